@@ -1,0 +1,1 @@
+"""From waveforms to log-mels and cepstra, as Kaldi computes them."""

@@ -1,0 +1,51 @@
+"""Cepstra, and the transforms that recognisers apply to them."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from mdfront.arrays import Array
+
+DELTA_WINDOW = 2  # Kaldi's default
+
+
+@lru_cache(maxsize=16)
+def cepstral_matrix(bands: int, count: int = 13, lifter: float = 22.0) -> Array:
+    """(bands, count): the orthonormal DCT-II, times the lifter."""
+    order = np.arange(count)
+    matrix = np.sqrt(2 / bands) * np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, order))
+    matrix[:, 0] /= np.sqrt(2)
+    return matrix * (1 + lifter / 2 * np.sin(np.pi * order / lifter)) if lifter else matrix
+
+
+def delta_filters(order: int) -> Array:
+    """(order + 1, taps): the static, delta, delta-delta... filters, centred and of one length."""
+    slope = np.arange(-DELTA_WINDOW, DELTA_WINDOW + 1.0)
+    filters = [np.ones(1)]
+    for _ in range(order):
+        filters.append(np.convolve(filters[-1], slope / (slope @ slope)))
+    return np.array([np.pad(taps, DELTA_WINDOW * (order - n)) for n, taps in enumerate(filters)])
+
+
+def add_deltas(features: Array, order: int = 2) -> Array:
+    """As Kaldi's `add-deltas`: the first and last frames repeat beyond the ends."""
+    if not len(features):
+        return np.empty((0, features.shape[1] * (order + 1)), np.float32)
+    filters = delta_filters(order).astype(np.float32)
+    padded = np.pad(features, ((DELTA_WINDOW * order,) * 2, (0, 0)), mode="edge")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, filters.shape[1], axis=0)
+    return np.hstack([windows @ taps for taps in filters])
+
+
+def cmvn_stats(features: Array) -> Array:
+    """Kaldi's (2, width + 1) statistics: sums and the count, then sums of squares. They add up."""
+    values = features.astype(np.float64)
+    return np.array([[*values.sum(axis=0), len(values)], [*np.square(values).sum(axis=0), 0]])
+
+
+def apply_cmvn(features: Array, stats: Array, norm_vars: bool = False) -> Array:
+    if not len(features):
+        return features
+    mean, square = stats[:, :-1] / stats[0, -1]
+    deviation = np.sqrt(np.maximum(square - mean**2, 1e-20)) if norm_vars else 1
+    return ((features - mean) / deviation).astype(np.float32)

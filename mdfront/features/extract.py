@@ -1,0 +1,60 @@
+"""Log-mels from a waveform."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mdfront.arrays import Array, as_float32
+from mdfront.errors import InputError
+from mdfront.features.config import FULL_SCALE, POWER_FLOOR, MelConfig
+from mdfront.features.filterbank import mel_filters
+from mdfront.features.spectrum import cut_frames, frame_starts, in_blocks, power_of, taper, transform
+
+_MAX_AMPLITUDE = 1e6  # lets floats on the 16-bit scale through, and keeps powers inside float32
+
+
+class Analysis(NamedTuple):
+    log_mel: Array  # (frames, bands)
+    log_energy: Array | None = None  # (frames,)
+
+
+def as_samples(audio: ArrayLike) -> Array:
+    """Float32 in ±1, from that or from int16."""
+    samples = np.asarray(audio)
+    if samples.ndim != 1 or not (samples.dtype.kind == "f" or samples.dtype == np.int16):
+        raise InputError(
+            f"the audio is {samples.dtype} of shape {samples.shape}. Give one channel, as floats in ±1 or int16"
+        )
+    samples = samples / np.float32(FULL_SCALE["kaldi"]) if samples.dtype == np.int16 else as_float32(samples)
+    if len(samples) and not max(samples.max(), -samples.min()) <= _MAX_AMPLITUDE:
+        raise InputError("the audio holds NaN, infinite or huge samples. Give floats in ±1")
+    return samples
+
+
+def analyse(samples: Array, config: MelConfig, raw_energy: bool = True, seed: int = 0) -> Analysis:
+    """Kaldi's log-mels of float32 `samples` in ±1. `seed` fixes the dither."""
+    count = config.count_frames(len(samples))
+    mel, energy = np.empty((count, config.num_mel_bins), np.float32), np.empty(count, np.float32)
+    rng = np.random.default_rng(seed) if config.dither else None
+    for rows, starts in in_blocks(frame_starts(range(count), config)):
+        frames = cut_frames(samples, starts, config.window_size, FULL_SCALE[config.scale])
+        if rng:
+            frames += np.float32(config.dither) * rng.standard_normal(frames.shape, np.float32)
+        tapered, raw = taper(frames, config)
+        energy[rows] = raw if raw_energy else np.square(tapered).sum(axis=1)
+        power = power_of(transform(tapered))
+        mel[rows] = (power if config.use_power else np.sqrt(power)) @ mel_filters(config)
+    for values in (mel, energy):
+        np.log(np.maximum(values, POWER_FLOOR, out=values), out=values)
+    return Analysis(mel, energy)
+
+
+def resample(samples: Array, rate: float, wanted: float) -> Array:
+    if rate == wanted or not len(samples):
+        return samples
+    from scipy.signal import resample_poly  # slow to import
+
+    common = math.gcd(round(rate), round(wanted))
+    return as_float32(resample_poly(samples, round(wanted) // common, round(rate) // common, window=("kaiser", 8.0)))

@@ -1,0 +1,79 @@
+"""Kaldi's triangular mel filters, and what each does to a flat spectrum."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mdfront.arrays import Array
+from mdfront.errors import InputError
+from mdfront.features.config import MelConfig
+
+
+def hertz_to_mel(hertz: ArrayLike) -> Array:
+    return 1127 * np.log1p(np.asarray(hertz) / 700)
+
+
+def mel_to_hertz(mel: ArrayLike) -> Array:
+    return 700 * np.expm1(np.asarray(mel) / 1127)
+
+
+def band_edges(config: MelConfig) -> Array:
+    """In mels. Band i rises from edge i, peaks at edge i + 1 and ends at edge i + 2."""
+    return np.linspace(hertz_to_mel(config.low_freq), hertz_to_mel(config.top_freq), config.num_mel_bins + 2)
+
+
+def band_centres(config: MelConfig) -> Array:
+    """In hertz."""
+    return mel_to_hertz(band_edges(config)[1:-1])
+
+
+def bin_frequencies(config: MelConfig) -> Array:
+    return np.arange(config.fft_size // 2 + 1) * config.sample_frequency / config.fft_size
+
+
+def triangles(points: Array, centres: Array, reach: float) -> Array:
+    """(points, centres) weights that fall from 1 at a centre to 0 at `reach` from it."""
+    weights = 1 - np.abs(points[:, None] - centres) / reach
+    return np.where(weights > 1e-9, weights, 0)
+
+
+@lru_cache(maxsize=16)
+def mel_filters(config: MelConfig) -> Array:
+    """(FFT bins, bands) weights."""
+    edges = band_edges(config)
+    weights = triangles(hertz_to_mel(bin_frequencies(config)), edges[1:-1], edges[1] - edges[0])
+    weights[-1] = 0  # Kaldi leaves out the last bin.
+    if not weights.any():
+        raise InputError("no band holds an FFT bin. Widen the range of frequencies, or lengthen the frames")
+    return weights.astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def live_bands(config: MelConfig) -> Array:
+    """False for a band so narrow that it holds no FFT bin, and so is constant."""
+    return mel_filters(config).max(axis=0) > 0
+
+
+@lru_cache(maxsize=16)
+def nearest_live(config: MelConfig) -> Array:
+    """Each band's own index, or for a constant band that of the nearest which is not."""
+    live = np.flatnonzero(live_bands(config))
+    return live[np.abs(np.arange(config.num_mel_bins)[:, None] - live).argmin(axis=1)]
+
+
+def to_log_power(log_mel: Array, config: MelConfig) -> Array:
+    """What the methods work on: logs of powers, not of magnitudes, and a neighbour in place of a constant band."""
+    if not live_bands(config).all():
+        log_mel = log_mel.take(nearest_live(config), axis=1)
+    return log_mel if config.use_power else 2 * log_mel
+
+
+def white_response(config: MelConfig) -> Array:
+    """Each band's log power for white noise, but for a constant: its width and its pre-emphasis."""
+    angle = 2 * np.pi * bin_frequencies(config) / config.sample_frequency
+    c = config.preemphasis_coefficient
+    emphasis = 1 + c * c - 2 * c * np.cos(angle)
+    weighted = (emphasis if config.use_power else np.sqrt(emphasis)) @ mel_filters(config)
+    response = np.log(weighted[nearest_live(config)])
+    return response if config.use_power else 2 * response

@@ -1,0 +1,63 @@
+"""Archives do not say what they hold. These checks catch what cannot be plain log-mels."""
+
+import numpy as np
+
+from mdfront.arrays import Array
+from mdfront.errors import InputError
+from mdfront.features.config import LOG_FLOOR
+from mdfront.kernels.jit import kernel
+
+MAX_LOG_POWER = 80.0  # nats; a full-scale tone gives 30 on Kaldi's scale
+UTTERANCE_MEAN = 0.03  # what compression leaves of an utterance's zero mean
+CORPUS_MEAN = 0.3  # what is left of speakers' zero means in a few minutes of speech
+
+_ROUGH = 4.0  # median step between columns: about 0.6 in log-mels, and 10 in liftered cepstra
+_FIRST_STEP = 20.0  # from C0 to C1; no two neighbouring bands differ by 87 dB for long
+_SAMPLED_ROWS = 16
+_MIN_ROWS = 8  # fewer frames have a zero mean by chance
+
+
+def require_finite(matrix: Array, what: str) -> None:
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(f"the {what} hold {matrix[row, column]} at frame {row}, column {column}. Compute them again")
+
+
+@kernel
+def looks_like_cepstra(matrix: Array) -> bool:
+    """Whether most steps between columns are too big for bands, or the first dwarfs the rest."""
+    rows = rough = first_apart = 0
+    for row in matrix[:: max(1, len(matrix) // _SAMPLED_ROWS)]:
+        first, largest = abs(row[1] - row[0]), 0.0
+        for column in range(2, len(row)):
+            step = abs(row[column] - row[column - 1])
+            rough, largest = rough + (step > _ROUGH), max(largest, step)
+        floored = min(abs(row[0] - LOG_FLOOR), abs(row[1] - LOG_FLOOR)) < 0.5  # as a band without an FFT bin is
+        rows, first_apart = rows + 1, first_apart + (first > max(_FIRST_STEP, largest) and not floored)
+    return 2 * rough > rows * (matrix.shape[1] - 2) or 2 * first_apart > rows
+
+
+def looks_like_log_mels(matrix: Array) -> bool:
+    """True only where cepstra are out of the question."""
+    steps = np.abs(np.diff(matrix[:: max(1, len(matrix) // _SAMPLED_ROWS)], axis=1))
+    return len(matrix) >= _MIN_ROWS and bool((steps > _ROUGH).mean() < 0.1 and np.median(steps[:, 0]) < _ROUGH)
+
+
+def require_unnormalised(log_mel: Array, tolerance: float) -> None:
+    if len(log_mel) < _MIN_ROWS:
+        return
+    means = np.full(len(log_mel), 1 / len(log_mel), np.float32) @ log_mel
+    last = means[-max(3, len(means) // 3) :]
+    if means @ means < len(means) * tolerance**2:
+        raise InputError("the features are mean-normalised. Enhance them before apply-cmvn, not after")
+    if last @ last < len(last) * UTTERANCE_MEAN**2:
+        raise InputError("the last columns have a zero mean, as deltas do. Enhance before add-deltas, not after")
+
+
+def require_log_mels(matrix: Array) -> None:
+    if matrix.shape[1] > 2 and looks_like_cepstra(matrix) and matrix.min() < 0:
+        raise InputError(
+            "the features look like cepstra, not log-mels. Give fbank features or the audio; "
+            "for MFCCs that keep every cepstrum, give their mfcc.conf with --config"
+        )
+    require_unnormalised(matrix, UTTERANCE_MEAN)

@@ -1,0 +1,1 @@
+"""How Numba kernels are compiled, and the mathematics that they share."""

@@ -1,0 +1,155 @@
+"""Matrix products in 16-bit integers, for the network.
+
+An utterance gives products of only a few dozen rows, where BLAS spends a third of its time packing
+the weights anew. Here they are packed once, and x86 multiplies twice as many 16-bit integers as
+floats in a cycle. Values keep 11 bits, about what the stored weights have.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from mdfront.arrays import Array, as_float32
+from mdfront.kernels.jit import inline, intrinsic, kernel
+from mdfront.kernels.linear import span
+from mdfront.kernels.special import bits_of_float, f32, float_from_bits, i32
+
+PANEL = 32  # columns of weights that lie together
+TOP = 2047  # the largest rounded value
+MAX_INPUTS = 512  # so that sums of TOP² stay inside 32 bits
+_CACHE_LINE = 64  # bytes; a load across two costs double
+_LANES = 16
+
+
+class Packed(NamedTuple):
+    panels: Array  # int32 (panels, inputs / 2, PANEL); each holds the int16 weights of two inputs
+    scales: Array  # of each column
+    bias: Array
+
+
+def pack(weights: Array, bias: Array | None = None) -> Packed:
+    """From (outputs, inputs) weights, with an even count of inputs. Outputs are padded to whole panels."""
+    outputs, inputs = weights.shape
+    assert inputs % 2 == 0 and inputs <= MAX_INPUTS
+    padding = (0, -outputs % PANEL)
+    weights = as_float32(np.pad(weights, (padding, (0, 0))))
+    scales = np.abs(weights).max(axis=1) / TOP + np.float32(1e-20)
+    pairs = np.rint(weights / scales[:, None]).astype(np.int16).view(np.int32)
+    room = np.empty(pairs.size + _CACHE_LINE, np.int32)
+    panels = room[-room.ctypes.data % _CACHE_LINE // 4 :][: pairs.size].reshape(-1, inputs // 2, PANEL)
+    panels[:] = pairs.reshape(-1, PANEL, inputs // 2).transpose(0, 2, 1)
+    return Packed(panels, as_float32(scales), as_float32(np.pad(np.zeros(outputs) if bias is None else bias, padding)))
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    vector = builder.insert_element(ir.VectorType(value.type, _LANES)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), _LANES)(None))
+
+
+def _multiply_pairs(builder: Any, a: Any, b: Any) -> Any:
+    """a₀b₀ + a₁b₁ in each 32-bit lane. LLVM knows this pattern as one instruction."""
+    halves, wide = ir.VectorType(ir.IntType(16), 2 * _LANES), ir.VectorType(ir.IntType(32), 2 * _LANES)
+    products = builder.mul(*(builder.sext(builder.bitcast(value, halves), wide) for value in (a, b)))
+    picks = (ir.VectorType(ir.IntType(32), _LANES)(list(range(first, 2 * _LANES, 2))) for first in (0, 1))
+    return builder.add(*(builder.shuffle_vector(products, products, pick) for pick in picks))
+
+
+def _tile(rows: int, count: int) -> Any:
+    """An intrinsic for `rows` rows of `count` panels. Its sums stay in registers, which Numba's loops cannot arrange.
+
+    It takes the rounded input, with its int16 pairs viewed as int32, and each row's scale; the three
+    packed arrays; the output; and the first row and panel.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        x, row_scales, panels, scales, bias, out = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[:6], args[:6], strict=True)
+        )
+        first_row, first_panel, size = args[6], args[7], args[6].type
+        pairs, width = builder.extract_value(x.shape, 1), builder.extract_value(out.shape, 1)
+        ints, floats = ir.VectorType(ir.IntType(32), _LANES), ir.VectorType(ir.FloatType(), _LANES)
+
+        def index(major: Any, stride: Any, minor: Any) -> Any:
+            return builder.add(builder.mul(major, stride), minor)
+
+        def vector(array: Any, position: Any, kind: Any) -> Any:
+            return builder.bitcast(builder.gep(array.data, [position]), kind.as_pointer())
+
+        def weights_at(pair: Any, column: int) -> Any:
+            line = index(builder.add(first_panel, size(column // PANEL)), pairs, pair)
+            return builder.load(vector(panels, index(line, size(PANEL), size(column % PANEL)), ints), align=4)
+
+        def block(offsets: range, columns: range) -> None:
+            numbers = [builder.add(first_row, size(offset)) for offset in offsets]
+            sums = [[cgutils.alloca_once_value(builder, ints(None)) for _ in columns] for _ in numbers]
+            with cgutils.for_range(builder, pairs) as loop:
+                weights = [weights_at(loop.index, column) for column in columns]
+                for row, totals in zip(numbers, sums, strict=True):
+                    value = _splat(builder, builder.load(builder.gep(x.data, [index(row, pairs, loop.index)])))
+                    for weight, total in zip(weights, totals, strict=True):
+                        builder.store(builder.add(builder.load(total), _multiply_pairs(builder, value, weight)), total)
+            for row, totals in zip(numbers, sums, strict=True):
+                row_scale = _splat(builder, builder.load(builder.gep(row_scales.data, [row])))
+                for column, total in zip(columns, totals, strict=True):
+                    place = index(first_panel, size(PANEL), size(column))
+                    scale, offset = (builder.load(vector(array, place, floats), align=4) for array in (scales, bias))
+                    value = builder.fmul(builder.sitofp(builder.load(total), floats), builder.fmul(scale, row_scale))
+                    builder.store(builder.fadd(value, offset), vector(out, index(row, width, place), floats), align=4)
+
+        # Only AVX-512 has registers enough for a whole tile.
+        whole = "+avx512bw" in context.codegen().magic_tuple()[2]
+        height, breadth = (rows, count * PANEL) if whole else (min(rows, 4), _LANES if rows > 1 else PANEL)
+        for top in range(0, rows, height):
+            for left in range(0, count * PANEL, breadth):
+                block(range(top, top + height), range(left, left + breadth, _LANES))
+        return context.get_dummy_value()
+
+    @intrinsic
+    def tile(
+        context: Any, x: Any, units: Any, panels: Any, scales: Any, bias: Any, out: Any, row: Any, panel: Any
+    ) -> Any:
+        return types.void(x, units, panels, scales, bias, out, types.intp, types.intp), emit
+
+    return tile
+
+
+_eight_rows, _two_rows, _one_row, four_panels = _tile(8, 1), _tile(2, 1), _tile(1, 1), _tile(1, 4)
+
+
+@inline
+def rounded(value: float) -> int:
+    return i32(np.floor(value + f32(0.5)))
+
+
+@kernel
+def dense(x: Array, panels: Array, scales: Array, bias: Array, relu: bool) -> Array:
+    """x @ weights.T + bias for `pack`ed weights, and its positive part if `relu`."""
+    rows, inputs = x.shape
+    if inputs != 2 * panels.shape[1] or len(scales) != PANEL * len(panels) or len(bias) != len(scales):
+        raise ValueError("the weights do not fit the input")
+    whole, row_scales = np.empty((rows, inputs), np.int16), np.empty(rows, np.float32)
+    for t in span(rows):
+        peak = bits_of_float(f32(1e-10))  # Positive floats order as their bits do, and integers vectorise.
+        for i in span(inputs):
+            peak = max(peak, i32(bits_of_float(x[t, i]) & i32(0x7FFFFFFF)))
+        row_scales[t], gain = float_from_bits(peak) / f32(TOP), f32(TOP) / float_from_bits(peak)
+        for i in span(inputs):
+            whole[t, i] = rounded(x[t, i] * gain)
+    pairs, out = whole.view(np.int32), np.empty((rows, len(scales)), np.float32)
+    eights, twos = rows - rows % 8, rows - rows % 2
+    for panel in range(len(panels)):
+        for row in range(0, eights, 8):
+            _eight_rows(pairs, row_scales, panels, scales, bias, out, row, panel)
+        for row in range(eights, twos, 2):
+            _two_rows(pairs, row_scales, panels, scales, bias, out, row, panel)
+        if twos < rows:
+            _one_row(pairs, row_scales, panels, scales, bias, out, twos, panel)
+    if relu:
+        flat = out.ravel()
+        for i in span(len(flat)):
+            flat[i] = max(flat[i], f32(0))
+    return out

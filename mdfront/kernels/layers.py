@@ -1,0 +1,96 @@
+"""The network's layers, but for the matrix products in `dense`."""
+
+import numpy as np
+
+from mdfront.arrays import Array
+from mdfront.kernels.dense import TOP, four_panels, rounded
+from mdfront.kernels.jit import inline, kernel
+from mdfront.kernels.linear import span
+from mdfront.kernels.special import exp, f32, sigmoid, softplus
+
+NORM_EPSILON = 1e-5
+
+
+@inline
+def _tanh(x: float) -> float:
+    return f32(2) * sigmoid(f32(2) * x) - f32(1)
+
+
+@kernel
+def add_relu(x: Array, other: Array) -> Array:
+    """max(x + other, 0), in the place of x."""
+    a, b = x.ravel(), other.ravel()
+    for i in span(min(len(a), len(b))):
+        a[i] = max(a[i] + b[i], f32(0))
+    return x
+
+
+@kernel
+def with_neighbours(x: Array) -> Array:
+    """Each row between the one before and the one after it; zeros stand beyond the ends."""
+    frames, width = x.shape
+    wide = np.empty((frames, 3, width), np.float32)
+    for t in range(frames):
+        for side in range(3):
+            source, target = x[min(max(t + side - 1, 0), frames - 1)], wide[t, side]
+            inside = f32(0 <= t + side - 1 < frames)
+            for c in span(width):
+                target[c] = inside * source[c]
+    return wide.reshape(frames, 3 * width)
+
+
+@kernel
+def normalise(x: Array) -> Array:
+    """Each row at zero mean and unit variance."""
+    result, width = np.empty_like(x), x.shape[1]
+    for t in span(len(x)):
+        mean, variance = f32(0), f32(0)
+        for c in span(width):
+            mean += x[t, c]
+        mean /= f32(width)
+        for c in span(width):
+            variance += (x[t, c] - mean) * (x[t, c] - mean)
+        scale = f32(1) / np.sqrt(variance / f32(width) + f32(NORM_EPSILON))
+        for c in span(width):
+            result[t, c] = (x[t, c] - mean) * scale
+    return result
+
+
+@kernel
+def lstm(drive: Array, panels: Array, scales: Array, state: Array, backwards: bool) -> Array:
+    """One direction, with torch's order of gates. `drive` is the input through its weights and the biases.
+
+    `panels` and `scales` are the packed recurrent weights. `state` holds the hidden values and the
+    cells, and is updated. Their count is a multiple of a panel, so that the panels come in fours.
+    """
+    frames, size = len(drive), state.shape[1]
+    result, gates = np.empty((frames, size), np.float32), np.empty((1, 4 * size), np.float32)
+    hidden, cells, (admit, forget, fresh, emit) = state[0], state[1], gates.reshape(4, size)
+    whole, unit = np.empty((1, size), np.int16), np.full(1, 1 / TOP, np.float32)
+    pairs = whole.view(np.int32)
+    for step in range(frames):
+        t = frames - 1 - step if backwards else step
+        for j in span(size):
+            whole[0, j] = rounded(hidden[j] * f32(TOP))
+        for panel in range(0, len(panels), 4):
+            four_panels(pairs, unit, panels, scales, drive[t], gates, 0, panel)
+        for j in span(size):
+            cells[j] = sigmoid(forget[j]) * cells[j] + sigmoid(admit[j]) * _tanh(fresh[j])
+        for j in span(size):
+            hidden[j] = sigmoid(emit[j]) * _tanh(cells[j])
+        for j in span(size):
+            result[t, j] = hidden[j]
+    return result
+
+
+@kernel
+def read_out(outputs: Array, noisy: Array) -> Array:
+    """Turn the stacked (frames, bands) outputs into the mean, variance and reliability, in place."""
+    (mean, variance, reliability), y = outputs.reshape(3, -1), noisy.ravel()
+    for i in span(len(y)):
+        mean[i] = y[i] - max(softplus(f32(2) * mean[i]), f32(0))
+    for i in span(len(y)):
+        variance[i] = exp(variance[i])
+    for i in span(len(y)):
+        reliability[i] = sigmoid(reliability[i])
+    return outputs

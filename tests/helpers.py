@@ -1,0 +1,82 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+import mdfront
+from mdfront.io.outputs import Outputs
+from mdfront.io.specifiers import parse_wspecifier
+from mdfront.io.table_writer import TableWriter
+from mdfront.io.tables import MatrixTable
+from mdfront.models.level import speech_level
+from mdfront.models.mixture import Mixture
+from mdfront.models.model import Model, mixture_part
+
+ROOT = Path(__file__).parent.parent
+DEMO = ROOT / "egs/demo/noisy.wav"
+COMMAND = [sys.executable, "-m", "mdfront"]
+
+# Ways in which people save the same text.
+SAVED_AS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "utf16be": lambda text: ("\ufeff" + text).encode("utf-16-be"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "tabs": lambda text: text.replace(" ", "\t").encode(),
+    "blank lines": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
+    "trailing spaces": lambda text: text.replace("\n", "  \n").encode(),
+    "no last newline": lambda text: text.rstrip("\n").encode(),
+}
+
+
+def read_table(rspecifier):
+    with MatrixTable(str(rspecifier)) as table:
+        return dict(table.records())
+
+
+def write_table(wspecifier, matrices, compress=False):
+    with Outputs() as outputs:
+        writer = TableWriter(parse_wspecifier(wspecifier), outputs, compress)
+        for key, matrix in matrices.items():
+            writer.write(key, matrix)
+
+
+def assert_tables_close(found, wanted, atol=0.0):
+    assert list(found) == list(wanted)
+    for key in wanted:
+        assert found[key].shape == wanted[key].shape
+        np.testing.assert_allclose(found[key], wanted[key], atol=atol, rtol=0)
+
+
+def run_process(*words, **settings):
+    return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, timeout=300, **settings)
+
+
+def random_mixture(rng, components, bands, full):
+    means = rng.normal(-3, 2, (components, bands))
+    if not full:
+        return Mixture(rng.dirichlet(np.full(components, 5)), means, rng.uniform(0.3, 3, means.shape))
+    factors = rng.normal(0, 0.6, (components, bands, bands))
+    return Mixture(rng.dirichlet(np.full(components, 5)), means, factors @ factors.transpose(0, 2, 1) + np.eye(bands))
+
+
+def model_of(mixture):
+    """A model whose every prior is this mixture."""
+    part = mixture_part(mixture)
+    return Model(mdfront.MelConfig(num_mel_bins=mixture.means.shape[1]), {"diagonal": part, "full": part})
+
+
+def level_of(values, mask):
+    return speech_level(values, mdfront.MelConfig(num_mel_bins=values.shape[1]), mask)
+
+
+def mix(speech, noise, snr):
+    noise = np.resize(noise, len(speech))
+    return speech + noise * np.sqrt(speech.var() / noise.var() / 10 ** (snr / 10))
+
+
+def read_audio(path):
+    return soundfile.read(path, dtype="float32")[0]

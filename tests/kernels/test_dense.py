@@ -1,0 +1,48 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mdfront.kernels.dense import MAX_INPUTS, dense, pack
+from mdfront.kernels.smoothing import smooth
+from tests.helpers import ROOT
+
+
+@given(st.integers(0, 19), st.sampled_from([2, 114, 480]), st.sampled_from([1, 40, 96]), st.booleans())
+def test_equals_the_float_product(rows, inputs, outputs, relu):
+    rng = np.random.default_rng(rows)
+    x = (rng.normal(size=(rows, inputs)) * rng.choice([0, 1e-3, 1, 1e3], (rows, 1))).astype(np.float32)
+    weights, bias = rng.normal(size=(outputs, inputs)), rng.normal(size=outputs)
+    wanted = np.maximum(x @ weights.T + bias, 0 if relu else -np.inf)
+    error = np.abs(dense(x, *pack(weights, bias), relu)[:, :outputs] - wanted)
+    assert (error <= 4e-3 * np.linalg.norm(x, axis=1, keepdims=True) + 1e-6).all()
+
+
+def test_the_largest_sum_does_not_overflow():
+    ones = np.ones((9, MAX_INPUTS), np.float32)
+    np.testing.assert_allclose(dense(-ones, *pack(ones), False)[:, :9], -MAX_INPUTS, 1e-5)
+
+
+def test_a_misfit_is_refused_before_any_memory_is_read():
+    with pytest.raises(ValueError, match="do not fit"):
+        dense(np.ones((3, 6), np.float32), *pack(np.ones((5, 4))), False)
+
+
+def test_on_a_processor_without_wide_vectors():
+    code = "from tests.kernels.test_dense import *; test_equals_the_float_product()"
+    plain = {"NUMBA_CPU_NAME": "generic", "MDFRONT_NO_CACHE": "1"}
+    done = subprocess.run([sys.executable, "-c", f"import tests.conftest; {code}"], env=os.environ | plain, cwd=ROOT)
+    assert done.returncode == 0
+
+
+@given(st.integers(1, 9), st.integers(1, 9), st.integers(0, 3))
+def test_smoothing_equals_its_plain_form(frames, bands, passes):
+    wanted = values = np.random.default_rng(0).normal(size=(frames, bands)).astype(np.float32)
+    for _ in range(2 * passes):
+        padded = np.pad(wanted, ((1, 1), (0, 0)), mode="edge")
+        wanted = (0.2 * padded[:-2] + 0.6 * wanted + 0.2 * padded[2:]).T
+    np.testing.assert_allclose(smooth(values, passes), wanted, atol=1e-5)

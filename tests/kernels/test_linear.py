@@ -1,0 +1,29 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import lsq_linear
+
+from mdfront.kernels.linear import bounded_map, eliminate
+from tests.helpers import random_mixture
+
+
+@given(st.integers(0, 999), st.integers(0, 9))
+def test_elimination_gives_the_conditional_covariance(seed, known):
+    covariance = random_mixture(np.random.default_rng(seed), 1, 9, full=True).covariances[0]
+    system = covariance.astype(np.float32)
+    eliminate(system, known, 9)
+    cross = covariance[:known, known:]
+    wanted = covariance[known:, known:] - cross.T @ np.linalg.solve(covariance[:known, :known], cross)
+    np.testing.assert_allclose(np.triu(system[known:, known:]), np.triu(wanted), atol=1e-4)
+
+
+@given(st.integers(0, 999), st.integers(1, 9))
+def test_bounded_map_solves_the_quadratic_program(seed, count):
+    rng = np.random.default_rng(seed)
+    precision = np.linalg.inv(random_mixture(rng, 1, 9, full=True).covariances[0])
+    bounds = rng.normal(0, 2, 9).astype(np.float32)
+    x = bounds.copy()
+    bounded_map(precision.astype(np.float32), np.arange(9, dtype=np.uint32), count, bounds, x, np.empty_like(x))
+    root = np.linalg.cholesky(precision).T
+    wanted = lsq_linear(root[:, :count], -root[:, count:] @ bounds[count:], (-np.inf, bounds[:count]), "bvls").x
+    np.testing.assert_allclose(x, np.concatenate([wanted, bounds[count:]]), atol=0.05)
