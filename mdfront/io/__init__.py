@@ -1,0 +1,1 @@
+"""Files: Kaldi tables, configs and data directories; audio; models. No signal processing."""

@@ -1,0 +1,219 @@
+"""Audio files, the commands that make them, and tables of either."""
+
+import io
+import itertools
+import logging
+import os
+import re
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from mdfront.arrays import Array, as_float32
+from mdfront.errors import InputError, blaming
+from mdfront.io.inputs import Stream, open_file, open_input, read_exactly, split_offset
+from mdfront.io.specifiers import parse_rspecifier
+from mdfront.io.tables import Table
+from mdfront.io.text import read_lines
+
+log = logging.getLogger(__name__)
+
+MAX_SAMPLES = 1 << 30  # of one utterance: 18 hours at 16 kHz
+MAX_PIPED_BYTES = 1 << 32
+MAX_OVERSHOOT = 0.5  # seconds by which Kaldi lets a segment pass the end of its recording
+SUFFIXES = (".wav", ".flac", ".sph", ".ogg", ".opus", ".mp3")
+_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"NIST_1A", b"OggS", b"FORM")
+_BLOCK = 1 << 20
+_HEADER_BYTES = 1 << 16
+_UNKNOWN_SIZE = 0x7FFF0000  # writers to a pipe claim this many bytes or more, or none
+
+
+def _wav_data_chunk(header: bytes) -> tuple[int, int] | None:
+    """Where a WAV file's samples start, and how many bytes it claims."""
+    position = 12
+    while position + 8 <= len(header):
+        name, size = struct.unpack_from("<4sI", header, position)
+        if name == b"data":
+            return position + 8, size
+        position += 8 + size + size % 2
+    return None
+
+
+def _mended(source: IO[bytes]) -> IO[bytes]:
+    """The audio in a form that libsndfile reads rightly. It would take a truncated file for a short one."""
+    header, size = source.read(_HEADER_BYTES), source.seek(0, os.SEEK_END)
+    source.seek(0)
+    claimed = 0
+    if header.startswith(b"RIFF") and (chunk := _wav_data_chunk(header)):
+        start, length = chunk
+        if length == 0 and size > start:
+            whole = source.read()
+            return io.BytesIO(whole[:4] + b"\xff" * 4 + whole[8 : start - 4] + b"\xff" * 4 + whole[start:])
+        claimed = start + length if length < _UNKNOWN_SIZE else 0
+    elif header.startswith(b"NIST_1A"):
+        fields = header.partition(b"end_head")[0]
+        if b"shorten" in fields:
+            return io.BytesIO(_unshorten(source.read()))
+        counts = dict(re.findall(rb"(sample_count|channel_count|sample_n_bytes) -\w+ ([0-9]{1,12})", fields))
+        claimed = 1024 + int(np.prod([float(count) for count in counts.values()]))
+        claimed *= b"sample_count" in counts
+    if claimed > size:
+        raise InputError(f"the audio is truncated: it has {size} of {claimed} bytes. Write or copy it again")
+    return source
+
+
+def _unshorten(sphere: bytes) -> bytes:
+    import desphere
+
+    try:
+        return desphere.transcode_bytes(sphere)
+    except (desphere.DesphereError, ValueError, IndexError, OverflowError, struct.error) as error:
+        raise InputError(f"cannot decode the SPHERE file: {error}. Try 'sph2pipe -f wav FILE |' in wav.scp") from None
+
+
+def read_wav_record(stream: Stream) -> bytes:
+    """One WAV file from inside an archive."""
+    header = read_exactly(stream, 8)
+    if not header.startswith(b"RIFF"):
+        raise InputError(f"the record starts with {header!r}, so is not WAV audio. Give a table of audio")
+    return header + read_exactly(stream, struct.unpack("<4xI", header)[0])
+
+
+def _fetch(location: str) -> bytes:
+    with open_input(location) as stream:
+        if split_offset(location)[1] is not None:
+            return read_wav_record(stream)
+        chunks = []
+        while chunk := stream.read(_BLOCK):
+            chunks.append(chunk)
+            if len(chunks) * _BLOCK > MAX_PIPED_BYTES:
+                raise InputError("the command gave over 4 GiB of audio. Cut the recording into shorter ones")
+        return b"".join(chunks)
+
+
+@lru_cache(maxsize=1)  # The segments of a recording come one after another.
+def _fetch_once(location: str, run: int) -> bytes:
+    return _fetch(location)
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Where a stretch of audio is. It is decoded only on request, so workers can share that cost."""
+
+    location: str
+    start: float = 0.0
+    end: float | None = None
+    channel: int | None = None
+    data: bytes | None = field(default=None, repr=False)
+    run: int | None = None  # Clips that share this may share the output of their command.
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        import soundfile
+
+        source: IO[bytes]
+        if self.data is not None:
+            source = io.BytesIO(self.data)
+        elif os.path.isfile(self.location):
+            source = open_file(self.location)
+        else:
+            source = io.BytesIO(_fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
+        with source, blaming(self.location):
+            try:
+                with soundfile.SoundFile(_Anonymous(_mended(source))) as sound:
+                    yield sound
+            except soundfile.LibsndfileError as error:
+                reason = error.error_string.rstrip(".")
+                raise InputError(f"cannot decode the audio: {reason}. Give whole WAV, FLAC or SPHERE files") from None
+
+    def rate(self) -> int:
+        with self._open() as sound:
+            return int(sound.samplerate)
+
+    def _span(self, rate: int, frames: int) -> tuple[int, int]:
+        length = frames / rate
+        if self.start > length or (self.end or 0) > length + MAX_OVERSHOOT:
+            raise InputError(f"the segment lies beyond the recording's {length:.2f} s. Mend the segments file")
+        return int(self.start * rate + 0.5), frames if self.end is None else min(frames, int(self.end * rate + 0.5))
+
+    def read(self) -> tuple[Array, int]:
+        """Mono float32 samples in ±1, and their rate."""
+        with self._open() as sound:
+            if self.channel is None and sound.channels > 1:
+                log.warning("%s has %d channels; using the first. Choose with --channel", self.location, sound.channels)
+            if (channel := self.channel or 0) >= sound.channels:
+                raise InputError(f"there is no channel {channel}. Choose one of 0..{sound.channels - 1}")
+            first, last = self._span(sound.samplerate, sound.frames)
+            if last - first > MAX_SAMPLES:
+                raise InputError(f"the audio is damaged, or over {MAX_SAMPLES} samples long. Cut it into segments")
+            if first:
+                sound.seek(first)
+            samples, size = np.empty(last - first, np.float32), max(1, _BLOCK // sound.channels)
+            for start in range(0, len(samples), size):
+                wanted = samples[start : start + size]
+                block = sound.read(len(wanted), "float32", always_2d=True)[:, channel]
+                if len(block) < len(wanted):
+                    raise InputError("the audio is truncated. Write or copy it again")
+                if not np.isfinite(block).all():
+                    raise InputError("the audio holds NaN or infinite samples. Write it again")
+                wanted[:] = block
+            return as_float32(samples), int(sound.samplerate)
+
+
+class _Anonymous:
+    """A file without its name, from whose suffix soundfile would guess the format."""
+
+    def __init__(self, source: IO[bytes]) -> None:
+        self.read, self.tell, self._seek = source.read, source.tell, source.seek
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        try:
+            return self._seek(offset, whence)
+        except (OSError, ValueError, OverflowError):  # An error inside libsndfile's callback prints a traceback.
+            return self.tell()
+
+
+class AudioTable(Table[Clip]):
+    """A wav.scp, or an archive of WAV files."""
+
+    _runs = itertools.count()
+
+    def __init__(self, rspecifier: str) -> None:
+        super().__init__(rspecifier)
+        self.run = next(self._runs)
+
+    def _load(self, location: str) -> Clip:
+        return Clip(location, run=self.run)
+
+    def _read(self, stream: Stream) -> Array:
+        return np.frombuffer(read_wav_record(stream), np.uint8)
+
+    def _wrap(self, record: Array) -> Clip:
+        return Clip(self.name, data=record.tobytes())
+
+
+def audio_files(folder: Path) -> list[Path]:
+    """Those below a folder, but for hidden ones such as macOS's `._` copies."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Give a folder of recordings")
+    return sorted(path for path in folder.rglob("[!.]*") if path.suffix.lower() in SUFFIXES and path.is_file())
+
+
+def holds_audio(rspecifier: str) -> bool:
+    """Whether a table is of audio. A pipe can be read only once, so is taken for features."""
+    spec = parse_rspecifier(rspecifier)
+    if spec.kind == "htk" or not os.path.isfile(spec.target):
+        return False
+    if spec.kind == "ark":
+        with open_file(spec.target) as stream:
+            return stream.read(_BLOCK // 256).partition(b" ")[2].startswith(_MAGIC)
+    for _, line in itertools.islice(read_lines(spec.target), 3):
+        with suppress(InputError), open_input(line.split(maxsplit=1)[-1]) as stream:
+            return stream.read(8).startswith(_MAGIC)
+    return "wav" in os.path.basename(spec.target)

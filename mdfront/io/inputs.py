@@ -1,0 +1,90 @@
+"""Opening what Kaldi calls an rxfilename: a file, `file:offset`, `command |`, or `-`."""
+
+import contextlib
+import io
+import re
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeAlias, cast
+
+from mdfront.errors import InputError
+from mdfront.io.commands import Command
+
+Stream: TypeAlias = io.BufferedReader
+_CHUNK = 1 << 24
+
+
+def open_file(path: Path | str) -> Stream:
+    try:
+        return open(path, "rb")
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        hint = "" if Path(path).is_absolute() else ", which is taken from the current directory"
+        raise InputError(f"cannot read {path}: {reason}. Check the path{hint}") from None
+
+
+def split_offset(location: str) -> tuple[str, int | None]:
+    match = re.fullmatch(r"(.+):([0-9]{1,18})", location)
+    return (match[1], int(match[2])) if match else (location, None)
+
+
+def files_behind(location: str) -> list[str]:
+    """The files that a location reads; for a command, every word that might name one."""
+    if location.endswith("|"):
+        quoted = re.findall(r"""["']([^"']+)["']""", location)
+        return quoted + re.findall(r"""[^\s:,|<>"'=]+""", location)
+    return [split_offset(location)[0]]
+
+
+@contextlib.contextmanager
+def _open_command(text: str, share_stdin: bool) -> Iterator[Stream]:
+    command = Command(text, stdout=subprocess.PIPE, stdin=None if share_stdin else subprocess.DEVNULL)
+    stream = cast(Stream, command.process.stdout)
+    try:
+        yield stream
+        while stream.read(_CHUNK):  # A command that is cut off could not report its own failure.
+            pass
+    except InputError:
+        # Output that ends early is a symptom. If the command died, that is the cause.
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            command.process.wait(0.2)
+            command.check()
+        raise
+    else:
+        command.check()
+    finally:
+        command.stop()
+
+
+@contextlib.contextmanager
+def open_input(location: str, share_stdin: bool = False) -> Iterator[Stream]:
+    if location in ("-", ""):
+        yield cast(Stream, sys.stdin.buffer)
+    elif location.endswith("|"):
+        with _open_command(location[:-1], share_stdin) as stream:
+            yield stream
+    elif location.startswith("|"):
+        raise InputError(f"'{location}' is a pipe for writing. To read from a command, put the | after it")
+    else:
+        path, offset = split_offset(location)
+        with open_file(path) as stream:
+            if offset:
+                try:
+                    stream.seek(offset)
+                except OSError:
+                    raise InputError(f"cannot seek to byte {offset} of {path}. Check the offset") from None
+            yield stream
+
+
+def read_exactly(stream: Stream, size: int) -> bytes:
+    """Reads in chunks, so that a damaged size allocates no more than the file holds."""
+    chunks, missing = [], size
+    while missing:
+        chunk = stream.read(min(missing, _CHUNK))
+        if not chunk:
+            raise InputError(f"the data is truncated: {missing} of {size} bytes are missing. Write or copy it again")
+        chunks.append(chunk)
+        missing -= len(chunk)
+    return b"".join(chunks)

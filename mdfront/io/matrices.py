@@ -1,0 +1,123 @@
+"""One Kaldi matrix or vector, to and from bytes. The only module that imports kaldiio.
+
+kaldiio sees only records whose type and size were checked here, so it never unpickles one.
+"""
+
+import io
+import struct
+
+import numpy as np
+from kaldiio import matio
+
+from mdfront.arrays import Array, as_float32
+from mdfront.errors import InputError
+from mdfront.io.inputs import Stream, read_exactly
+
+BINARY_MARK = b"\0B"
+MAX_CELLS = 1 << 28  # 9 hours of 80 bands
+MAX_COLUMNS = 1 << 16
+
+_PLAIN = {b"FM": 4, b"DM": 8, b"FV": 4, b"DV": 8}  # bytes in a cell
+_COMPRESSED = {b"CM": 1, b"CM2": 2, b"CM3": 1}
+_COLUMN_HEADER = 8  # bytes that CM keeps for each column
+_AUTOMATIC_COMPRESSION = 1
+_MAX_TEXT_ROW = 1 << 22
+
+
+def check_shape(rows: int, columns: int) -> None:
+    if not (0 <= rows <= MAX_CELLS and 0 <= columns <= MAX_COLUMNS and rows * columns <= MAX_CELLS):
+        raise InputError(
+            f"a matrix of {rows} x {columns} is damaged, or beyond the limit of {MAX_CELLS} cells. "
+            "Write it again, or cut the recording into segments"
+        )
+
+
+def read_token(stream: Stream, limit: int = 64) -> bytes:
+    """The bytes up to the next space, which is consumed."""
+    token = b""
+    while len(token) < limit and (byte := read_exactly(stream, 1)) != b" ":
+        token += byte
+    return token
+
+
+def _require_asserts() -> None:
+    if not __debug__:
+        raise InputError("kaldiio misreads archives under `python -O`. Run without -O or PYTHONOPTIMIZE")
+
+
+def read_binary(stream: Stream) -> Array:
+    """A matrix or vector, from just after the binary mark. A vector comes back as one row."""
+    _require_asserts()
+    kind = read_token(stream, limit=4)
+    if kind in _COMPRESSED:
+        header = read_exactly(stream, 16)
+        rows, columns = struct.unpack("<8xii", header)
+        size = rows * columns * _COMPRESSED[kind] + (kind == b"CM") * _COLUMN_HEADER * columns
+    elif kind in _PLAIN:
+        header = read_exactly(stream, 5 if kind.endswith(b"V") else 10)
+        if set(header[::5]) != {4}:
+            raise InputError("the matrix header is damaged. Write the archive again")
+        counts = [count for (count,) in struct.iter_unpack("<xi", header)]
+        rows, columns = counts if len(counts) == 2 else (1, counts[0])
+        size = rows * columns * _PLAIN[kind]
+    else:
+        raise InputError(f"the record is of type {kind!r}, not a matrix. Give a table of features")
+    check_shape(rows, columns)
+    if not rows * columns:
+        return np.empty((0, 0), np.float32)
+    record = io.BytesIO(b"".join([BINARY_MARK, kind, b" ", header, read_exactly(stream, size)]))
+    with np.errstate(all="ignore"):
+        return as_float32(matio.read_matrix_or_vector(record)).reshape(rows, columns)
+
+
+def read_text(stream: Stream, start: bytes = b"") -> Array:
+    """`[ 1 2 \\n 3 4 ]`, of which `start` was already read. Consumes the closing line."""
+    line = start if start.endswith(b"\n") else start + stream.readline(_MAX_TEXT_ROW)
+    while line.isspace():
+        line = stream.readline(_MAX_TEXT_ROW)
+    if not line:
+        raise InputError("the data is truncated: it ends where a matrix should start. Write or copy it again")
+    if not line.lstrip().startswith(b"["):
+        raise InputError(f"the record starts with {line[:12]!r}, so is not a Kaldi matrix. Give a table of features")
+    line, rows = line.lstrip()[1:], list[Array]()
+    while True:
+        if b"\r" in line.strip():
+            raise InputError("its lines end in bare carriage returns. Save the file with Unix or Windows line ends")
+        body, closed, rest = line.partition(b"]")
+        if rest.strip() or len(line) >= _MAX_TEXT_ROW:
+            raise InputError("the text matrix has more after its ']', or an endless row. End each with a line feed")
+        for words in filter(None, map(bytes.split, body.split(b";"))):
+            try:
+                with np.errstate(over="ignore"):
+                    rows.append(np.array(words, np.float32))
+            except ValueError as error:
+                raise InputError(f"row {len(rows)}: {error}. Write numbers like -1.5, and end with ']'") from None
+            if len(words) != len(rows[0]):
+                raise InputError(f"row {len(rows) - 1} has {len(words)} values, but row 0 has {len(rows[0])}. Mend it")
+            check_shape(len(rows), len(words))
+        if closed:
+            return np.array(rows) if rows else np.empty((0, 0), np.float32)
+        if not (line := stream.readline(_MAX_TEXT_ROW)):
+            raise InputError("the data is truncated: the text matrix has no closing ']'. Write or copy it again")
+
+
+def read_matrix(stream: Stream) -> Array:
+    first = stream.read(1)
+    if first != BINARY_MARK[:1]:
+        return read_text(stream, first)
+    if read_exactly(stream, 1) != BINARY_MARK[1:]:
+        raise InputError("the record is not a Kaldi matrix. Check the file, and any offset into it")
+    return read_binary(stream)
+
+
+def encode_matrix(matrix: Array, text: bool = False, compress: bool = False) -> bytes:
+    if not matrix.size:  # Kaldi reads no other empty shape, and cannot stream a compressed one.
+        matrix, compress = np.empty((0, 0)), False
+    matrix = as_float32(matrix)
+    if text:
+        row_format = "\n  " + "%.7g " * matrix.shape[1]
+        return (" [" + ("".join(row_format % tuple(row) for row in matrix.tolist()) or " ") + "]\n").encode()
+    record = io.BytesIO()
+    with np.errstate(all="ignore"):  # A constant column divides by zero in a branch that is not taken.
+        matio.write_array(record, matrix, compression_method=_AUTOMATIC_COMPRESSION if compress else None)
+    return record.getvalue()

@@ -1,0 +1,105 @@
+"""The model file; docs/models.md gives its format."""
+
+import json
+import os
+from collections import defaultdict
+from dataclasses import asdict, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mdfront.arrays import Array, as_float32
+from mdfront.errors import InputError, blaming
+from mdfront.features.config import FeatureConfig, MelConfig
+from mdfront.features.plausibility import looks_like_cepstra
+from mdfront.io.inputs import Stream, open_file
+from mdfront.io.kaldi_config import format_config
+from mdfront.io.kaldi_objects import ObjectReader, read_diagonal_gmm
+from mdfront.io.npz import encode_npz, read_npz
+from mdfront.models.model import GENERAL_RANGE, MIXTURES, Model, mixture_part
+
+FORMAT = "mdfront model"
+VERSION = 1
+BUILT_IN = Path(__file__).parent.parent / "models" / "builtin"
+
+
+def encode_model(model: Model) -> bytes:
+    assert model.config
+    header = {"format": FORMAT, "version": VERSION, "config": asdict(model.config), "general": model.general}
+    arrays = {f"{part}/{name}": array for part, members in model.parts.items() for name, array in members.items()}
+    return encode_npz(header | {"notes": dict(model.notes)}, arrays)
+
+
+def _config_of(settings: Any) -> MelConfig:
+    try:
+        return MelConfig(**{name: type(default)(settings[name]) for name, default in asdict(MelConfig()).items()})
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError("its mel configuration is damaged. Copy or train it again") from None
+
+
+def _read_own(stream: Stream) -> Model:
+    header, arrays = read_npz(stream)
+    if header.get("format") != FORMAT or not isinstance(header.get("notes"), dict):
+        raise InputError("this is not a model. Give a file from `mdfront train`")
+    if header.get("version") != VERSION:
+        raise InputError(
+            f"its format version is {header.get('version')}, and this mdfront reads {VERSION}. Upgrade mdfront"
+        )
+    parts: dict[str, dict[str, Array]] = defaultdict(dict)
+    for path, array in arrays.items():
+        part, _, name = path.partition("/")
+        parts[part][name] = array
+    return Model(_config_of(header.get("config")), dict(parts), bool(header.get("general")), header["notes"])
+
+
+def _read_kaldi(stream: Stream, name: str) -> Model:
+    try:
+        mixture = read_diagonal_gmm(ObjectReader(stream, name))
+    except InputError as error:
+        raise InputError(f"{error}. Give a model from `mdfront train`, or a Kaldi diagonal GMM (.dubm)") from None
+    if mixture.means.shape[1] < 3 or looks_like_cepstra(as_float32(mixture.means)):
+        raise InputError("this GMM is of cepstra. Train one on log-mels, or use `mdfront train`")
+    part = mixture_part(mixture)
+    return Model(None, {"diagonal": part, "full": part})
+
+
+def read_model(path: str | os.PathLike[str]) -> Model:
+    with open_file(name := os.fspath(path)) as stream, blaming(name):
+        model = _read_own(stream) if stream.peek(2).startswith(b"PK") else _read_kaldi(stream, name)
+        model.check()
+    return replace(model, name=name)
+
+
+@cache
+def built_in_model() -> Model:
+    """It is kept as several files, so that retraining one part leaves the others as they are."""
+    pieces = [read_model(path) for path in sorted(BUILT_IN.glob("*.mdf"))]
+    parts = {name: part for piece in pieces for name, part in piece.parts.items()}
+    notes = {name: note for piece in pieces for name, note in piece.notes.items()}
+    return replace(pieces[0], parts=parts, notes=notes, name="the built-in model")
+
+
+def load_model(path: str | os.PathLike[str] | None = None) -> Model:
+    """A model from `mdfront train`, a Kaldi diagonal GMM, or without a path the built-in model.
+
+    The built-in model supplies any part that the file lacks.
+    """
+    return built_in_model() if path is None else replace(read_model(path), fallback=built_in_model())
+
+
+def describe_model(model: Model) -> str:
+    lines = [model.name]
+    if model.config is None:
+        lines.append("  a Kaldi diagonal GMM, which does not record its mel configuration")
+    else:
+        lines.append(f"  format version: {VERSION}")
+        lines.append(f"  serves: {GENERAL_RANGE if model.general else model.config}")
+        if not model.general:
+            lines += [f"    {line}" for line in format_config(FeatureConfig(mel=model.config)).decode().splitlines()]
+    for name, part in model.parts.items():
+        if name in MIXTURES:
+            lines.append("  {} mixture: {} Gaussians over {} bands".format(name, *part["means"].shape))
+        else:
+            lines.append(f"  {name}: {sum(array.size for array in part.values()):,} values")
+    lines += [f"  training of the {name}: {json.dumps(note)}" for name, note in model.notes.items()]
+    return "\n".join(lines)

@@ -1,0 +1,157 @@
+"""Outputs that appear whole or not at all, and never replace an input."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from types import TracebackType
+from typing import IO
+
+from mdfront.errors import InputError
+from mdfront.io.commands import Command
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name[:60]}.{secrets.token_hex(4)}.partial")
+
+
+class Sink:
+    """One open output, which counts its bytes and names itself in errors."""
+
+    def __init__(self, name: str, stream: IO[bytes], command: Command | None = None, is_file: bool = False) -> None:
+        self.name, self.stream, self.command, self.is_file = name, stream, command, is_file
+        self.position = 0
+
+    @contextlib.contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            if self.command:
+                self.command.check()
+            raise InputError(f"cannot write {self.name}: its reader stopped early. Check that program") from None
+        except OSError as error:
+            raise InputError(f"cannot write {self.name}: {error.strerror}. Check the disk and its quota") from None
+
+    def write(self, data: bytes, flush: bool = False) -> None:
+        with self._reporting():
+            self.stream.write(data)
+            if flush:
+                self.stream.flush()
+        self.position += len(data)
+
+    def close(self) -> None:
+        if self.stream.closed:
+            return
+        with self._reporting():
+            self.stream.flush()
+            if self.is_file:
+                os.fsync(self.stream.fileno())
+            self.stream.close()
+        if self.command:
+            self.command.check()
+
+    def abandon(self) -> None:
+        if self.command:  # Stopped first: it must not take what it has for the whole.
+            self.command.stop()
+        with contextlib.suppress(OSError):
+            self.stream.close()
+
+
+class Outputs:
+    """All that one run writes. Files are drafted under other names, and renamed if the block succeeds.
+
+    `inputs` lists the files that the run reads. It is called only when an output already exists.
+    """
+
+    def __init__(self, inputs: Callable[[], Iterable[Path | str]] = tuple) -> None:
+        self._inputs = inputs
+        self._input_ids: set[tuple[int, int]] | None = None
+        self._sinks: dict[str, Sink] = {}
+        self._drafts: dict[Path, Path] = {}
+        self._folders: dict[Path, Path] = {}
+
+    def _refuse_input(self, path: Path) -> None:
+        if self._input_ids is None:
+            self._input_ids = set()
+            for name in set(self._inputs()):
+                with contextlib.suppress(OSError, ValueError):
+                    status = os.stat(name)
+                    self._input_ids.add((status.st_dev, status.st_ino))
+        status = path.stat()
+        if (status.st_dev, status.st_ino) in self._input_ids:
+            raise InputError(f"{path} is an input of this run, and inputs are never changed. Name another output")
+
+    def _open_file(self, name: str, path: Path) -> Sink:
+        for folder, draft in self._folders.items():
+            if path.is_relative_to(folder):
+                inside = draft / path.relative_to(folder)
+                inside.parent.mkdir(parents=True, exist_ok=True)
+                return Sink(name, inside.open("xb"), is_file=True)
+        if Path(name).exists() and not Path(name).is_file():  # /dev/null, or a named pipe
+            return Sink(name, Path(name).open("wb"))
+        if path.exists():
+            self._refuse_input(path)
+        self._drafts[path] = _draft_of(path)
+        return Sink(name, self._drafts[path].open("xb"), is_file=True)
+
+    def open(self, target: str) -> Sink:
+        """A file, `| command`, or `-` for standard output."""
+        piped = target in ("-", "") or target.startswith("|")
+        identity = (target or "-") if piped else os.path.realpath(target)
+        if identity in self._sinks and identity != os.devnull:
+            raise InputError(f"two outputs both go to '{target}'. Give each its own")
+        if target.startswith("|"):
+            command = Command(target[1:], stdin=subprocess.PIPE)
+            assert command.process.stdin
+            sink = Sink(f"to '{target}'", command.process.stdin, command)
+        elif piped:
+            sink = Sink("standard output", open(sys.stdout.fileno(), "wb", closefd=False))  # noqa: SIM115
+        elif target.endswith("|"):
+            raise InputError(f"'{target}' is a pipe for reading. To write to a command, put the | before it")
+        else:
+            try:
+                sink = self._open_file(target, Path(identity))
+            except OSError as error:
+                raise InputError(f"cannot write {target}: {error.strerror}. Check the path and its folder") from None
+        return self._sinks.setdefault(identity, sink)
+
+    def write(self, path: Path | str, data: bytes) -> None:
+        sink = self.open(str(path))
+        sink.write(data)
+        sink.close()
+
+    def new_folder(self, name: Path | str) -> Path:
+        """Claim a folder that is absent or empty. Files opened below it appear together with it."""
+        path = Path(os.path.realpath(name))
+        if path.exists() and (not path.is_dir() or any(path.iterdir())):
+            raise InputError(f"{name} already exists. Remove it, or name a new folder")
+        self._folders[path] = _draft_of(path)
+        try:
+            self._folders[path].mkdir(parents=True)
+        except OSError as error:
+            raise InputError(f"cannot make {name}: {error.strerror}. Check the path") from None
+        return path
+
+    def __enter__(self) -> "Outputs":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        try:
+            if error is None:
+                for sink in self._sinks.values():
+                    sink.close()
+                for path, draft in (*self._drafts.items(), *self._folders.items()):
+                    os.replace(draft, path)
+        finally:
+            for sink in self._sinks.values():
+                sink.abandon()
+            for draft in self._drafts.values():
+                with contextlib.suppress(OSError):
+                    draft.unlink()
+            for draft in self._folders.values():
+                shutil.rmtree(draft, ignore_errors=True)

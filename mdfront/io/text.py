@@ -1,0 +1,110 @@
+"""Text files, however they were saved. Every line-based input is decoded here."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mdfront.errors import InputError
+from mdfront.io.inputs import Stream, open_file
+
+MAX_LINE = 1 << 24  # characters; a spk2utt line can be long
+MAX_KEY = 4096  # bytes
+_BLANKS = " \t\r\n\v\f\ufeff"
+_WIDE_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_GOOD_KEY = re.compile(r"[^\x00-\x20\x7f\udcff]+")
+
+
+def to_bytes(text: str) -> bytes:
+    """Kaldi treats text as bytes, so those that are not UTF-8 pass through unchanged."""
+    return text.encode("utf-8", "surrogateescape")
+
+
+def from_bytes(raw: bytes) -> str:
+    return raw.decode("utf-8", "surrogateescape")
+
+
+class _Recoded(io.RawIOBase):
+    """UTF-16 or UTF-32, read as UTF-8."""
+
+    def __init__(self, stream: Stream, encoding: str, name: str) -> None:
+        self.text, self.where = codecs.getreader(encoding)(stream), name
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            chunk = self.text.read(len(buffer), max(1, len(buffer) // 4)).encode()
+        except UnicodeError:
+            raise InputError(f"{self.where}: the Unicode text is damaged. Save it again as UTF-8") from None
+        buffer[: len(chunk)] = chunk
+        return len(chunk)
+
+
+def as_utf8(stream: Stream, name: str) -> Stream:
+    """The stream after its byte-order mark, if it has one, recoded to UTF-8."""
+    start = stream.peek(4)[:4]
+    for mark, encoding in _WIDE_MARKS.items():
+        if start.startswith(mark):
+            return io.BufferedReader(_Recoded(stream, encoding, name))
+    if start.startswith(codecs.BOM_UTF8):
+        stream.read(len(codecs.BOM_UTF8))
+    return stream
+
+
+def lines_of(stream: Stream, name: str) -> Iterator[tuple[str, str]]:
+    """(where, line) for each line that is not blank, trimmed; `where` is "name:number"."""
+    text = io.TextIOWrapper(as_utf8(stream, name), "utf-8", "surrogateescape")
+    try:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE), ""), 1):
+            if "\0" in line or len(line) == MAX_LINE:
+                raise InputError(
+                    f"{name}:{number}: this is not text, or is UTF-16 without a byte-order mark. "
+                    "Check that it is the right file, and save it as UTF-8"
+                )
+            if line := line.strip(_BLANKS):
+                yield f"{name}:{number}", line
+    finally:
+        if not text.closed:
+            text.detach()
+
+
+def read_lines(path: Path | str) -> Iterator[tuple[str, str]]:
+    with open_file(path) as stream:
+        yield from lines_of(stream, str(path))
+
+
+def check_key(key: str, where: str) -> None:
+    if not _GOOD_KEY.fullmatch(key) or len(key) > MAX_KEY:
+        raise InputError(f"{where}: {key[:60]!r} cannot be a key. Use a name without spaces or control characters")
+
+
+def keyed(lines: Iterator[tuple[str, str]], needs: str | None = None) -> dict[str, str]:
+    """Each line's first word and the rest. `needs` names the rest, if it may not be empty."""
+    table: dict[str, str] = {}
+    for where, line in lines:
+        key, *rest = re.split(r"[ \t]+", line, maxsplit=1)
+        check_key(key, where)
+        if key in table:
+            raise InputError(f"{where}: the key {key} appears twice. Remove or rename one")
+        if needs and not rest:
+            raise InputError(f"{where}: {key} has no {needs}. Put it after the key and a space")
+        table[key] = rest[0] if rest else ""
+    return table
+
+
+def read_keyed(path: Path | str, needs: str | None = None) -> dict[str, str]:
+    return keyed(read_lines(path), needs)
+
+
+def format_keyed(table: dict[str, str]) -> bytes:
+    """Sorted as Kaldi requires: by bytes."""
+    return b"".join(to_bytes(f"{key} {table[key]}".rstrip(" ") + "\n") for key in sorted(table, key=to_bytes))
