@@ -1,0 +1,42 @@
+"""Train the built-in priors on the LibriSpeech speakers from gather.py.
+
+train_priors.py CORPUS OUT
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from mdfront.features.extract import analyse
+from mdfront.io.model_file import encode_model
+from mdfront.io.outputs import Outputs
+from mdfront.models.model import GENERAL_BANDS, Model
+from mdfront.training.priors import PriorTrainer
+
+COMPONENTS, FRAMES, SEED = 128, 250_000, 0
+UTTERANCE_FRAMES = 400  # each stretch has a level of its own, as users' utterances do
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("out", type=Path)
+    args = parser.parse_args()
+    trainer = PriorTrainer(GENERAL_BANDS, COMPONENTS, FRAMES, SEED)
+    paths = sorted(args.corpus.glob("speech/librispeech-*"))
+    for path in paths:
+        log_mel = analyse(soundfile.read(path, dtype="float32")[0], GENERAL_BANDS).log_mel
+        for stretch in np.array_split(log_mel, max(1, len(log_mel) // UTTERANCE_FRAMES)):
+            trainer.add(stretch)
+    parts = {
+        name: {key: array.astype(np.float16) for key, array in part.items()} for name, part in trainer.fit().items()
+    }
+    notes = {"priors": {"speakers": len(paths), "frames": trainer.frames.seen, "seed": SEED}}
+    with Outputs() as outputs:
+        outputs.write(args.out / "priors.mdf", encode_model(Model(GENERAL_BANDS, parts, general=True, notes=notes)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""Missing-feature imputation for speech recognition. The names in `__all__` are the whole public API."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mdfront.errors import InputError
+from mdfront.options import Options
+
+if TYPE_CHECKING:
+    from mdfront.enhancer import Enhanced, Enhancer, enhance, log_mel
+    from mdfront.features.config import MelConfig
+    from mdfront.io.kaldi_config import read_mel_config
+    from mdfront.io.model_file import load_model
+    from mdfront.models.model import Model
+
+__version__ = "0.1.0"
+__all__ = [
+    "Enhanced",
+    "Enhancer",
+    "InputError",
+    "MelConfig",
+    "Model",
+    "Options",
+    "enhance",
+    "load_model",
+    "log_mel",
+    "read_mel_config",
+]
+
+# Imported on first use: NumPy and Numba take longer to load than --help may.
+_HOMES = {
+    "MelConfig": "features.config",
+    "Model": "models.model",
+    "load_model": "io.model_file",
+    "read_mel_config": "io.kaldi_config",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'mdfront' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mdfront.{_HOMES.get(name, 'enhancer')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

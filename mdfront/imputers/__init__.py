@@ -1,0 +1,1 @@
+"""Imputers. Each is built from `Settings`, and turns `Evidence` into an `Estimate`."""

@@ -1,0 +1,1 @@
+"""Mask estimators. Each is built from `Settings`, and turns an `Observation` into a `Mask`."""

@@ -1,0 +1,56 @@
+"""Estimates of the noise in each cell, from the noisy log-mels alone."""
+
+import numpy as np
+
+from mdfront.arrays import Array, as_float32, log_mean_exp, quantile
+from mdfront.kernels.jit import kernel
+from mdfront.kernels.linear import span
+from mdfront.kernels.special import f32, sigmoid
+
+_START_SECONDS = 3.0
+_START_SHARE = 0.25  # of the first seconds' values lie under the starting estimate
+_MEMORY_SECONDS = 1.0
+_PRESENCE_MARGIN = 1.5  # nats above the noise at which speech is as likely as not
+_PRESENCE_SLOPE = 3.0
+_STUCK = 0.85  # No speech fills a band this steadily for two seconds: the noise has risen.
+_LARGEST_STEP = 3.0  # nats
+_SILENT = 14.0  # nats under the mean power lies digital silence, which says nothing of the noise
+
+
+def first_frames_noise(noisy: Array, frames: int) -> Array:
+    """Josifovski's estimate: the mean magnitude of the first frames, throughout."""
+    return as_float32(np.tile(2 * log_mean_exp(noisy[:frames] / 2), (len(noisy), 1)))
+
+
+@kernel
+def follow_noise(noisy: Array, state: Array, rate: float) -> Array:
+    """Average the cells into the noise, each as far as speech is absent from it. Gives every frame's.
+
+    `state` stacks the noise and the recent presence of speech, and is updated.
+    """
+    track, noise, recent = np.empty_like(noisy), state[0], state[1]
+    for t in span(len(noisy)):
+        for band in span(len(noise)):
+            gap = noisy[t, band] - noise[band]
+            presence = sigmoid(f32(_PRESENCE_SLOPE) * (gap - f32(_PRESENCE_MARGIN)))
+            recent[band] += f32(rate) * (presence - recent[band])
+            weight = f32(1) if recent[band] > f32(_STUCK) else f32(1) - presence
+            noise[band] += f32(rate) * weight * min(max(gap, f32(-_LARGEST_STEP)), f32(_LARGEST_STEP))
+            track[t, band] = noise[band]
+    return track
+
+
+def tracked_noise(noisy: Array, frame_shift: float) -> Array:
+    """A tracker driven by speech-presence probability, run forwards and then backwards.
+
+    It starts from the quiet cells of the first seconds, so the recording may open with speech.
+    """
+    loudness = noisy @ np.full(noisy.shape[1], 1 / noisy.shape[1], np.float32)
+    sounding = loudness > log_mean_exp(loudness) - _SILENT
+    heard = noisy if sounding.all() else noisy[sounding]
+    noise = quantile(heard[: int(1000 * _START_SECONDS / frame_shift)], _START_SHARE)
+    state, rate = np.stack([noise, np.zeros_like(noise)]), frame_shift / 1000 / _MEMORY_SECONDS
+    track = follow_noise(heard, state, rate)
+    track += follow_noise(heard[::-1].copy(), state, rate)[::-1]
+    track /= 2
+    return track if heard is noisy else track[np.maximum(np.cumsum(sounding) - 1, 0)]

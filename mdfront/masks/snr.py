@@ -1,0 +1,43 @@
+"""Josifovski's two masks, which compare each cell with an estimate of the noise."""
+
+from mdfront.arrays import Array
+from mdfront.kernels.smoothing import smooth
+from mdfront.masks.noise import first_frames_noise, tracked_noise
+from mdfront.masks.threshold import decide
+from mdfront.observation import Mask, Observation
+from mdfront.settings import Settings
+
+# In dB of the cell over the noise. The paper's ŝ² ≥ ½ magnitude² says magnitude ≥ noise / (1 − √½).
+PUBLISHED_THRESHOLD = 10.6658
+TRACKER_THRESHOLD = 6.0
+TRACKER_SMOOTHING = 4  # Its errors fall cell by cell, and would otherwise fill the deltas with noise.
+
+
+class _NoiseMask:
+    def __init__(self, settings: Settings) -> None:
+        self.options, self.frame_shift = settings.options, settings.config.frame_shift
+        self.tracking = settings.options.noise_estimate == "tracker"
+
+    def noise(self, noisy: Array) -> Array:
+        if self.tracking:
+            return tracked_noise(noisy, self.frame_shift)
+        return first_frames_noise(noisy, self.options.noise_frames)
+
+
+class SnrMask(_NoiseMask):
+    """Reliable where a cell is far enough above the noise. With the first-frames estimate it is as published."""
+
+    def __call__(self, observation: Observation) -> Mask:
+        noise = self.noise(observation.noisy)
+        if self.tracking:
+            excess = smooth(observation.noisy - noise, 1)
+            return Mask(decide(excess, self.options, TRACKER_THRESHOLD, soft=True), noise, TRACKER_SMOOTHING)
+        return Mask(decide(observation.noisy - noise, self.options, PUBLISHED_THRESHOLD, soft=False), noise)
+
+
+class NegativeEnergyMask(_NoiseMask):
+    """Reliable where subtracting the noise leaves something."""
+
+    def __call__(self, observation: Observation) -> Mask:
+        noise = self.noise(observation.noisy)
+        return Mask(decide(observation.noisy - noise, self.options, 0.0, soft=False), noise)

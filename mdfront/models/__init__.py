@@ -1,0 +1,1 @@
+"""What clean speech looks like: mixtures, the network, and the model that holds them."""

@@ -1,0 +1,131 @@
+"""A model: what is known of clean speech, with the mel configuration that it was learnt in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from mdfront.arrays import Array
+from mdfront.errors import InputError
+from mdfront.features.config import MelConfig
+from mdfront.features.filterbank import live_bands
+from mdfront.models.level import speech_level
+from mdfront.models.mixture import Mixture
+from mdfront.models.network import Network, check_weights
+
+Part = Mapping[str, Array]
+
+GENERAL_BANDS = MelConfig(num_mel_bins=64)  # what the built-in priors are kept in
+MIXTURES = ("diagonal", "full")
+NETWORKS = ("network", "causal-network")
+TRAIN_ADVICE = "Train a model on clean speech with `mdfront train --config CONF DATA MODEL`, and give it with --model"
+
+# What a general model serves.
+_BANDS, _LOW_FREQ, _TOP_FREQ = (15, 128), (0, 400), (3000, 11025)
+_FRAME_LENGTH, _FRAME_SHIFT = (15, 64), (5, 20)
+GENERAL_RANGE = "{} to {} bands that end between {} and {} Hz, at any gain".format(*_BANDS, *_TOP_FREQ)
+_HARMLESS = {"scale", "dither", "snip_edges", "high_freq"}  # high_freq is compared as top_freq
+
+
+def mixture_part(mixture: Mixture) -> Part:
+    """Full covariances are kept as Cholesky factors, which no rounding can make indefinite."""
+    if mixture.covariances.ndim == 2:
+        return {"weights": mixture.weights, "means": mixture.means, "variances": mixture.covariances}
+    return {"weights": mixture.weights, "means": mixture.means, "factors": np.linalg.cholesky(mixture.covariances)}
+
+
+def _mixture_of(part: Part) -> Mixture:
+    arrays = {name: array.astype(np.float64) for name, array in part.items()}
+    if arrays.keys() == {"weights", "means", "variances"}:
+        return Mixture(arrays["weights"], arrays["means"], arrays["variances"])
+    factors = arrays.get("factors", np.empty(0))
+    if arrays.keys() != {"weights", "means", "factors"} or factors.ndim != 3 or not np.isfinite(factors).all():
+        raise InputError("the mixture's arrays are damaged. Train it again")
+    factors = np.tril(factors)
+    if not (np.diagonal(factors, axis1=1, axis2=2) > 1e-3).all():
+        raise InputError("the mixture has a singular covariance. Train it again")
+    return Mixture(arrays["weights"], arrays["means"], factors @ factors.transpose(0, 2, 1))
+
+
+@lru_cache(maxsize=64)
+def why_not_general(config: MelConfig) -> str | None:
+    """What puts a configuration beyond a general model, if anything does."""
+    for name, value, (low, high) in (
+        ("bands", config.num_mel_bins, _BANDS),
+        ("Hz as the lowest frequency", config.low_freq, _LOW_FREQ),
+        ("Hz as the highest frequency", config.top_freq, _TOP_FREQ),
+        ("ms frames", config.frame_length, _FRAME_LENGTH),
+        ("ms between frames", config.frame_shift, _FRAME_SHIFT),
+    ):
+        if not low <= value <= high:
+            return f"{low} to {high} {name}, not {value:g}"
+    return None if live_bands(config).mean() > 0.5 else "bands wider than the FFT's bins"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Priors and networks, from `mdfront train` or `load_model`. Its fields are private but for `config`.
+
+    `config` is None for a Kaldi GMM, which does not record one.
+    """
+
+    config: MelConfig | None
+    parts: Mapping[str, Part] = field(repr=False)
+    general: bool = False  # whether it serves configurations other than its own
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    name: str = "the model"
+    fallback: "Model | None" = None  # supplies the parts that this one lacks
+
+    def check(self) -> None:
+        """Refuse arrays that would send a kernel astray."""
+        for name, part in self.parts.items():
+            if name in NETWORKS:
+                check_weights(part, causal=name != "network")
+            elif name in MIXTURES:
+                width = _mixture_of(part).means.shape[1]
+                if self.config and width != self.config.num_mel_bins:
+                    raise InputError(f"its {name} mixture has {width} bands, unlike its configuration. Train it again")
+
+    def require_fit(self, config: MelConfig) -> None:
+        if self.general:
+            if reason := why_not_general(config):
+                raise InputError(f"{self.name} serves {reason}. {TRAIN_ADVICE}")
+        elif self.config is None:
+            if (width := self.parts["diagonal"]["means"].shape[1]) != config.num_mel_bins:
+                raise InputError(
+                    f"{self.name} has {width} bands, but the features have {config.num_mel_bins}. {TRAIN_ADVICE}"
+                )
+        else:
+            for name in [option.name for option in fields(config) if option.name not in _HARMLESS] + ["top_freq"]:
+                if (own := getattr(self.config, name)) != (theirs := getattr(config, name)):
+                    flag = "--" + name.replace("top", "high").replace("_", "-")
+                    raise InputError(
+                        f"{self.name} was trained with {flag}={own}, but the features have {theirs}. {TRAIN_ADVICE}"
+                    )
+
+    def owner(self, part: str, config: MelConfig) -> "Model":
+        """This model if it has the part, or else the one that it falls back on."""
+        if part in self.parts:
+            self.require_fit(config)
+            return self
+        if self.fallback is None or why_not_general(config):
+            raise InputError(f"{self.name} has no {part}. Train one with `mdfront train --noises DIR DATA MODEL`")
+        return self.fallback.owner(part, config)
+
+    def mixture(self, part: str, config: MelConfig) -> Mixture:
+        """A prior of log powers in the bands of `config`, relative to the speech level."""
+        owner = self.owner(part, config)
+        mixture = _mixture_of(owner.parts[part])
+        if owner.config is None:  # Kaldi's is of absolute values.
+            unit = 1 if config.use_power else 2
+            means = unit * mixture.means
+            typical = np.repeat(means, np.ceil(1000 * mixture.weights / mixture.weights.sum()).astype(int), axis=0)
+            level = speech_level(typical.astype(np.float32), config)
+            return replace(mixture, means=means - level, covariances=unit**2 * mixture.covariances)
+        return mixture.remapped(owner.config, config) if owner.general else mixture
+
+    def network(self, config: MelConfig, causal: bool = False) -> Network:
+        part = NETWORKS[causal]
+        return Network(self.owner(part, config).parts[part], causal)

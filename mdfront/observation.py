@@ -1,0 +1,41 @@
+"""The values that pass between masks and imputers."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from mdfront.arrays import Array
+
+
+@dataclass(frozen=True)
+class Observation:
+    """All that is known of one utterance. Matrices are float32 (frames, bands) log powers."""
+
+    noisy: Array
+    audio: Array | None = None  # samples in ±1, at the configuration's rate
+    speech: Array | None = None
+    noise: Array | None = None
+    denoised: Array | None = None
+    seed: int = 0
+    memo: dict[str, Any] = field(default_factory=dict)  # work that a mask and an imputer share
+
+
+@dataclass(frozen=True)
+class Mask:
+    reliability: Array  # in [0, 1]; 1 where speech dominates
+    noise: Array | None = None  # the estimator's idea of the noise, for subtraction
+    smoothing: int = 0  # the default of the option of this name
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What an imputer works from."""
+
+    values: Array  # the clean value where reliable, and its upper bound where not
+    reliability: Array
+    observation: Observation
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: Array
+    variance: Array | None = None

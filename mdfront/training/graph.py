@@ -1,0 +1,84 @@
+"""The network in torch, for training. `mdfront.models.network` runs the same graph without torch."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from mdfront.features.harmonics import FINE_WIDTH
+from mdfront.kernels.layers import NORM_EPSILON
+from mdfront.models.grid import BANDS, INPUT_WIDTH, SETTING_WIDTH, Adapter
+from mdfront.models.network import FULL, HALF, MEMORY, QUARTER, STAGES
+
+
+def _neighbours(x: Tensor) -> Tensor:
+    padded = functional.pad(x, (0, 0, 1, 1))
+    return torch.cat([padded[:, :-2], x, padded[:, 2:]], dim=2)
+
+
+def _fold(x: Tensor) -> Tensor:
+    return x.reshape(len(x), -1, 2 * x.shape[2])
+
+
+def _unfold(x: Tensor) -> Tensor:
+    return x.reshape(len(x), -1, x.shape[2] // 2)
+
+
+def _normalise(x: Tensor) -> Tensor:
+    return functional.layer_norm(x, x.shape[-1:], eps=NORM_EPSILON)
+
+
+class Stage(nn.Module):
+    """An LSTM, then a feed-forward layer, each added to its input."""
+
+    def __init__(self, causal: bool) -> None:
+        super().__init__()
+        self.lstm = nn.LSTM(QUARTER, MEMORY, batch_first=True, bidirectional=not causal)
+        self.merge = nn.Linear(MEMORY if causal else 2 * MEMORY, QUARTER)
+        self.widen = nn.Linear(QUARTER, 2 * QUARTER)
+        self.narrow = nn.Linear(2 * QUARTER, QUARTER)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = x + self.merge(self.lstm(_normalise(x))[0])
+        return x + self.narrow(self.widen(_normalise(x)).relu())
+
+
+class Graph(nn.Module):
+    """A U-net over time, with LSTMs at a quarter of the frame rate. Frames come in fours."""
+
+    def __init__(self, causal: bool) -> None:
+        super().__init__()
+        self.stem = nn.Linear(3 * INPUT_WIDTH, FULL)
+        self.setting = nn.Linear(SETTING_WIDTH, FULL, bias=False)
+        self.harmonics = nn.Linear(FINE_WIDTH, FULL)
+        self.down_half = nn.Linear(2 * FULL, HALF)
+        self.harmonics_half = nn.Linear(2 * FULL, HALF, bias=False)
+        self.encode = nn.Linear(3 * HALF, HALF)
+        self.down_quarter = nn.Linear(2 * HALF, QUARTER)
+        self.stages = nn.Sequential(*(Stage(causal) for _ in range(STAGES)))
+        self.up_half = nn.Linear(QUARTER, 2 * HALF)
+        self.decode = nn.Linear(3 * HALF, HALF)
+        self.up_full = nn.Linear(HALF, 2 * FULL)
+        self.head = nn.Linear(FULL, 3 * BANDS)
+        self.skip = nn.Linear(INPUT_WIDTH, BANDS, bias=False)
+
+    def forward(self, inputs: Tensor, harmonics: Tensor, setting: Tensor) -> Tensor:
+        """(examples, frames, 3, BANDS): the depth below the bound, the log variance, the mask's logit."""
+        heard = harmonics.flatten(1).any(dim=1)[:, None, None]
+        fine = self.harmonics(harmonics).relu() * heard
+        full = (self.stem(_neighbours(inputs)) + self.setting(setting)).relu()
+        half = (self.down_half(_fold(full)) + self.harmonics_half(_fold(fine))).relu()
+        half = half + self.encode(_neighbours(half)).relu()
+        quarter = _normalise(self.stages(self.down_quarter(_fold(half))))
+        half = half + _unfold(self.up_half(quarter))
+        half = half + self.decode(_neighbours(half)).relu()
+        outputs = self.head((full + _unfold(self.up_full(half))).relu())
+        return (outputs + functional.pad(self.skip(inputs), (0, 2 * BANDS))).unflatten(2, (3, BANDS))
+
+
+def read_out(outputs: Tensor, noisy: Tensor, adapter: Adapter) -> tuple[Tensor, Tensor, Tensor]:
+    """The clean estimate, its log variance and the mask's logit, in the bands of `noisy`."""
+    depth, log_variance, logit = (outputs.float() @ noisy.new_tensor(adapter.back)).unbind(dim=2)
+    depth = 2 * depth
+    if adapter.detail is not None:
+        depth = depth + noisy @ noisy.new_tensor(adapter.detail) + noisy.new_tensor(adapter.detail_offset)
+    return noisy - functional.softplus(depth), log_variance, logit

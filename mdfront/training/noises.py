@@ -1,0 +1,78 @@
+"""Stretches of noise: recorded, babble made of the training voices, and synthetic."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mdfront.arrays import Array, as_float32
+from mdfront.training import RATE
+from mdfront.training.voices import Voices, reverberate, stretch_of
+
+_TABLE = 2048  # samples in one period of a synthetic note
+
+
+def unit_power(samples: Array) -> Array:
+    return samples / (samples.std() + np.float32(1e-9))
+
+
+def babble(voices: Voices, length: int, rng: np.random.Generator) -> Array:
+    crowd = np.zeros(length, np.float32)
+    for _ in range(rng.integers(3, 7)):
+        talker = unit_power(voices.talker(length, rng))
+        # A shifted copy passes for another talker, and costs nothing.
+        for _ in range(rng.integers(1, 4)):
+            crowd += np.float32(rng.lognormal(0, 0.4)) * np.roll(talker, rng.integers(length))
+    return reverberate(crowd, rng, rng.uniform(0.2, 1.0), rng.uniform(-10, 6)) if rng.random() < 0.75 else crowd
+
+
+def _note(pitch: float, length: int, rng: np.random.Generator) -> Array:
+    spectrum = np.zeros(_TABLE // 2 + 1, complex)
+    count = int(np.clip(RATE / 2.2 / pitch, 1, 60))
+    spectrum[1 : count + 1] = rng.normal(size=(count, 2)) @ [1, 1j] / np.arange(1, count + 1) ** rng.uniform(0.3, 2)
+    period = unit_power(as_float32(np.fft.irfft(spectrum)))
+    return period[(np.arange(length) * (pitch * _TABLE / RATE)).astype(np.int64) % _TABLE]
+
+
+def melody(length: int, rng: np.random.Generator) -> Array:
+    """Plucked and held notes, with drum-like bursts on the beat."""
+    music = np.zeros(length, np.float32)
+    beat, root = int(rng.uniform(0.12, 0.5) * RATE), rng.uniform(55, 220)
+    drums = rng.random() < 0.6
+    for start in range(0, length, beat):
+        span = min(beat * int(rng.integers(1, 5)), length - start)
+        time = np.arange(span, dtype=np.float32) / RATE
+        shape = np.minimum(time * 100, 1) * np.exp(-time * np.float32(rng.uniform(0, 8)))
+        music[start : start + span] += shape * _note(root * 2 ** (rng.integers(30) / 12), span, rng)
+        if drums and rng.random() < 0.7:
+            burst = rng.standard_normal(span, np.float32) * np.exp(-time * np.float32(rng.uniform(15, 60)))
+            music[start : start + span] += np.float32(rng.lognormal(-0.7, 0.7)) * burst
+    return music
+
+
+def machine(length: int, rng: np.random.Generator) -> Array:
+    """Hiss or rumble, steady or drifting, often with a motor's hum."""
+    spectrum = np.fft.rfft(rng.standard_normal(length, np.float32))
+    spectrum *= np.linspace(1, 100, len(spectrum), dtype=np.float32) ** -np.float32(rng.uniform(0, 1.2))
+    sound = unit_power(as_float32(np.fft.irfft(spectrum, length)))
+    if rng.random() < 0.5:
+        sound += np.float32(rng.lognormal(-1, 0.8)) * _note(rng.uniform(45, 700), length, rng)
+    drift = rng.normal(0, rng.choice([0, 0.2, 0.6]), rng.integers(2, 20))
+    return sound * as_float32(np.exp(np.interp(np.linspace(0, len(drift) - 1, length), range(len(drift)), drift)))
+
+
+class Noises:
+    """Draws noise of unit power."""
+
+    def __init__(self, recordings: Sequence[Array], voices: Voices) -> None:
+        self.recordings, self.voices = recordings, voices
+
+    def draw(self, length: int, rng: np.random.Generator) -> Array:
+        kind = rng.choice(4, p=[0.55, 0.28, 0.05, 0.12])
+        if kind == 0:
+            recording = self.recordings[int(rng.integers(len(self.recordings)))]
+            sound = stretch_of(recording, length, rng, speed=np.clip(rng.lognormal(0, 0.25), 0.6, 1.7))
+        elif kind == 1:
+            sound = babble(self.voices, length, rng)
+        else:
+            sound = (melody if kind == 2 else machine)(length, rng)
+        return unit_power(sound)
