@@ -1,0 +1,113 @@
+"""Options in both the usual style and Kaldi's, and those that several commands share."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any, NoReturn, TypeVar
+
+from mdfront.options import Options
+
+Job = TypeVar("Job")
+
+USAGE_STATUS = 1  # Kaldi's
+_BOOLEANS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
+_FLAG = "[BOOL]"
+
+
+def _boolean(text: str) -> bool:
+    if text.lower() not in _BOOLEANS:
+        raise argparse.ArgumentTypeError(f"'{text}' is neither true nor false")
+    return _BOOLEANS[text.lower()]
+
+
+def within(low: float, high: float, kind: type = int) -> Callable[[str], Any]:
+    def number(text: str) -> Any:
+        if not low <= (value := kind(text)) <= high:
+            raise argparse.ArgumentTypeError(f"give a number from {low} to {high}")
+        return value
+
+    return number
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes `--name value` and `--name=value`. Names ignore case, `_` is `-`, and a bare flag is true."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(USAGE_STATUS, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
+
+    def _normalised(self, words: list[str]) -> list[str]:
+        flags = {name for action in self._actions if action.type is _boolean for name in action.option_strings}
+        result = []
+        while words and words[0] != "--":
+            word = words.pop(0)
+            if word.startswith("--"):
+                name, equals, value = word.partition("=")
+                name = name.lower().replace("_", "-")
+                if name in flags and not equals:
+                    equals, value = "=", words.pop(0) if words and words[0] in ("true", "false") else "true"
+                word = name + equals + value
+            result.append(word)
+        return result + words
+
+    def parse_known_args(self, args: Sequence[str] | None = None, namespace: Any = None) -> Any:  # type: ignore[override]
+        return super().parse_known_args(self._normalised(list(sys.argv[1:] if args is None else args)), namespace)
+
+
+def add_flag(group: Any, name: str, text: str, default: bool | None = False, **settings: Any) -> None:
+    text += " (default: true)" if default else ""
+    group.add_argument(name, type=_boolean, default=default, metavar=_FLAG, help=text, **settings)
+
+
+def add_source_options(parser: Parser, features: bool = True) -> None:
+    """`features` says whether the command also reads stored features."""
+    group = parser.add_argument_group("input")
+    group.add_argument(
+        "--config",
+        metavar="FILE",
+        help="Kaldi fbank.conf or mfcc.conf (default: the data directory's, else Kaldi's defaults)",
+    )
+    if features:
+        group.add_argument(
+            "--input-type", choices=("audio", "fbank", "mfcc"), help="what the input holds (default: found out)"
+        )
+        group.add_argument(
+            "--audio", metavar="RSPEC", help="the waveforms behind stored features; a data directory brings its own"
+        )
+        add_flag(group, "--check", "refuse features that look like cepstra, deltas or normalised ones", default=True)
+    group.add_argument("--segments", metavar="FILE", help="cut the audio by a Kaldi segments file")
+    group.add_argument("--channel", type=within(0, 1023), metavar="N", help="which channel of the audio, from 0")
+    add_flag(group, "--skip-bad", "warn of a bad utterance, count it and go on")
+
+
+def add_run_options(group: Any) -> None:
+    add_flag(group, "--compress", "compress the features as Kaldi does, to a byte a value")
+    group.add_argument("--jobs", type=within(1, 256), default=1, metavar="N", help="processes to use (default: 1)")
+
+
+def add_method_options(parser: Parser) -> None:
+    group = parser.add_argument_group("parameters of the methods")
+    for option in fields(Options):
+        name, text, choices = "--" + option.name.replace("_", "-"), option.metadata["help"], option.metadata["choices"]
+        if option.type in (bool, bool | None):
+            add_flag(group, name, text, option.default)  # type: ignore[arg-type]
+        else:
+            kind = str if choices else int if option.type in (int, int | None) else float
+            text += f" (default: {'by method' if option.default is None else option.default})"
+            group.add_argument(
+                name,
+                type=kind,
+                default=option.default,
+                choices=choices or None,
+                metavar=None if choices else "N",
+                help=text,
+            )
+
+
+def filled(kind: type[Job], args: argparse.Namespace, **more: Any) -> Job:
+    """A dataclass with the values of the flags that are named like its fields."""
+    names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
+    return kind(**({name: value for name, value in vars(args).items() if name in names} | more))

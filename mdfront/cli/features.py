@@ -1,0 +1,44 @@
+"""mdfront features"""
+
+import argparse
+
+from mdfront.cli.arguments import Parser, add_flag, add_run_options, add_source_options, filled, within
+from mdfront.cli.logs import log
+
+SUMMARY = "Compute Kaldi's fbank or MFCC features from audio."
+EXAMPLES = """examples:
+  mdfront features --config conf/fbank.conf scp:wav.scp ark,scp:feats.ark,feats.scp
+  mdfront features --type mfcc --cmvn speaker --deltas 2 data/test data/test_mfcc"""
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s [options] IN OUT"
+    parser.add_argument("input", metavar="IN", help="an rspecifier of audio, a data directory, or an audio file")
+    parser.add_argument("out", metavar="OUT", help="a wspecifier, or a new data directory if IN is one")
+    add_source_options(parser, features=False)
+    group = parser.add_argument_group("output")
+    group.add_argument("--type", choices=("fbank", "mfcc"), help="default: what --config is for, else fbank")
+    group.add_argument(
+        "--cmvn",
+        choices=("none", "utterance", "speaker"),
+        default="none",
+        help="whose mean to subtract (default: none)",
+    )
+    add_flag(group, "--norm-vars", "with --cmvn, also scale to unit variance")
+    group.add_argument("--utt2spk", metavar="FILE", help="the speakers for --cmvn; a data directory brings its own")
+    group.add_argument(
+        "--deltas",
+        type=within(0, 4),
+        default=0,
+        metavar="ORDER",
+        help="append deltas, after any --cmvn; Kaldi's usual is 2",
+    )
+    add_run_options(group)
+
+
+def run(args: argparse.Namespace) -> None:
+    from mdfront.runs.features import FeaturesJob, compute_all
+    from mdfront.runs.source import SourceOptions
+
+    job = filled(FeaturesJob, args, source=filled(SourceOptions, args, input_type="audio"))
+    log.info("computed the features of %s", compute_all(job))

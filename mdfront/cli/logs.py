@@ -1,0 +1,49 @@
+"""Messages on standard error: plain on a terminal, and in Kaldi's form in a log."""
+
+import logging
+import sys
+from typing import Any
+
+from mdfront import __version__
+
+log = logging.getLogger("mdfront")
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, program: str) -> None:
+        super().__init__()
+        self.program = program
+
+    def format(self, record: logging.LogRecord) -> str:
+        # Keys and paths come from users' files, and must not drive the terminal.
+        text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in record.getMessage())
+        level = "LOG" if record.levelno <= logging.INFO else record.levelname
+        if sys.stderr.isatty():
+            erase_bar = "\r\x1b[K"
+            return erase_bar + (text if level == "LOG" else f"{level.lower()}: {text}")
+        return f"{level} ({self.program}[{__version__}]:{record.funcName}():{record.filename}:{record.lineno}) {text}"
+
+
+def start_logging(program: str) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(program))
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+
+
+def announce_compiling() -> None:
+    """Say so, once, if Numba finds no cached kernel."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        said = False
+
+        def on_start(self, happening: Any) -> None:
+            if not self.said and happening.data["dispatcher"].py_func.__module__.startswith("mdfront"):
+                log.info("compiling kernels for this machine; later runs start at once")
+                self.said = True
+
+        def on_end(self, happening: Any) -> None:
+            """Nothing to add."""
+
+    event.register("numba:compile", Listener())

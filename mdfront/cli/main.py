@@ -1,0 +1,73 @@
+"""The `mdfront` command."""
+
+import gc
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from mdfront import __version__
+from mdfront.cli import enhance, features, info, train
+from mdfront.cli.arguments import Parser, add_flag
+from mdfront.cli.logs import announce_compiling, log, start_logging
+from mdfront.errors import InputError, NothingDoneError
+
+COMMANDS = {"enhance": enhance, "features": features, "train": train, "info": info}
+NOTHING_DONE_STATUS, ERROR_STATUS = 1, 255  # Kaldi's
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="mdfront", description="Make noisy speech recognisable to a recogniser trained on clean speech."
+    )
+    parser.add_argument("--version", action="version", version=f"mdfront {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY, epilog=module.EXAMPLES)
+        module.add_arguments(command)
+        add_flag(command, "--print-args", "start a log with the command line", default=name != "info")
+    return parser
+
+
+def _terminate(number: int, frame: Any) -> NoReturn:
+    raise SystemExit(128 + number)  # Unwinding removes the drafts and stops the pipes.
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = build_parser().parse_args(words)
+    for name in _THREAD_LIMITS:  # Recipes start a job for each core. This must precede NumPy's import.
+        os.environ.setdefault(name, "1")
+    start_logging(f"mdfront-{args.command}")
+    if args.print_args and not sys.stderr.isatty():
+        print(shlex.join(["mdfront", *words]), file=sys.stderr)
+    try:
+        announce_compiling()
+        COMMANDS[args.command].run(args)
+    except InputError as error:
+        log.error("%s", error)
+        return NOTHING_DONE_STATUS if isinstance(error, NothingDoneError) else ERROR_STATUS
+    except OSError as error:
+        log.error("%s. Check the paths, and the room on the disk and in TMPDIR", error)
+        return ERROR_STATUS
+    except MemoryError:
+        log.error("out of memory. Use fewer --jobs, or cut long recordings into segments")
+        return ERROR_STATUS
+    except KeyboardInterrupt:
+        log.error("interrupted")
+        return 128 + signal.SIGINT
+    return 0
+
+
+def run() -> NoReturn:
+    """The entry point of a process of its own, which may therefore change signals and the collector."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
+            signal.signal(number, _terminate)
+    gc.set_threshold(100_000)  # Importing Numba otherwise spends a fifth of its time collecting nothing.
+    status = main()
+    gc.freeze()  # Likewise for the interpreter's exit.
+    sys.exit(status)

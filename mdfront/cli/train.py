@@ -1,0 +1,56 @@
+"""mdfront train"""
+
+import argparse
+
+from mdfront.cli.arguments import Parser, add_flag, add_source_options, filled, within
+from mdfront.cli.logs import log
+
+SUMMARY = "Train a model on clean speech."
+EXAMPLES = """An interrupted run with --noises leaves MODEL.checkpoint; the same command resumes from it.
+
+examples:
+  mdfront train data/train model.mdf
+  mdfront train --noises noises/ data/train model.mdf"""
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s [options] DATA MODEL"
+    parser.add_argument(
+        "input", metavar="DATA", help="clean speech: a data directory, or an rspecifier of features or audio"
+    )
+    parser.add_argument("model", metavar="MODEL", help="the file to write")
+    parser.add_argument("--seed", type=within(0, 2**32 - 1), default=0, metavar="N", help="default: 0")
+    add_source_options(parser)
+    group = parser.add_argument_group("priors")
+    group.add_argument(
+        "--components", type=within(1, 4096), default=128, metavar="N", help="Gaussians in each mixture (default: 128)"
+    )
+    group.add_argument(
+        "--max-frames",
+        type=within(10, 10**8),
+        default=300_000,
+        metavar="N",
+        help="fit to a random sample of so many (default: 300000)",
+    )
+    group = parser.add_argument_group("network (needs the extra mdfront[train], and audio)")
+    group.add_argument("--noises", metavar="DIR", help="a folder of noise recordings to mix in; turns this training on")
+    group.add_argument(
+        "--steps", type=within(1, 10**8), default=2500, metavar="N", help="each of about 70 s of audio (default: 2500)"
+    )
+    group.add_argument("--init", metavar="MODEL", help="the weights to start from (default: built in)")
+    add_flag(group, "--from-scratch", "start from random weights")
+    group.add_argument(
+        "--variety",
+        type=within(0, 1, float),
+        default=0.4,
+        metavar="X",
+        help="0 to 1: how far to vary speed, pauses and channel (default: 0.4)",
+    )
+    add_flag(group, "--causal", "train the network that enhance --causal uses")
+
+
+def run(args: argparse.Namespace) -> None:
+    from mdfront.runs.source import SourceOptions
+    from mdfront.runs.train import TrainJob, train_all
+
+    log.info("trained %s on %s", args.model, train_all(filled(TrainJob, args, source=filled(SourceOptions, args))))

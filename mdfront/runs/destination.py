@@ -1,0 +1,46 @@
+"""The output of a run: a table, or a new data directory."""
+
+from mdfront.arrays import Array
+from mdfront.errors import InputError
+from mdfront.features.config import FeatureConfig
+from mdfront.io.data_dir import DataDirCopy
+from mdfront.io.outputs import Outputs
+from mdfront.io.specifiers import Specifier, is_specifier, parse_wspecifier
+from mdfront.io.table_writer import TableWriter
+from mdfront.runs.source import Source
+
+
+class Destination:
+    def __init__(self, name: str, source: Source, layout: FeatureConfig, outputs: Outputs, compress: bool) -> None:
+        self.layout, self.source, self.tally = layout, source, source.tally
+        self.frames: dict[str, int] = {}
+        self.copy = None
+        if is_specifier(name):
+            spec = parse_wspecifier(name)
+        elif source.folder and not name.endswith((".ark", ".scp")) and name != "-":
+            self.copy = DataDirCopy(source.folder, name, outputs)
+            for key in self.copy.check_utterances(set(source.keys() or ()), source.name):
+                self.tally.skip(f"{source.name} lacks utterance {key}, which utt2spk has")
+            spec = Specifier("ark", str(self.copy.folder / "feats.ark"), index=str(self.copy.folder / "feats.scp"))
+        else:
+            raise InputError(
+                f"'{name}' is not a wspecifier. Write it like ark:out.ark, ark,t:- or ark,scp:out.ark,out.scp"
+            )
+        self.writer = TableWriter(spec, outputs, compress, layout.mel.frame_shift, sort_index=self.copy is not None)
+
+    def write(self, key: str, features: Array) -> bool:
+        """Whether the utterance was kept: a data directory is invalid with an empty one."""
+        if self.copy and not len(features):
+            self.tally.skip(f"{self.source.name}, utterance {key}: it is shorter than one frame")
+            return False
+        self.writer.write(key, features)
+        self.tally.count(len(features))
+        if self.copy:
+            self.frames[key] = len(features)
+        return True
+
+    def finish(self) -> None:
+        self.tally.close(self.source.name)
+        self.writer.finish()
+        if self.copy:
+            self.copy.finish(self.frames, self.layout)

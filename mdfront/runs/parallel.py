@@ -1,0 +1,100 @@
+"""Work spread over processes, with results in order and few in flight."""
+
+import itertools
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from mdfront.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_CHUNK_ITEMS, _CHUNK_BYTES = 32, 1 << 21
+_work: Callable[[Any], Any]
+_messages: list[tuple[int, str]] = []
+
+
+class _Keeper(logging.Handler):
+    """A worker's messages travel with its results, and the parent prints them."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _messages.append((record.levelno, record.getMessage()))
+
+
+def _die_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(1)
+
+
+def _start_worker(make: Callable[[], Callable[[Any], Any]]) -> None:
+    global _work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what an interrupt means.
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    logging.getLogger("mdfront").addHandler(_Keeper(logging.WARNING))
+    _work = make()
+
+
+def _work_through(chunk: list[Any]) -> tuple[list[Any], list[tuple[int, str]]]:
+    _messages.clear()
+    return [_work(item) for item in chunk], _messages
+
+
+def _chunks(items: Iterator[Item], size_of: Callable[[Item], int]) -> Iterator[list[Item]]:
+    chunk, size = [], 0
+    for item in items:
+        chunk.append(item)
+        size += size_of(item)
+        if len(chunk) == _CHUNK_ITEMS or size >= _CHUNK_BYTES:
+            yield chunk
+            chunk, size = [], 0
+    if chunk:
+        yield chunk
+
+
+def _results(future: Future[tuple[list[Result], list[tuple[int, str]]]]) -> list[Result]:
+    results, messages = future.result()
+    for level, message in messages:
+        logging.getLogger(__name__).log(level, "%s", message)
+    return results
+
+
+def ordered_map(
+    work: Callable[[Item], Result],
+    make: Callable[[], Callable[[Item], Result]],
+    items: Iterator[Item],
+    jobs: int,
+    size_of: Callable[[Item], int],
+) -> Generator[Result, None, None]:
+    """`map(work, items)`. Each further process builds its own `work` with `make`, which must pickle."""
+    # The first item is always done here: the kernels are then compiled once, before any worker starts.
+    yield from map(work, items if jobs == 1 else itertools.islice(items, 1))
+    if jobs == 1:
+        return
+    # Spawned, since a forked child can inherit a lock that BLAS or OpenMP holds.
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (make,))
+    pending: deque[Future[Any]] = deque()
+    try:
+        for chunk in _chunks(items, size_of):
+            pending.append(pool.submit(_work_through, chunk))
+            if len(pending) > 2 * jobs:
+                yield from _results(pending.popleft())
+        while pending:
+            yield from _results(pending[0])
+            pending.popleft()
+    except BrokenProcessPool:
+        raise InputError("a worker was killed, perhaps for lack of memory. Run again with fewer --jobs") from None
+    finally:
+        if pending:
+            for worker in multiprocessing.active_children():
+                worker.kill()
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,67 @@
+"""One utterance on its way through a run, and how it becomes log-mels."""
+
+import zlib
+from dataclasses import dataclass, field
+
+from mdfront.arrays import Array
+from mdfront.errors import InputError
+from mdfront.features.config import FeatureConfig
+from mdfront.features.extract import Analysis, analyse, as_samples, resample
+from mdfront.features.layout import unpack
+from mdfront.features.plausibility import require_finite
+from mdfront.io.audio import Clip
+from mdfront.io.kaldi_config import KaldiConfig
+from mdfront.io.text import to_bytes
+
+_MAX_UPSAMPLING = 48
+
+
+@dataclass
+class Utterance:
+    key: str
+    origin: str  # the file to blame
+    features: Array | None = None
+    clip: Clip | None = None
+    sides: dict[str, tuple[str, Array]] = field(default_factory=dict)  # other tables' (name, matrix) for this key
+
+    @property
+    def seed(self) -> int:
+        """Random numbers follow the key, so that results never depend on order."""
+        return zlib.crc32(to_bytes(self.key))
+
+    def size(self) -> int:
+        """Bytes in memory."""
+        return (0 if self.features is None else self.features.nbytes) + len((self.clip and self.clip.data) or b"")
+
+
+def samples_of(clip: Clip, config: KaldiConfig) -> Array:
+    """The audio at the configuration's rate."""
+    (samples, rate), wanted = clip.read(), config.features.mel.sample_frequency
+    allowed = config.allow_downsample if rate > wanted else config.allow_upsample and wanted <= _MAX_UPSAMPLING * rate
+    if rate != wanted and not allowed:
+        raise InputError(
+            f"{clip.location} is at {rate} Hz, but the configuration says {wanted:g}. Put --sample-frequency={rate} "
+            f"or --allow-{'down' if rate > wanted else 'up'}sample=true in the config file"
+        )
+    return resample(as_samples(samples), rate, wanted)
+
+
+def stored_log_mels(matrix: Array, layout: FeatureConfig) -> Analysis:
+    if not len(matrix):
+        return Analysis(matrix.reshape(0, layout.mel.num_mel_bins), matrix.ravel())
+    if matrix.shape[1] != layout.width:
+        raise InputError(
+            f"the matrix has {matrix.shape[1]} columns, but the configuration gives {layout.width}. "
+            "Give the --config that the features were computed with, and features without deltas or pitch"
+        )
+    require_finite(matrix, "features")
+    return unpack(matrix, layout)
+
+
+def log_mels_of(utterance: Utterance, config: KaldiConfig) -> tuple[Analysis, Array | None]:
+    """The stored log-mels, or else those of the audio; and the samples, if there is audio."""
+    samples = None if utterance.clip is None else samples_of(utterance.clip, config)
+    if utterance.features is not None:
+        return stored_log_mels(utterance.features, config.features), samples
+    assert samples is not None
+    return analyse(samples, config.features.mel, config.features.raw_energy, utterance.seed), samples

@@ -1,0 +1,73 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+import mdfront
+from tests.helpers import read_table
+
+
+def test_priors_are_repeatable_described_and_used(cli, archive):
+    for name, seed in (("a.mdf", 1), ("b.mdf", 1), ("c.mdf", 2)):
+        cli("train", "--components=4", f"--seed={seed}", "scp:in.scp", name)
+    assert Path("a.mdf").read_bytes() == Path("b.mdf").read_bytes() != Path("c.mdf").read_bytes()
+    assert "full mixture: 4 Gaussians over 23 bands" in cli("info", "a.mdf").out
+    assert "imputer soft-mean" in cli("enhance", "--model=a.mdf", "ark:in.ark", "ark:a").err
+    cli("enhance", "--model=c.mdf", "ark:in.ark", "ark:c")
+    assert Path("a").read_bytes() != Path("c").read_bytes()
+
+
+def test_a_model_serves_its_own_configuration_alone(cli, data_dir):
+    Path("own.conf").write_text("--num-mel-bins=8\n")
+    Path("other.conf").write_text("--num-mel-bins=8\n--high-freq=-400\n")
+    cli("train", "--components=2", "--config=own.conf", data_dir, "m.mdf")
+    cli("enhance", "--model=m.mdf", data_dir, "ark:out")
+    assert read_table("ark:out")["ann-1"].shape == (148, 8)
+    assert (
+        "--high-freq=8000"
+        in cli("enhance", "--model=m.mdf", "--config=other.conf", data_dir, "ark:out", status=255).err
+    )
+    assert "--noises" in cli("enhance", "--model=m.mdf", "--imputer=learned", data_dir, "ark:out", status=255).err
+
+
+def test_too_little_speech_is_refused(cli, archive):
+    assert "lower --components" in cli("train", "ark:in.ark", "m.mdf", status=255).err
+    assert not Path("m.mdf").exists()
+
+
+@pytest.fixture
+def noises(tmp_path):
+    pytest.importorskip("torch")
+    (tmp_path / "noises").mkdir()
+    soundfile.write(tmp_path / "noises/hiss.WAV", np.random.default_rng(0).normal(0, 0.1, (30000, 2)), 44100)
+    return "--components=2", "--noises=noises"
+
+
+def test_the_network_resumes_from_its_checkpoint(cli, data_dir, noises, monkeypatch):
+    from mdfront.training.network import Trainer
+
+    def interrupted(trainer, advance=Trainer.advance):
+        if trainer.step == 2:
+            raise KeyboardInterrupt
+        return advance(trainer)
+
+    monkeypatch.setattr("mdfront.runs.train_network._REPORT_EVERY", 2)
+    with monkeypatch.context() as patch:
+        patch.setattr(Trainer, "advance", interrupted)
+        cli("train", *noises, "--steps=3", data_dir, "m.mdf", status=130)
+    assert not Path("m.mdf").exists()
+    assert "other data or options" in cli("train", *noises, "--steps=9", data_dir, "m.mdf", status=255).err
+    log = cli("train", *noises, "--steps=3", data_dir, "m.mdf").err
+    assert "resuming from step 2" in log
+    assert "step 3 of 3: loss" in log
+    assert not Path("m.mdf.checkpoint").exists()
+    tuned, built_in = (mdfront.load_model(path).parts["network"]["stem.weight"] for path in ("m.mdf", None))
+    assert 0 < np.abs(tuned - built_in).max() < 0.02
+    assert "imputer learned" in cli("enhance", "--model=m.mdf", data_dir, "ark:out").err
+
+
+def test_the_network_needs_audio_and_noise(cli, archive, data_dir, noises):
+    assert "no audio" in cli("train", *noises, "ark:in.ark", "m.mdf", status=255).err
+    Path("noises/hiss.WAV").unlink()
+    assert "holds no sound" in cli("train", *noises, data_dir, "m.mdf", status=255).err
