@@ -1,7 +1,8 @@
 """A mask and an imputer, put together."""
 
+import logging
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,11 +18,15 @@ from mdfront.io.model_file import load_model
 from mdfront.kernels.smoothing import smooth
 from mdfront.masks.threshold import subtract_noise
 from mdfront.methods import IMPUTERS, MASKS, look_up
-from mdfront.models.model import NETWORKS, Model, why_not_general
+from mdfront.models.model import Model, why_not_general
+from mdfront.models.parts import NETWORKS
 from mdfront.observation import Evidence, Mask, Observation
 from mdfront.options import Options
 from mdfront.settings import Settings
 
+log = logging.getLogger(__name__)
+
+_UNBOUNDED_IMPUTER = "cluster"
 _FRAME_SLACK = 2  # frames by which audio and features may differ, as rounded segment times make them
 _MASK_SLACK = 0.01  # what compression can add to a stored mask
 
@@ -62,11 +67,21 @@ def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
     return np.clip(values, 0, 1)
 
 
-def _default_methods(model: Model, config: MelConfig, options: Options) -> tuple[str, str]:
-    """The network, unless the user's model has only priors: those are then there to be used."""
-    if NETWORKS[options.causal] in model.parts:
-        return "learned", "learned"
-    return "snr" if why_not_general(config) else "learned", "soft-mean"
+def _choose_methods(
+    mask: str | None, imputer: str | None, model: Model, config: MelConfig, options: Options
+) -> tuple[str, str, Options]:
+    """The network by default, unless the user's model has only priors: those are then there to be used."""
+    has_network = NETWORKS[options.causal] in model.parts
+    partner = look_up(IMPUTERS, imputer, "imputer").partner if imputer else None
+    mask = mask or partner or ("learned" if has_network or not why_not_general(config) else "snr")
+    if look_up(MASKS, mask, "mask").unbounded:
+        options = replace(options, bounded=False)
+    if options.bounded:
+        return mask, imputer or ("learned" if has_network else "soft-mean"), options
+    if imputer and not IMPUTERS[imputer].unbounded:
+        log.warning("the %s imputer never exceeds the observation; %s takes its place", imputer, _UNBOUNDED_IMPUTER)
+        imputer = None
+    return mask, imputer or _UNBOUNDED_IMPUTER, options
 
 
 class Enhancer:
@@ -95,11 +110,10 @@ class Enhancer:
         model, options = model if isinstance(model, Model) else load_model(model), options or Options()
         self.config = config or (None if model.general else model.config) or MelConfig()
         model.require_fit(self.config)
-        default_mask, default_imputer = _default_methods(model, self.config, options)
-        self.mask, self.imputer = mask or default_mask, imputer or default_imputer
+        self.mask, self.imputer, options = _choose_methods(mask, imputer, model, self.config, options)
         self._settings, self._check = Settings(self.config, model, options, variance), check
-        self._estimate_mask = look_up(MASKS, self.mask, "mask")(self._settings)
-        self._impute = look_up(IMPUTERS, self.imputer, "imputer")(self._settings)
+        self._estimate_mask = MASKS[self.mask].load()(self._settings)
+        self._impute = IMPUTERS[self.imputer].load()(self._settings)
 
     def _in_own_units(self, noisy: Array, mean: Array, mask: Array, variance: Array | None) -> Enhanced:
         """Undo `to_log_power`."""
@@ -158,11 +172,14 @@ class Enhancer:
         )
         found = self._estimate_mask(observation) if mask is None else Mask(checked_mask(mask, noisy.shape))
         values = observation.noisy
-        if settings.options.subtract and found.noise is not None:
+        if settings.options.subtract and found.cleaned is not None:
+            values = found.cleaned
+        elif settings.options.subtract and found.noise is not None:
             values = subtract_noise(values, found.noise, found.reliability)
         estimate = self._impute(Evidence(values, found.reliability, observation))
         mean, variance = estimate.mean, estimate.variance if settings.variance else None
-        if passes := found.smoothing if settings.options.smoothing is None else settings.options.smoothing:
+        passes = found.smoothing if settings.options.smoothing is None else settings.options.smoothing
+        if passes and not estimate.smooth:
             mean = values + smooth(mean - values, passes) * (found.reliability < 1)
         return self._in_own_units(noisy, mean, found.reliability, variance)
 

@@ -12,6 +12,8 @@ class Method:
     path: str  # module:class, below this package
     summary: str
     uses_audio: bool = False  # whether to read the audio for it, where there is some
+    partner: str | None = None  # the mask that an imputer goes with by default
+    unbounded: bool = False  # a mask whose missing cells have no bound, or an imputer that can fill such cells
 
     def load(self) -> Any:
         module, name = self.path.split(":")
@@ -20,19 +22,38 @@ class Method:
 
 MASKS = {
     "learned": Method("masks.learned:LearnedMask", "the network's probability that speech dominates", uses_audio=True),
-    "denoised": Method("masks.denoised:DenoisedMask", "trusts what another denoiser kept; needs --denoised"),
+    "denoised": Method(
+        "masks.denoised:DenoisedMask", "trusts what another denoiser kept; needs --denoised", uses_audio=True
+    ),
     "snr": Method("masks.snr:SnrMask", "the local SNR against a noise estimate"),
     "negative-energy": Method("masks.snr:NegativeEnergyMask", "reliable wherever the noise estimate is exceeded"),
+    "bayes": Method("masks.bayes:BayesMask", "a Bayesian classifier of each cell and its neighbours (Raj 2000)"),
+    "harmonicity": Method(
+        "masks.harmonicity:HarmonicityMask", "where the waveform is periodic; needs audio", uses_audio=True
+    ),
+    "particle": Method("masks.particle:ParticleMask", "from a particle filter; with soft-mean, PFR (Faubel 2008)"),
+    "band": Method("masks.band:BandMask", "a pass band; restores telephone speech to wide band", unbounded=True),
     "oracle": Method("masks.oracle:OracleMask", "from the true --speech, and --noise if given"),
 }
 IMPUTERS = {
     "learned": Method("imputers.learned:LearnedImputer", "the network's mean below the bound", uses_audio=True),
-    "soft-mean": Method("imputers.soft_mean:SoftMeanImputer", "truncated means of a diagonal mixture (Faubel 2008)"),
-    "cluster": Method("imputers.cluster:ClusterImputer", "bounded MAP in full-covariance clusters (Raj 2000)"),
+    "soft-mean": Method(
+        "imputers.soft_mean:SoftMeanImputer", "truncated means of a diagonal mixture (Faubel 2008)", unbounded=True
+    ),
+    "cluster": Method(
+        "imputers.cluster:ClusterImputer", "bounded MAP in full-covariance clusters (Raj 2000)", unbounded=True
+    ),
+    "correlation": Method(
+        "imputers.correlation:CorrelationImputer", "from correlated cells in nearby frames (Raj 2000)", unbounded=True
+    ),
+    "sparse": Method("imputers.sparse:SparseImputer", "a sparse mix of clean exemplars (Gemmeke 2009)", unbounded=True),
+    "particle": Method(
+        "imputers.particle:ParticleImputer", "a particle filter of the noise, PFE (Faubel 2008)", partner="particle"
+    ),
 }
 
 
-def look_up(table: dict[str, Method], name: str, kind: str) -> Any:
+def look_up(table: dict[str, Method], name: str, kind: str) -> Method:
     if name not in table:
         raise InputError(f"there is no {kind} called {name!r}. Choose one of {', '.join(table)}")
-    return table[name].load()
+    return table[name]

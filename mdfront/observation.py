@@ -1,7 +1,7 @@
 """The values that pass between masks and imputers."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from mdfront.arrays import Array
 
@@ -24,6 +24,7 @@ class Mask:
     reliability: Array  # in [0, 1]; 1 where speech dominates
     noise: Array | None = None  # the estimator's idea of the noise, for subtraction
     smoothing: int = 0  # the default of the option of this name
+    cleaned: Array | None = None  # the estimator's own clean estimate, which takes the place of subtraction
 
 
 @dataclass(frozen=True)
@@ -39,3 +40,12 @@ class Evidence:
 class Estimate:
     mean: Array
     variance: Array | None = None
+    smooth: bool = False  # whether it needs no smoothing, whatever the mask
+
+
+class Prediction(NamedTuple):
+    """From a method that is a mask and an imputer in one."""
+
+    mean: Array
+    variance: Array
+    reliability: Array

@@ -12,7 +12,8 @@ from mdfront.io.table_writer import TableWriter
 from mdfront.io.tables import MatrixTable
 from mdfront.models.level import speech_level
 from mdfront.models.mixture import Mixture
-from mdfront.models.model import Model, mixture_part
+from mdfront.models.model import Model
+from mdfront.models.parts import mixture_part
 
 ROOT = Path(__file__).parent.parent
 DEMO = ROOT / "egs/demo/noisy.wav"

@@ -32,10 +32,30 @@ def add_arguments(parser: Parser) -> None:
         metavar="N",
         help="fit to a random sample of so many (default: 300000)",
     )
-    group = parser.add_argument_group("network (needs the extra mdfront[train], and audio)")
+    group.add_argument(
+        "--exemplars",
+        type=within(1, 20_000),
+        default=2000,
+        metavar="N",
+        help="patches in the sparse imputer's dictionary (default: 2000)",
+    )
+    group.add_argument(
+        "--exemplar-frames", type=within(1, 200), default=35, metavar="N", help="the length of each (default: 35)"
+    )
+    group.add_argument(
+        "--exemplar-choice", choices=("clustered", "random"), default="clustered", help="default: clustered"
+    )
+    group = parser.add_argument_group("classifier and network (need audio)")
     group.add_argument("--noises", metavar="DIR", help="a folder of noise recordings to mix in; turns this training on")
     group.add_argument(
-        "--steps", type=within(1, 10**8), default=2500, metavar="N", help="each of about 70 s of audio (default: 2500)"
+        "--steps",
+        type=within(0, 10**8),
+        default=2500,
+        metavar="N",
+        help="of the network, which needs mdfront[train]; 0 skips it (default: 2500)",
+    )
+    group.add_argument(
+        "--snr", type=within(-30, 60, float), metavar="DB", help="fit the classifier to one SNR (default: all)"
     )
     group.add_argument("--init", metavar="MODEL", help="the weights to start from (default: built in)")
     add_flag(group, "--from-scratch", "start from random weights")
@@ -52,5 +72,7 @@ def add_arguments(parser: Parser) -> None:
 def run(args: argparse.Namespace) -> None:
     from mdfront.runs.source import SourceOptions
     from mdfront.runs.train import TrainJob, train_all
+    from mdfront.training.priors import PriorPlan
 
-    log.info("trained %s on %s", args.model, train_all(filled(TrainJob, args, source=filled(SourceOptions, args))))
+    job = filled(TrainJob, args, source=filled(SourceOptions, args), priors=filled(PriorPlan, args))
+    log.info("trained %s on %s", args.model, train_all(job))

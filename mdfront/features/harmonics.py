@@ -46,20 +46,30 @@ def _tables() -> tuple[Array, Array, Array]:
     )
 
 
-def describe_harmonics(power: Array) -> Array:
-    """(frames, FINE_WIDTH) features of fine power spectra. None depends on the gain.
-
-    They are the ripple about the envelope; for each group of bins, how well the ripple fits the
-    strongest pitch, and its depth; and that pitch's strength and value.
-    """
-    smoother, groups, combs = _tables()
+def _find_pitch(power: Array) -> tuple[Array, Array, Array]:
+    """The ripple of fine spectra about their envelope, the index of the period that fits it best, and how well."""
+    smoother, _, combs = _tables()
     magnitude = np.sqrt(power)
     envelope = magnitude @ smoother + np.float32(1e-20)
     ripple = magnitude / envelope - 1
     loudness = np.sqrt(envelope)
     salience = (ripple * loudness) @ combs.T
     best = salience.argmax(axis=1)
-    strength = 4 * salience[np.arange(len(best)), best] / loudness.sum(axis=1)
+    return ripple, best, 4 * salience[np.arange(len(best)), best] / loudness.sum(axis=1)
+
+
+def pitch_periods(power: Array) -> Array:
+    """In seconds, for each fine power spectrum, voiced or not."""
+    return PERIODS[_find_pitch(power)[1]]
+
+
+def describe_harmonics(power: Array) -> Array:
+    """(frames, FINE_WIDTH) features of fine power spectra. None depends on the gain.
+
+    They are the ripple about the envelope; for each group of bins, how well the ripple fits the
+    strongest pitch, and its depth; and that pitch's strength and value.
+    """
+    (_, groups, combs), (ripple, best, strength) = _tables(), _find_pitch(power)
     pitch = strength * np.log(_TYPICAL_PERIOD / PERIODS[best]).astype(np.float32)
     fit, depth = (ripple * combs[best]) @ groups, np.abs(ripple) @ groups
     return np.column_stack([ripple[:, _RIPPLE], 3 * fit, 4 * depth - 2, strength, pitch])

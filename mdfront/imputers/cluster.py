@@ -10,7 +10,7 @@ from mdfront.models.level import speech_level
 from mdfront.observation import Estimate, Evidence
 from mdfront.settings import Settings
 
-RELIABLE = 0.65  # A soft mask's lower cells are imputed, then blended with their observation.
+RELIABLE = 0.5  # A soft mask's lower cells are imputed, then blended with their observation.
 _MIN_POSTERIOR = 0.1  # relative to the best cluster's; a lower one is not worth its solve
 _UNBOUNDED = 1e4
 

@@ -16,7 +16,8 @@ from mdfront.io.inputs import Stream, open_file
 from mdfront.io.kaldi_config import format_config
 from mdfront.io.kaldi_objects import ObjectReader, read_diagonal_gmm
 from mdfront.io.npz import encode_npz, read_npz
-from mdfront.models.model import GENERAL_RANGE, MIXTURES, Model, mixture_part
+from mdfront.models.model import GENERAL_RANGE, Model
+from mdfront.models.parts import MIXTURES, mixture_part
 
 FORMAT = "mdfront model"
 VERSION = 1
@@ -64,10 +65,9 @@ def _read_kaldi(stream: Stream, name: str) -> Model:
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
+    """Its parts are checked when they are first used."""
     with open_file(name := os.fspath(path)) as stream, blaming(name):
-        model = _read_own(stream) if stream.peek(2).startswith(b"PK") else _read_kaldi(stream, name)
-        model.check()
-    return replace(model, name=name)
+        return replace(_read_own(stream) if stream.peek(2).startswith(b"PK") else _read_kaldi(stream, name), name=name)
 
 
 @cache
@@ -84,7 +84,12 @@ def load_model(path: str | os.PathLike[str] | None = None) -> Model:
 
     The built-in model supplies any part that the file lacks.
     """
-    return built_in_model() if path is None else replace(read_model(path), fallback=built_in_model())
+    if path is None:
+        return built_in_model()
+    model = read_model(path)
+    for part in model.parts:
+        model.check(part)
+    return replace(model, fallback=built_in_model())
 
 
 def describe_model(model: Model) -> str:
@@ -99,6 +104,8 @@ def describe_model(model: Model) -> str:
     for name, part in model.parts.items():
         if name in MIXTURES:
             lines.append("  {} mixture: {} Gaussians over {} bands".format(name, *part["means"].shape))
+        elif name == "exemplars":
+            lines.append("  exemplars: {} of {} frames".format(*part["patches"].shape[:2]))
         else:
             lines.append(f"  {name}: {sum(array.size for array in part.values()):,} values")
     lines += [f"  training of the {name}: {json.dumps(note)}" for name, note in model.notes.items()]

@@ -3,9 +3,10 @@
 import numpy as np
 
 from mdfront.masks.threshold import decide, log_difference
-from mdfront.models.network import Prediction
-from mdfront.observation import Mask, Observation
+from mdfront.observation import Mask, Observation, Prediction
 from mdfront.settings import Settings
+
+SMOOTHING = 2  # for the imputers that work frame by frame
 
 
 class Predictor:
@@ -34,5 +35,7 @@ class LearnedMask:
         mean, _, reliability = self.predict(observation)
         noise = log_difference(observation.noisy, mean)
         if self.options.threshold is not None:
-            return Mask(decide(mean - noise, self.options, 0.0, soft=True), noise)
-        return Mask((reliability >= 0.5).astype(np.float32) if self.options.soft is False else reliability, noise)
+            return Mask(decide(mean - noise, self.options, 0.0, soft=True), noise, SMOOTHING)
+        return Mask(
+            (reliability >= 0.5).astype(np.float32) if self.options.soft is False else reliability, noise, SMOOTHING
+        )

@@ -3,14 +3,13 @@
 from mdfront.arrays import Array
 from mdfront.kernels.smoothing import smooth
 from mdfront.masks.noise import first_frames_noise, tracked_noise
-from mdfront.masks.threshold import decide
+from mdfront.masks.threshold import ESTIMATED_SMOOTHING, decide
 from mdfront.observation import Mask, Observation
 from mdfront.settings import Settings
 
 # In dB of the cell over the noise. The paper's ŝ² ≥ ½ magnitude² says magnitude ≥ noise / (1 − √½).
 PUBLISHED_THRESHOLD = 10.6658
-TRACKER_THRESHOLD = 6.0
-TRACKER_SMOOTHING = 4  # Its errors fall cell by cell, and would otherwise fill the deltas with noise.
+TRACKER_THRESHOLD = 7.0
 
 
 class _NoiseMask:
@@ -31,7 +30,7 @@ class SnrMask(_NoiseMask):
         noise = self.noise(observation.noisy)
         if self.tracking:
             excess = smooth(observation.noisy - noise, 1)
-            return Mask(decide(excess, self.options, TRACKER_THRESHOLD, soft=True), noise, TRACKER_SMOOTHING)
+            return Mask(decide(excess, self.options, TRACKER_THRESHOLD, soft=True), noise, ESTIMATED_SMOOTHING)
         return Mask(decide(observation.noisy - noise, self.options, PUBLISHED_THRESHOLD, soft=False), noise)
 
 

@@ -10,6 +10,7 @@ from mdfront.kernels.special import exp, f32, log, sigmoid
 from mdfront.options import Options
 
 NATS_PER_DB = math.log(10) / 10
+ESTIMATED_SMOOTHING = 4  # A rough mask errs cell by cell, which would otherwise fill the deltas with noise.
 _SUBTRACTION_FLOOR = 0.1  # the least share of a cell's power that subtraction leaves
 
 

@@ -17,6 +17,13 @@ _DETAIL_VARIANCE = 0.5  # of what a band twice as fine as the source's adds
 _UNSEEN_VARIANCE = 1.0  # of a band beyond the source's range
 
 
+def band_slopes(frames: Array, source: MelConfig, target: MelConfig) -> tuple[Array, Array]:
+    """The frames in the target's bands, and each one's (source, target) derivatives."""
+    shares = band_map(source, target) * np.exp(frames - white_response(source))[:, :, None]
+    totals = shares.sum(axis=1)
+    return np.log(totals) + white_response(target), shares / totals[:, None]
+
+
 @dataclass(frozen=True)
 class Mixture:
     """`weights` is (K,), `means` (K, bands), and `covariances` (K, bands, bands) or, if diagonal, (K, bands)."""
@@ -59,12 +66,9 @@ class Mixture:
 
     def remapped(self, source: MelConfig, target: MelConfig) -> "Mixture":
         """The same speech in other bands. Powers add, so each component is expanded about its mean."""
-        means, covariances = self.means - white_response(source), self.full_covariances
-        shares = band_map(source, target) * np.exp(means)[:, :, None]
-        totals = shares.sum(axis=1)
-        slopes = shares / totals[:, None]
-        mapped = slopes.transpose(0, 2, 1) @ covariances @ slopes
+        means, slopes = band_slopes(self.means, source, target)
+        mapped = slopes.transpose(0, 2, 1) @ self.full_covariances @ slopes
         curvature = (self.variances[:, None] @ slopes)[:, 0] - np.diagonal(mapped, axis1=1, axis2=2)
         fineness = np.log2(band_spacing(source) / band_spacing(target))
         extra = _LOST_VARIANCE + _DETAIL_VARIANCE * max(0, fineness + 0.3) + _UNSEEN_VARIANCE * ~covered(source, target)
-        return Mixture(self.weights, np.log(totals) + curvature / 2 + white_response(target), mapped + np.diag(extra))
+        return Mixture(self.weights, means + curvature / 2, mapped + np.diag(extra))

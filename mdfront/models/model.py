@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from mdfront.arrays import Array
-from mdfront.errors import InputError
+from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import live_bands
+from mdfront.models.classifier import Classifier, own_bands
+from mdfront.models.exemplars import Exemplars
 from mdfront.models.level import speech_level
 from mdfront.models.mixture import Mixture
-from mdfront.models.network import Network, check_weights
-
-Part = Mapping[str, Array]
+from mdfront.models.network import Network
+from mdfront.models.parts import CHECKS, NETWORKS, Part, classifier_of, exemplars_of, mixture_of, process_of
+from mdfront.models.process import Process
 
 GENERAL_BANDS = MelConfig(num_mel_bins=64)  # what the built-in priors are kept in
-MIXTURES = ("diagonal", "full")
-NETWORKS = ("network", "causal-network")
 TRAIN_ADVICE = "Train a model on clean speech with `mdfront train --config CONF DATA MODEL`, and give it with --model"
 
 # What a general model serves.
@@ -27,26 +26,6 @@ _BANDS, _LOW_FREQ, _TOP_FREQ = (15, 128), (0, 400), (3000, 11025)
 _FRAME_LENGTH, _FRAME_SHIFT = (15, 64), (5, 20)
 GENERAL_RANGE = "{} to {} bands that end between {} and {} Hz, at any gain".format(*_BANDS, *_TOP_FREQ)
 _HARMLESS = {"scale", "dither", "snip_edges", "high_freq"}  # high_freq is compared as top_freq
-
-
-def mixture_part(mixture: Mixture) -> Part:
-    """Full covariances are kept as Cholesky factors, which no rounding can make indefinite."""
-    if mixture.covariances.ndim == 2:
-        return {"weights": mixture.weights, "means": mixture.means, "variances": mixture.covariances}
-    return {"weights": mixture.weights, "means": mixture.means, "factors": np.linalg.cholesky(mixture.covariances)}
-
-
-def _mixture_of(part: Part) -> Mixture:
-    arrays = {name: array.astype(np.float64) for name, array in part.items()}
-    if arrays.keys() == {"weights", "means", "variances"}:
-        return Mixture(arrays["weights"], arrays["means"], arrays["variances"])
-    factors = arrays.get("factors", np.empty(0))
-    if arrays.keys() != {"weights", "means", "factors"} or factors.ndim != 3 or not np.isfinite(factors).all():
-        raise InputError("the mixture's arrays are damaged. Train it again")
-    factors = np.tril(factors)
-    if not (np.diagonal(factors, axis1=1, axis2=2) > 1e-3).all():
-        raise InputError("the mixture has a singular covariance. Train it again")
-    return Mixture(arrays["weights"], arrays["means"], factors @ factors.transpose(0, 2, 1))
 
 
 @lru_cache(maxsize=64)
@@ -78,15 +57,12 @@ class Model:
     name: str = "the model"
     fallback: "Model | None" = None  # supplies the parts that this one lacks
 
-    def check(self) -> None:
-        """Refuse arrays that would send a kernel astray."""
-        for name, part in self.parts.items():
-            if name in NETWORKS:
-                check_weights(part, causal=name != "network")
-            elif name in MIXTURES:
-                width = _mixture_of(part).means.shape[1]
-                if self.config and width != self.config.num_mel_bins:
-                    raise InputError(f"its {name} mixture has {width} bands, unlike its configuration. Train it again")
+    def check(self, part: str) -> None:
+        """Refuse arrays that would send a kernel astray. A part that this version does not know is left alone."""
+        with blaming(self.name):
+            bands = CHECKS[part](self.parts[part]) if part in CHECKS else None
+            if bands and self.config and bands != self.config.num_mel_bins:
+                raise InputError(f"its part '{part}' has {bands} bands, unlike its configuration. Train it again")
 
     def require_fit(self, config: MelConfig) -> None:
         if self.general:
@@ -109,15 +85,20 @@ class Model:
         """This model if it has the part, or else the one that it falls back on."""
         if part in self.parts:
             self.require_fit(config)
+            self.check(part)
             return self
         if self.fallback is None or why_not_general(config):
-            raise InputError(f"{self.name} has no {part}. Train one with `mdfront train --noises DIR DATA MODEL`")
+            noises = " --noises DIR" if part in ("classifier", *NETWORKS) else ""
+            causal = " --causal" if part == NETWORKS[True] else ""
+            raise InputError(
+                f"{self.name} has no {part}. Train a model with `mdfront train{noises}{causal} DATA MODEL`"
+            )
         return self.fallback.owner(part, config)
 
     def mixture(self, part: str, config: MelConfig) -> Mixture:
         """A prior of log powers in the bands of `config`, relative to the speech level."""
         owner = self.owner(part, config)
-        mixture = _mixture_of(owner.parts[part])
+        mixture = mixture_of(owner.parts[part])
         if owner.config is None:  # Kaldi's is of absolute values.
             unit = 1 if config.use_power else 2
             means = unit * mixture.means
@@ -125,6 +106,21 @@ class Model:
             level = speech_level(typical.astype(np.float32), config)
             return replace(mixture, means=means - level, covariances=unit**2 * mixture.covariances)
         return mixture.remapped(owner.config, config) if owner.general else mixture
+
+    def process(self, config: MelConfig) -> Process:
+        owner = self.owner("process", config)
+        process = process_of(owner.parts["process"])
+        return process.remapped(owner.config, config) if owner.general and owner.config else process
+
+    def exemplars(self, config: MelConfig) -> Exemplars:
+        owner = self.owner("exemplars", config)
+        exemplars = exemplars_of(owner.parts["exemplars"])
+        return exemplars.remapped(owner.config, config) if owner.general and owner.config else exemplars
+
+    def classifier(self, config: MelConfig) -> tuple[Classifier, MelConfig]:
+        """With the bands that it works in."""
+        owner = self.owner("classifier", config)
+        return classifier_of(owner.parts["classifier"]), own_bands(owner.config or config)
 
     def network(self, config: MelConfig, causal: bool = False) -> Network:
         part = NETWORKS[causal]

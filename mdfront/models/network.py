@@ -1,7 +1,6 @@
 """The network, in NumPy and Numba. `mdfront.training.graph` is the same graph in torch."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from mdfront.features.harmonics import FINE_WIDTH, harmonic_features
 from mdfront.kernels.dense import dense, pack
 from mdfront.kernels.layers import add_relu, lstm, normalise, read_out, with_neighbours
 from mdfront.models.grid import BANDS, INPUT_WIDTH, SETTING_WIDTH, Adapter, adapter_for, network_input
+from mdfront.observation import Prediction
 
 FULL, HALF, QUARTER = 96, 160, 192  # channels at each frame rate
 MEMORY = 96  # LSTM cells in each direction
@@ -20,14 +20,6 @@ STRIDE = 4  # frames in one step of the LSTMs
 LOOK_AHEAD = 8  # frames that the causal network's convolutions and folds reach forward
 
 _BLOCK, _CONTEXT = 800, 152  # frames; near the lengths seen in training
-
-
-class Prediction(NamedTuple):
-    """Each is (frames, bands)."""
-
-    mean: Array
-    variance: Array
-    reliability: Array
 
 
 def weight_shapes(causal: bool) -> dict[str, tuple[int, ...]]:

@@ -21,12 +21,13 @@ from mdfront.io.audio import Clip, audio_files
 from mdfront.io.data_dir import read_speakers
 from mdfront.io.model_file import encode_model, load_model
 from mdfront.io.outputs import Outputs
-from mdfront.models.model import NETWORKS, Model, Part, why_not_general
+from mdfront.models.model import Model, why_not_general
+from mdfront.models.parts import NETWORKS, Part
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import log_mels_of
 from mdfront.training import RATE
-from mdfront.training.priors import ITERATIONS, PriorTrainer
+from mdfront.training.priors import ITERATIONS, PriorPlan, PriorTrainer
 
 log = logging.getLogger(__name__)
 
@@ -42,10 +43,10 @@ class TrainJob:
 
     source: SourceOptions
     model: str
-    components: int
-    max_frames: int
+    priors: PriorPlan
     seed: int
     noises: str | None
+    snr: float | None
     steps: int
     init: str | None
     from_scratch: bool
@@ -106,20 +107,22 @@ def _set_aside(speech: list[Array]) -> tuple[list[Array], list[Array]]:
 
 
 def _starting_weights(job: TrainJob, source: Source) -> Part | None:
-    """Also checks, before any long work, that the network can be trained at all."""
+    """Also checks, before any long work, that training in noise is possible."""
     config = source.config.features.mel
-    if importlib.util.find_spec("torch") is None:
-        raise InputError("training the network needs torch. Install mdfront with its extra: pip install '.[train]'")
+    if job.steps and importlib.util.find_spec("torch") is None:
+        raise InputError(
+            "training the network needs torch. Install the extra mdfront[train], or skip it with --steps 0"
+        )
     if not source.has_audio:
         raise InputError(
             f"{source.name} has no audio to mix with --noises. Give a data directory with wav.scp, or --audio"
         )
     if reason := why_not_general(config):
-        raise InputError(f"the network serves {reason}. Leave out --noises to train the priors alone")
+        raise InputError(f"training in noise serves {reason}. Leave out --noises to train the priors alone")
     if job.from_scratch and job.init:
         raise InputError("--init and --from-scratch contradict each other. Give one")
     part = NETWORKS[job.causal]
-    return None if job.from_scratch else load_model(job.init).owner(part, config).parts[part]
+    return None if job.from_scratch or not job.steps else load_model(job.init).owner(part, config).parts[part]
 
 
 def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) -> None:
@@ -144,16 +147,27 @@ def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) ->
     source.tally.close(source.name)
 
 
-def _fit_network(
+def _fit_in_noise(
     job: TrainJob, config: MelConfig, speech: list[Array], noises: list[Array], start: Part | None, checkpoint: Path
-) -> tuple[Part, dict[str, Any]]:
-    from mdfront.runs.train_network import train_network  # imports torch
-    from mdfront.training.network import Plan
+) -> tuple[dict[str, Part], dict[str, Any]]:
+    """The parts that need mixtures, and notes on them."""
+    from mdfront.training.classifier import fit_classifier  # SciPy's signal package is slow to import.
 
     if not speech:
         raise InputError("the training audio is silent. Give recordings of clean speech")
-    plan = Plan(job.steps, _TUNING_RATE if start else _SCRATCH_RATE, job.variety, config, job.causal, job.seed)
-    return train_network(plan, *_set_aside(speech), noises, start, checkpoint)
+    log.info("fitting the classifier")
+    parts = {"classifier": fit_classifier(speech, noises, config, job.variety, job.snr, job.seed)}
+    notes: dict[str, Any] = {"classifier": {"SNR": "all" if job.snr is None else job.snr}}
+    if job.steps:
+        from mdfront.runs.train_network import train_network  # These import torch.
+        from mdfront.training.network import Plan
+
+        plan, part = (
+            Plan(job.steps, _TUNING_RATE if start else _SCRATCH_RATE, job.variety, config, job.causal, job.seed),
+            NETWORKS[job.causal],
+        )
+        parts[part], notes[part] = train_network(plan, *_set_aside(speech), noises, start, checkpoint)
+    return parts, notes
 
 
 def train_all(job: TrainJob) -> Tally:
@@ -167,18 +181,18 @@ def train_all(job: TrainJob) -> Tally:
             start, noises = _starting_weights(job, source), _read_noises(job.noises, job.seed)
             speech = AudioSample(MAX_SPEECH_HOURS, job.seed)
             source.use_audio()
-        elif job.init or job.from_scratch or job.causal:
-            raise InputError("--init, --from-scratch and --causal are for the network. Add --noises DIR to train it")
-        priors = PriorTrainer(config, job.components, job.max_frames, job.seed)
+        elif job.init or job.from_scratch or job.causal or job.snr is not None:
+            raise InputError("--init, --from-scratch, --causal and --snr are for training in noise. Add --noises DIR")
+        priors = PriorTrainer(config, job.priors)
         _gather(source, priors, speech)
         log.info("fitting the priors to %d of %d frames", len(priors.frames.sample()), tally.frames)
         with blaming(source.name), progress_bar(2 * ITERATIONS, "passes") as bar:
             parts = priors.fit(bar.update)
         notes: dict[str, Any] = {"priors": {"utterances": tally.done, "frames": tally.frames, "seed": job.seed}}
         if speech:
-            part = NETWORKS[job.causal]
-            parts[part], notes[part] = _fit_network(job, config, speech.take(), noises, start, checkpoint)
+            more_parts, more_notes = _fit_in_noise(job, config, speech.take(), noises, start, checkpoint)
+            parts, notes = parts | more_parts, notes | more_notes
         sink.write(encode_model(Model(config, parts, notes=notes)))
-    if job.noises:
+    if job.noises and job.steps:
         checkpoint.unlink(missing_ok=True)
     return tally

@@ -118,7 +118,7 @@ class Mixer:
     """An endless, seeded source of batches.
 
     `variety` in [0, 1] says how far the speech may stray from the recordings. `config` is the
-    bands that the network is for; None trains it for all.
+    bands that the network is for; None trains it for all. `snr` fixes the ratio in dB, which else varies.
     """
 
     def __init__(
@@ -130,10 +130,11 @@ class Mixer:
         variety: float,
         causal: bool,
         seed: Sequence[int],
+        snr: float | None = None,
         pool_size: int = 192,
     ) -> None:
         self.rng = np.random.default_rng(seed)
-        self.config, self.variety, self.causal = config, variety, causal
+        self.config, self.variety, self.causal, self.snr = config, variety, causal, snr
         self.voices = Voices(speech, variety)
         self.noises = Noises(noises, self.voices)
         self.speech_pool = _Pool(self._new_speech, pool_size)
@@ -157,6 +158,7 @@ class Mixer:
         rng = self.rng
         channel = _channel(rng) if rng.random() < 0.15 * self.variety else np.float32(1)
         snr = rng.uniform(25, 60) if rng.random() < CLEAN_SHARE else np.interp(rng.beta(1.3, 1.7), (0, 1), SNR_RANGE)
+        snr = snr if self.snr is None else self.snr
         second = snr + (rng.uniform(0, 15) if rng.random() < 0.35 else 40)
         speech, speech_gain, average = self.speech_pool.draw(frames, channel * _equaliser(rng, 5 * self.variety), rng)
         parts = [speech, speech_gain]

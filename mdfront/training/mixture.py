@@ -23,7 +23,7 @@ def _terms(frames: Array, full: bool) -> Array:
     return np.hstack([np.ones((len(frames), 1), np.float32), frames, *pairs])
 
 
-def _term_weights(mixture: Mixture) -> Array:
+def term_weights(mixture: Mixture) -> Array:
     """(terms, K), such that `_terms` times it is each component's log density, but for a constant."""
     precisions = np.linalg.inv(mixture.full_covariances)
     linear = (precisions @ mixture.means[:, :, None])[:, :, 0]
@@ -89,7 +89,7 @@ def fit_mixture(
     mixture = Mixture(np.ones(components), centres, np.tile(spread / 8 + _VARIANCE_FLOOR, (components, 1)))
     for iteration in range(iterations):
         widen = projection is not None and iteration == iterations - 1
-        weights, was_full = _term_weights(mixture), mixture.covariances.ndim == 3
+        weights, was_full = term_weights(mixture), mixture.covariances.ndim == 3
         sums: Array = np.zeros(1)
         for block, whole in zip(_blocks(coarse), _blocks(frames), strict=True):
             terms = _terms(block, was_full)

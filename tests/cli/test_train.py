@@ -71,3 +71,16 @@ def test_the_network_needs_audio_and_noise(cli, archive, data_dir, noises):
     assert "no audio" in cli("train", *noises, "ark:in.ark", "m.mdf", status=255).err
     Path("noises/hiss.WAV").unlink()
     assert "holds no sound" in cli("train", *noises, data_dir, "m.mdf", status=255).err
+
+
+def test_every_method_works_from_a_trained_model(cli, data_dir, tmp_path):
+    (tmp_path / "noises").mkdir()
+    soundfile.write("noises/hiss.flac", np.random.default_rng(0).normal(0, 0.1, 30000), 16000)
+    sizes = "--components=2", "--exemplars=20", "--exemplar-frames=12"
+    cli("train", *sizes, "--noises=noises", "--steps=0", "--snr=5", data_dir, "m.mdf")
+    assert mdfront.load_model("m.mdf").parts.keys() == {"diagonal", "full", "process", "exemplars", "classifier"}
+    assert "exemplars: 20 of 12 frames" in cli("info", "m.mdf").out
+    for imputer in ("correlation", "sparse", "particle"):
+        for name, model in (("own", ["--model=m.mdf"]), ("built-in", [])):
+            cli("enhance", *model, "--mask=bayes", f"--imputer={imputer}", data_dir, f"ark:{name}")
+        assert 0.01 < np.abs(read_table("ark:own")["bob-1"] - read_table("ark:built-in")["bob-1"]).mean() < 2

@@ -12,6 +12,7 @@ from mdfront.features.config import LOG_FLOOR
 from mdfront.methods import IMPUTERS, MASKS
 
 each_imputer = pytest.mark.parametrize("imputer", IMPUTERS)
+each_mask = pytest.mark.parametrize("mask", [name for name, method in MASKS.items() if not method.unbounded])
 
 
 @cache
@@ -46,12 +47,13 @@ def test_a_reliable_mask_changes_nothing(imputer, noisy):
 
 
 @each_imputer
-@pytest.mark.parametrize("mask", MASKS)
+@each_mask
 def test_every_pair_works_at_any_gain(imputer, mask, noisy, audio):
     def run(gain):
         speech = noisy - np.float32(np.maximum(np.quantile(noisy, 0.7, axis=0) - noisy, 0.01) * 3) + gain
         return enhancer(imputer, mask)(noisy + gain, audio=audio * np.exp(gain / 2), speech=speech, denoised=speech)
 
+    noisy, audio = noisy[:200], audio[:32240]
     before = noisy.copy()
     loud, quiet = run(0), run(-20)
     assert_sound(loud, noisy)
@@ -62,7 +64,7 @@ def test_every_pair_works_at_any_gain(imputer, mask, noisy, audio):
 
 
 @each_imputer
-@pytest.mark.parametrize("mask", MASKS)
+@each_mask
 @pytest.mark.parametrize("frames", [1, 50])
 def test_digital_silence_and_single_frames(imputer, mask, frames):
     silence = np.full((frames, 23), LOG_FLOOR, np.float32)

@@ -5,8 +5,8 @@ import mdfront
 from mdfront import MelConfig
 from mdfront.features.harmonics import FINE_WIDTH, harmonic_features
 from mdfront.models.grid import adapter_for, network_input
-from mdfront.models.model import NETWORKS
 from mdfront.models.network import LOOK_AHEAD
+from mdfront.models.parts import NETWORKS
 
 
 @pytest.mark.parametrize("causal", [False, True])

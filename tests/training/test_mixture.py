@@ -25,6 +25,6 @@ def test_em_recovers_a_known_mixture(full, projection):
 def test_the_reservoir_is_bounded_and_even():
     reservoir = Reservoir(2000, 1, np.random.default_rng(0))
     for block in np.arange(100_000).reshape(-1, 250, 1):
-        reservoir.add(block)
+        reservoir.add(len(block), block.__getitem__)
     assert len(np.unique(reservoir.sample())) == 2000
     np.testing.assert_allclose(np.histogram(reservoir.sample(), 4, (0, 100_000))[0], 500, rtol=0.15)
