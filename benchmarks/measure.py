@@ -1,5 +1,6 @@
 """What the benchmark scripts share: running a command for its cost, and the benchmark's own tools."""
 
+import argparse
 import json
 import os
 import subprocess
@@ -11,6 +12,11 @@ from typing import Any
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 MDFRONT = (sys.executable, "-m", "mdfront")
 
+# Options of `mdfront enhance`, with the data directory and the work folder left open.
+ORACLE = "--mask oracle --speech scp:{data}/speech.scp --noise scp:{data}/noise.scp"
+DENOISED = "--mask denoised --denoised scp:{work}/deepfilternet/feats.scp"
+PRIORS, TUNED = "--model {work}/priors.mdf", "--model {work}/network.mdf"
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -19,9 +25,10 @@ class Cost:
 
 
 def run(*words: object) -> Cost:
-    process = subprocess.Popen([str(word) for word in words], env=os.environ | ONE_THREAD, stderr=subprocess.PIPE)
-    assert process.stderr
-    messages = process.stderr.read()
+    command = [str(word) for word in words]
+    process = subprocess.Popen(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    assert process.stdout
+    messages = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(messages.decode())
@@ -44,3 +51,43 @@ def print_row(*cells: object) -> None:
 def print_head(*titles: str) -> None:
     print_row(*titles)
     print("|---" * len(titles) + "|")
+
+
+class Bench:
+    """The benchmark's data directories in a work folder, and its recogniser."""
+
+    def __init__(self, shared: Path, work: Path, jobs: int) -> None:
+        self.shared, self.work, self.jobs = shared.resolve(), work.resolve(), jobs
+        if not (self.work / "noisy/feats.scp").exists():
+            bench_tool(self.shared, "noisy_an4.py", "make", self.work)
+
+    def prepare(self, options: str) -> None:
+        """Make what the options name, unless an earlier run did."""
+        train, noises = self.work / "train", self.shared / "data/noise/train"
+        if PRIORS in options and not (self.work / "priors.mdf").exists():
+            run(*MDFRONT, "train", train, self.work / "priors.mdf")
+        if TUNED in options and not (self.work / "network.mdf").exists():
+            run(*MDFRONT, "train", "--noises", noises, train, self.work / "network.mdf")
+        if DENOISED in options and not (scp := self.work / "deepfilternet/feats.scp").exists():
+            bench_tool(self.shared, "peers.py", "deepfilternet", self.work / "noisy", scp.parent, "--keep", 0)
+            (scp.parent / "keep0/feats.scp").rename(scp)
+
+    def enhance(self, options: str, part: str) -> tuple[Path, Cost]:
+        """The scp file of the enhanced features of a data directory, and what they cost."""
+        self.prepare(options)
+        data, out = self.work / part, self.work / f"{part}.enhanced"
+        words = [word.format(data=data, work=self.work) for word in options.split()]
+        return Path(f"{out}.scp"), run(*MDFRONT, "enhance", *words, data, f"ark,scp:{out}.ark,{out}.scp")
+
+    def score(self, part: str, options: str | None = None, scp: Path | None = None) -> dict[str, float]:
+        """Word errors after enhancing with `options`, or of `scp`, or else of the directory's own features."""
+        scp = self.enhance(options, part)[0] if options is not None else scp or self.work / part / "feats.scp"
+        return bench_tool(self.shared, "noisy_an4.py", "score", self.work / part, scp, "--jobs", self.jobs)
+
+
+def bench_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("shared", type=Path, help="the folder with bench/ and data/")
+    parser.add_argument("work", type=Path, help="keeps the data and trained models between runs")
+    parser.add_argument("--jobs", type=int, default=2, help="for the recogniser")
+    return parser

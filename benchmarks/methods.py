@@ -1,0 +1,99 @@
+"""Print the tables of docs/choosing.md: every mask with every imputer, and the papers' findings."""
+
+import importlib
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from measure import DENOISED, MDFRONT, ORACLE, PRIORS, Bench, bench_parser, print_head, print_row, run
+from scipy.signal import butter, sosfiltfilt
+
+from mdfront.methods import IMPUTERS, MASKS
+
+PUBLISHED_SPARSE = "--imputer sparse --rounds 100 --bound-inside=false --soft-weights=false --min-reliable 0"
+PUBLISHED_CLUSTER = "--imputer cluster --clusters 1 --shortlist 16"
+# (SNR, title): options
+FINDINGS = {
+    (5, "none"): None,
+    (5, "oracle, cluster as published"): f"{ORACLE} {PUBLISHED_CLUSTER}",
+    (5, "the same, unbounded"): f"{ORACLE} {PUBLISHED_CLUSTER} --bounded=false",
+    (5, "the same, bounded, without subtraction"): f"{ORACLE} {PUBLISHED_CLUSTER} --subtract=false",
+    (5, "SNR mask and cluster as published"): f"--mask snr --noise-estimate first-frames {PUBLISHED_CLUSTER}",
+    (5, "oracle, correlation as published"): f"{ORACLE} --imputer correlation --estimate map",
+    (5, "oracle, sparse as published"): f"{ORACLE} {PUBLISHED_SPARSE}",
+    (5, "oracle, sparse, shift 10"): f"{ORACLE} --imputer sparse",
+    (5, "oracle, sparse, shift 2"): f"{ORACLE} --imputer sparse --shift 2",
+    (5, "plain harmonicity, sparse"): "--mask harmonicity --cap-rest=false --threshold -1 --imputer sparse",
+    (5, "plain harmonicity, soft-mean"): "--mask harmonicity --cap-rest=false --threshold -1 --imputer soft-mean",
+    (-5, "none"): None,
+    (-5, "oracle, sparse"): f"{ORACLE} --imputer sparse",
+    (-5, "oracle, cluster"): f"{ORACLE} --imputer cluster",
+    (-5, "oracle, soft-mean"): f"{ORACLE} --imputer soft-mean",
+}
+
+
+def tools(bench: Bench) -> Any:
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(bench.shared / "bench"))
+    return importlib.import_module("noisy_an4")
+
+
+def at_snr(bench: Bench, snr: int) -> str:
+    """The benchmark's mixtures at one SNR, as a data directory of their own."""
+    folder = bench.work / f"snr{snr}"
+    if not (folder / "feats.scp").exists():
+        tools(bench).write_data_dir(folder, tools(bench).noisy_set(folder, bench.shared / "data/noise/test", [snr]))
+    return folder.name
+
+
+def pairs(bench: Bench) -> None:
+    print_head("Mask", *IMPUTERS)
+    for mask in MASKS:
+        if mask != "band":
+            options = {"oracle": ORACLE, "denoised": DENOISED}.get(mask, f"--mask {mask}")
+            print_row(mask, *(bench.score(at_snr(bench, 5), f"{options} --imputer {name}")["all"] for name in IMPUTERS))
+
+
+def findings(bench: Bench) -> None:
+    print_head("SNR", "Method", "Word errors")
+    for (snr, title), options in FINDINGS.items():
+        print_row(snr, title, bench.score(at_snr(bench, snr), options and f"{options} {PRIORS}")["all"])
+    data = bench.work / at_snr(bench, 5)
+    enhanced = bench.enhance(f"{ORACLE} {PRIORS} --imputer soft-mean", data.name)[0]
+    print_row(5, "oracle, soft-mean", bench.score(data.name, scp=enhanced)["all"])
+    for flag, cells in (("--cost-of-imputing", "reliable"), ("--cost-of-noise", "unreliable")):
+        truth = f"--speech=scp:{data}/speech.scp", f"--noise=scp:{data}/noise.scp"
+        run(*MDFRONT, "evaluate", *truth, f"{flag}=ark,scp:{data}/split.ark,{data}/split.scp", f"scp:{enhanced}")
+        print_row(5, f"the same, with clean {cells} cells", bench.score(data.name, scp=data / "split.scp")["all"])
+
+
+def telephone(bench: Bench) -> None:
+    folder, tool = bench.work / "telephone", tools(bench)
+    channel = butter(8, (300, 3400), "bandpass", fs=tool.RATE, output="sos")
+
+    def utterances() -> Iterator[tuple[Any, ...]]:
+        for utt, text, speech in tool.an4("test"):
+            narrow = np.round(sosfiltfilt(channel, speech))
+            yield utt, utt.split("-")[0], text, tool.save_wav(folder, utt, narrow), {"feats": tool.log_mel(narrow)}
+
+    tool.write_data_dir(folder, utterances())
+    print_head("Imputer", "Built in", "AN4")
+    print_row("none", *[bench.score(folder.name)["all"]] * 2)
+    for name in (name for name, method in IMPUTERS.items() if method.unbounded):
+        print_row(
+            name, *(bench.score(folder.name, f"--mask band --imputer {name} {model}")["all"] for model in ("", PRIORS))
+        )
+
+
+def main() -> None:
+    tables = {table.__name__: table for table in (pairs, findings, telephone)}
+    parser = bench_parser(__doc__)
+    parser.add_argument("--only", choices=tables)
+    args = parser.parse_args()
+    for name in [args.only] if args.only else tables:
+        tables[name](Bench(args.shared, args.work, args.jobs))
+
+
+if __name__ == "__main__":
+    main()
