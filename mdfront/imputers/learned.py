@@ -1,16 +1,23 @@
 """Imputation by the network."""
 
+from dataclasses import replace
+
 from mdfront.imputers.blend import blend
 from mdfront.masks.learned import Predictor
+from mdfront.models.contrast import with_contrast
 from mdfront.observation import Estimate, Evidence
 from mdfront.settings import Settings
 
 
 class LearnedImputer:
-    """The network's mean of each clean value below its bound."""
+    """The network's mean of each clean value below its bound. With its own mask, that gets some contrast back."""
 
     def __init__(self, settings: Settings) -> None:
-        self.predict = Predictor(settings)
+        self.config, self.contrast, self.predict = settings.config, settings.options.contrast, Predictor(settings)
 
     def __call__(self, evidence: Evidence) -> Estimate:
-        return blend(evidence, self.predict(evidence.observation))
+        prediction = self.predict(evidence.observation)
+        estimate = blend(evidence, prediction)
+        if evidence.reliability is not prediction.reliability:
+            return estimate
+        return replace(estimate, mean=with_contrast(prediction, evidence.observation.noisy, self.config, self.contrast))

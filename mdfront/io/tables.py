@@ -81,6 +81,7 @@ class Table(Generic[Value]):
         self._archive = self._read_archive()
         self._passed: dict[str, int] = {}
         self._spool: IO[bytes] | None = None
+        self._damage: InputError | None = None
 
     def _load(self, location: str) -> Value:
         raise NotImplementedError
@@ -139,17 +140,23 @@ class Table(Generic[Value]):
         return None
 
     def __getitem__(self, key: str) -> Value:
-        if self.locations is None and (record := self._seek(key)) is not None:
-            return self._wrap(record)
+        try:
+            if self.locations is None and (record := self._seek(key)) is not None:
+                return self._wrap(record)
+        except InputError as error:
+            self._damage = error
+            raise
         with blaming(self.name, key):
             if self.locations is None or key not in self.locations:
                 raise InputError("the table lacks this key. Give tables that list the same utterances")
             return self._load(self.locations[key])
 
     def finish(self) -> None:
-        """Read to the end of a command's output, to learn whether the command succeeded."""
-        if self.locations is None and self.spec.target.endswith("|") and "p" not in self.spec.flags:
-            for _ in self._archive:
+        """After lookups: report damage that was skipped as one utterance's, and learn how a command ended."""
+        if self.locations is None and "p" not in self.spec.flags:
+            if self._damage:
+                raise self._damage
+            for _ in self._archive if self.spec.target.endswith("|") else ():
                 pass
 
     def __enter__(self) -> Any:

@@ -1,8 +1,10 @@
 """Small dense algebra, for matrices too small to repay a call to BLAS."""
 
+import numpy as np
+
 from mdfront.arrays import Array
 from mdfront.kernels.jit import inline, kernel
-from mdfront.kernels.special import exp, f32, u64
+from mdfront.kernels.special import exp, f32, log, u64
 
 MAX_SWEEPS = 60
 _TOLERANCE = 0.02  # nats; a sweep that moves no cell further ends the search
@@ -26,6 +28,21 @@ def normalise_scores(scores: Array, count: int) -> None:
         total += scores[k]
     for k in span(count):
         scores[k] /= total
+
+
+@kernel
+def log_sum_exp(scores: Array) -> Array:
+    """Of each column."""
+    best, total = scores[0].copy(), np.zeros(scores.shape[1], np.float32)
+    for k in span(len(scores)):
+        for i in span(len(best)):
+            best[i] = max(best[i], scores[k, i])
+    for k in span(len(scores)):
+        for i in span(len(best)):
+            total[i] += exp(scores[k, i] - best[i])
+    for i in span(len(best)):
+        best[i] += log(total[i])
+    return best
 
 
 @kernel

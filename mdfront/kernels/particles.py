@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from mdfront.arrays import Array, as_float32
 from mdfront.kernels.jit import kernel
-from mdfront.kernels.linear import normalise_scores, span
-from mdfront.kernels.special import exp, f32, i32, log, u64
+from mdfront.kernels.linear import log_sum_exp, normalise_scores, span
+from mdfront.kernels.special import f32, i32, u64
 
 GAP_LOW, GAP_HIGH, GAP_STEP = -12.0, 4.0, 1 / 64  # the tables' range of noise − noisy, in nats
 _DEEPEST = 6.0  # nats under y that x may lie
@@ -72,7 +72,7 @@ def run_filter(
     (frames, bands), count = noisy.shape, particles.shape[1]
     result, terms = np.zeros((3, frames, bands), np.float32), np.ones((2 * bands + 1, count), np.float32)
     noise, scores = np.empty_like(particles), np.empty((len(prior), count), np.float32)
-    weights, best, total, beaten = np.empty((4, count), np.float32)
+    weights, beaten = np.empty((2, count), np.float32)
     for t in range(frames):
         weights[:] = 0
         for d in span(bands):
@@ -85,16 +85,9 @@ def run_filter(
                 clean[i] = y + tables[0, cell]
                 squares[i] = clean[i] * clean[i]
                 weights[i] += tables[1, cell]
-        np.dot(prior, terms, scores)
-        best[:], total[:] = -3e38, 0
-        for k in span(len(prior)):
-            for i in span(count):
-                best[i] = max(best[i], scores[k, i])
-        for k in span(len(prior)):
-            for i in span(count):
-                total[i] += exp(scores[k, i] - best[i])
+        densities = log_sum_exp(np.dot(prior, terms, scores))
         for i in span(count):
-            weights[i] = f32(temper) * (weights[i] + best[i] + log(total[i]))
+            weights[i] = f32(temper) * (weights[i] + densities[i])
         normalise_scores(weights, count)
         parents = resample(weights, offsets[t])
         for d in span(bands):

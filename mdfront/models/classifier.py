@@ -11,8 +11,7 @@ from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import white_response
 from mdfront.features.remap import band_map
 from mdfront.kernels.jit import kernel
-from mdfront.kernels.linear import span
-from mdfront.kernels.special import exp, f32, log
+from mdfront.kernels.linear import log_sum_exp, span
 from mdfront.models.level import speech_level
 
 BANDS = 23  # Other configurations are carried onto this many and back.
@@ -56,8 +55,6 @@ def _log_odds(cells: Array, weights: Array) -> Array:
     """`weights` is (bands, 2, components, TERMS), over a cell's 1, features, and their products."""
     bands, count, frames = cells.shape
     odds, terms = np.zeros((bands, frames), np.float32), np.ones((TERMS, frames), np.float32)
-    scores = np.empty((weights.shape[2], frames), np.float32)
-    best, total = np.empty(frames, np.float32), np.empty(frames, np.float32)
     for band in range(bands):
         row = count + 1
         for i in range(count):
@@ -67,17 +64,7 @@ def _log_odds(cells: Array, weights: Array) -> Array:
                 for t in span(frames):
                     terms[row, t] = cells[band, i, t] * cells[band, j, t]
                 row += 1
-        for reliable in range(2):
-            np.dot(weights[band, reliable], terms, scores)
-            best[:], total[:] = -3e38, 0
-            for k in span(len(scores)):
-                for t in span(frames):
-                    best[t] = max(best[t], scores[k, t])
-            for k in span(len(scores)):
-                for t in span(frames):
-                    total[t] += exp(scores[k, t] - best[t])
-            for t in span(frames):
-                odds[band, t] += f32(2 * reliable - 1) * (best[t] + log(total[t]))
+        odds[band] = log_sum_exp(np.dot(weights[band, 1], terms)) - log_sum_exp(np.dot(weights[band, 0], terms))
     return odds
 
 

@@ -68,6 +68,8 @@ class Source:
         self.table = self._open_features(given)
         self.recordings: Recordings | None = None
         if self.table is None:
+            if options.audio and not self.folder:
+                raise InputError(f"{name} is audio already, and --audio is for stored features. Leave it out")
             self._open_audio(options.audio or (None if self.folder else name))
         self.name = self.table.name if self.table else self._audio.name
         if (self.table and "p" in self.table.spec.flags) or (

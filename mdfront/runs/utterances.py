@@ -60,8 +60,12 @@ def stored_log_mels(matrix: Array, layout: FeatureConfig) -> Analysis:
 
 def log_mels_of(utterance: Utterance, config: KaldiConfig) -> tuple[Analysis, Array | None]:
     """The stored log-mels, or else those of the audio; and the samples, if there is audio."""
-    samples = None if utterance.clip is None else samples_of(utterance.clip, config)
-    if utterance.features is not None:
-        return stored_log_mels(utterance.features, config.features), samples
-    assert samples is not None
-    return analyse(samples, config.features.mel, config.features.raw_energy, utterance.seed), samples
+    if utterance.features is None:
+        assert utterance.clip
+        samples = samples_of(utterance.clip, config)
+        return analyse(samples, config.features.mel, config.features.raw_energy, utterance.seed), samples
+    stored = stored_log_mels(utterance.features, config.features)
+    try:
+        return stored, None if utterance.clip is None else samples_of(utterance.clip, config)
+    except InputError as error:
+        raise InputError(f"its audio: {error}. To enhance without the audio, add --use-audio false") from None
