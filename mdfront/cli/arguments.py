@@ -6,19 +6,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any, NoReturn, TypeVar
 
+from mdfront.io.kaldi_config import BOOLEANS, SETTINGS
 from mdfront.options import Options
 
 Job = TypeVar("Job")
 
 USAGE_STATUS = 1  # Kaldi's
-_BOOLEANS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 _FLAG = "[BOOL]"
 
 
 def _boolean(text: str) -> bool:
-    if text.lower() not in _BOOLEANS:
+    if text.lower() not in BOOLEANS:
         raise argparse.ArgumentTypeError(f"'{text}' is neither true nor false")
-    return _BOOLEANS[text.lower()]
+    return BOOLEANS[text.lower()]
 
 
 def within(low: float, high: float, kind: type = int) -> Callable[[str], Any]:
@@ -28,6 +28,15 @@ def within(low: float, high: float, kind: type = int) -> Callable[[str], Any]:
         return value
 
     return number
+
+
+class _Setting(argparse.Action):
+    """Collects a feature option as the line that a config file would have."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, value: Any, option_string: str | None = None
+    ) -> None:
+        namespace.settings = [*namespace.settings, f"{option_string}={value}"]
 
 
 class Parser(argparse.ArgumentParser):
@@ -67,9 +76,15 @@ def add_source_options(parser: Parser, features: bool = True) -> None:
     group = parser.add_argument_group("input")
     group.add_argument(
         "--config",
+        action="append",
+        default=[],
         metavar="FILE",
-        help="Kaldi fbank.conf or mfcc.conf (default: the data directory's, else Kaldi's defaults)",
+        help="Kaldi fbank.conf or mfcc.conf (default: the data directory's, else Kaldi's defaults). "
+        "Its options, such as --num-mel-bins=40, also work here and overrule it",
     )
+    for name, default in SETTINGS.items():
+        flag, kind = "--" + name.replace("_", "-"), _boolean if isinstance(default, bool) else str
+        group.add_argument(flag, type=kind, action=_Setting, dest="settings", default=[], help=argparse.SUPPRESS)
     if features:
         group.add_argument(
             "--input-type", choices=("audio", "fbank", "mfcc"), help="what the input holds (default: found out)"

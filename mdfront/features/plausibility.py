@@ -44,7 +44,7 @@ def looks_like_log_mels(matrix: Array) -> bool:
 
 
 def require_unnormalised(log_mel: Array, tolerance: float) -> None:
-    if len(log_mel) < _MIN_ROWS:
+    if len(log_mel) < _MIN_ROWS or not log_mel.any():
         return
     means = np.full(len(log_mel), 1 / len(log_mel), np.float32) @ log_mel
     last = means[-max(3, len(means) // 3) :]

@@ -1,5 +1,6 @@
 """Kaldi's fbank.conf and mfcc.conf."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ _ONLY_AT_DEFAULT = {
     "min_duration": 0.0,
 }
 _KNOWN: dict[str, Any] = _MEL | _LAYOUT | _AUDIO | _WITHOUT_EFFECT | _ONLY_AT_DEFAULT
+# The options that the command line takes too, with their defaults. It has a --channel of its own.
+SETTINGS: dict[str, Any] = {name: value for name, value in (_MEL | _LAYOUT | _AUDIO).items() if name != "channel"}
 
 
 @dataclass(frozen=True)
@@ -54,35 +57,35 @@ def _parse_line(line: str) -> tuple[str, Any]:
     return name, value
 
 
-def _build(options: dict[str, Any], kind: str) -> KaldiConfig:
-    def among(names: dict[str, Any]) -> dict[str, Any]:
-        return {name: value for name, value in options.items() if name in names}
-
-    for name in options:
-        if _ONLY_IN.get(name, kind) != kind:
-            raise InputError(f"--{name.replace('_', '-')} belongs to {_ONLY_IN[name]}, not {kind}. Remove it")
-    options = {"dither": KALDI_DITHER, "use_energy": kind == "mfcc"} | options
-    return KaldiConfig(FeatureConfig(mel=MelConfig(**among(_MEL)), kind=kind, **among(_LAYOUT)), **among(_AUDIO))
-
-
-def default_config(kind: str = "fbank", **options: Any) -> KaldiConfig:
-    """What Kaldi does without a config file."""
-    return _build(options, kind)
-
-
-def read_config(path: Path | str, kind: str | None = None) -> KaldiConfig:
-    """Without `kind`, the file is for MFCCs if its name says so or it has cepstral options."""
-    options = {}
-    for where, line in read_lines(path):
-        if line := line.partition("#")[0].strip():
+def read_settings(paths: Sequence[Path | str], flags: Sequence[str] = ()) -> dict[str, Any]:
+    """The options of config files, then of the command line. As in Kaldi, the last of a name wins."""
+    lines = [(where, line.partition("#")[0].strip()) for path in paths for where, line in read_lines(path)]
+    settings = {}
+    for where, line in (*lines, *(("the command line", flag) for flag in flags)):
+        if line:
             with blaming(where):
                 name, value = _parse_line(line)
-            options[name] = value
-    if kind is None:
-        marked = [_ONLY_IN[name] for name in options if name in _ONLY_IN]
-        kind = marked[0] if marked else "mfcc" if "mfcc" in Path(path).name.lower() else "fbank"
-    with blaming(path):
-        return _build(options, kind)
+            settings[name] = value
+    return settings
+
+
+def build_config(settings: dict[str, Any], kind: str | None = None) -> KaldiConfig:
+    """Kaldi's defaults with these settings. Fbank ignores cepstral ones, so that an mfcc.conf gives its log-mels."""
+    kind = kind or ("mfcc" if any(_ONLY_IN.get(name) == "mfcc" for name in settings) else "fbank")
+    settings = {"dither": KALDI_DITHER, "use_energy": kind == "mfcc"} | settings
+    if kind == "mfcc" and not (settings.get("use_power", True) and settings.get("use_log_fbank", True)):
+        raise InputError("--use-power and --use-log-fbank are for fbank, not MFCCs. Remove them")
+    mel, layout, audio = (
+        {name: settings[name] for name in group if name in settings} for group in (_MEL, _LAYOUT, _AUDIO)
+    )
+    return KaldiConfig(FeatureConfig(mel=MelConfig(**mel), kind=kind, **layout), **audio)
+
+
+def read_config(*paths: Path | str, flags: Sequence[str] = (), kind: str | None = None) -> KaldiConfig:
+    """Without `kind`, the files are for MFCCs if a name says so or they have cepstral options."""
+    settings, named = read_settings(paths, flags), any("mfcc" in Path(path).name.lower() for path in paths)
+    with blaming(", ".join(map(str, paths))):
+        return build_config(settings, kind or ("mfcc" if named else None))
 
 
 def read_mel_config(path: Path | str) -> MelConfig:

@@ -116,7 +116,7 @@ def _output_layout(job: EnhanceJob, source: Source) -> FeatureConfig:
             if described.kind == "mfcc"
             else FeatureConfig(mel=stored.mel, kind="mfcc", num_ceps=min(13, stored.mel.num_mel_bins))
         )
-    layout = read_config(job.mfcc_config, "mfcc").features
+    layout = read_config(job.mfcc_config, kind="mfcc").features
     if replace(layout.mel, dither=stored.mel.dither) != stored.mel:
         raise InputError(
             f"{job.mfcc_config} has other frames or bands than the input, which has {stored.mel}. "

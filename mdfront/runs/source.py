@@ -2,31 +2,27 @@
 
 import itertools
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from mdfront.arrays import Array
-from mdfront.errors import InputError, blaming
-from mdfront.features.config import FeatureConfig, MelConfig
+from mdfront.errors import InputError
+from mdfront.features.config import MelConfig
 from mdfront.features.layout import is_invertible
-from mdfront.features.plausibility import CORPUS_MEAN, looks_like_log_mels, require_log_mels, require_unnormalised
 from mdfront.io.audio import holds_audio
 from mdfront.io.data_dir import find_config
-from mdfront.io.kaldi_config import KaldiConfig, default_config, read_config
+from mdfront.io.kaldi_config import KaldiConfig, read_config, read_settings
 from mdfront.io.specifiers import is_specifier, parse_rspecifier
 from mdfront.io.tables import MatrixTable
+from mdfront.runs.configure import PREVIEW_FRAMES, check_corpus, inferred_config, stored_config
 from mdfront.runs.progress import Tally
 from mdfront.runs.recordings import Recordings
 from mdfront.runs.utterances import Utterance
 
 log = logging.getLogger(__name__)
 
-_PREVIEW_FRAMES, _PREVIEW_UTTERANCES = 20_000, 200
-_HIGHEST_OWN_RATE = 20_000  # Without a config, audio above this is taken down to Kaldi's default.
+_PREVIEW_UTTERANCES = 200
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,8 @@ class SourceOptions:
     """The command line's flags of the same names."""
 
     input: str
-    config: str | None = None
+    config: Sequence[str] = ()
+    settings: Sequence[str] = ()  # Kaldi's feature options, as --name=value
     input_type: str | None = None  # "audio", "fbank" or "mfcc"; None finds out
     audio: str | None = None
     segments: str | None = None
@@ -58,12 +55,14 @@ class Source:
         kind: str | None = None,
         usual: MelConfig | None = None,
     ) -> None:
-        self.options, self.tally, self.stack, self.kind, self.usual = options, tally, stack, kind, usual
-        name = options.input
+        self.options, self.tally, self.stack, name = options, tally, stack, options.input
         self.folder = Path(name) if not is_specifier(name) and Path(name).is_dir() else None
-        self.config_file = options.config or (find_config(self.folder, kind) if self.folder else None)
-        stored = options.input_type if options.input_type == "mfcc" else None
-        given = read_config(self.config_file, kind or stored) if self.config_file else None
+        found = find_config(self.folder, kind) if self.folder and not options.config else None
+        self.config_files: Sequence[Path | str] = [found] if found else options.config
+        kind = kind or ("mfcc" if options.input_type == "mfcc" else None)
+        given = read_config(*self.config_files, flags=options.settings, kind=kind) if self.config_files else None
+        if options.input_type == "mfcc" and not (given or options.settings):
+            raise InputError("MFCCs cannot be read without their settings. Give their mfcc.conf with --config")
         self.channel = given.channel if options.channel is None and given and given.channel >= 0 else options.channel
         self.table = self._open_features(given)
         self.recordings: Recordings | None = None
@@ -72,16 +71,16 @@ class Source:
                 raise InputError(f"{name} is audio already, and --audio is for stored features. Leave it out")
             self._open_audio(options.audio or (None if self.folder else name))
         self.name = self.table.name if self.table else self._audio.name
-        if (self.table and "p" in self.table.spec.flags) or (
-            self.recordings and self._audio.table and "p" in self._audio.table.spec.flags
-        ):
-            tally.skip_bad = True
+        table = self.table or self._audio.table
+        tally.skip_bad |= bool(table and "p" in table.spec.flags)
         self._stream = self._read()
-        self._preview = self._read_preview()
-        self.described = given or self._default_config()
-        self.config = self._stored_config() if self.table else self.described
-        if self.table and options.check and self.config.features.kind == "fbank":
-            self._check_corpus()
+        self._preview = preview = self._read_preview()
+        self.described = given or inferred_config(
+            preview, read_settings((), options.settings), kind, usual, options.check
+        )
+        self.config = stored_config(self.described, preview, options.input_type) if self.table else self.described
+        if options.check:
+            check_corpus(preview, self.config.features)
 
     @property
     def _audio(self) -> Recordings:
@@ -140,70 +139,10 @@ class Source:
         preview, frames = [], 0
         for utterance in self._stream:
             preview.append(utterance)
-            frames += _PREVIEW_FRAMES // 10 if utterance.features is None else len(utterance.features)
-            if frames >= _PREVIEW_FRAMES or (frames and len(preview) >= _PREVIEW_UTTERANCES):
+            frames += PREVIEW_FRAMES // 10 if utterance.features is None else len(utterance.features)
+            if frames >= PREVIEW_FRAMES or (frames and len(preview) >= _PREVIEW_UTTERANCES):
                 break
         return preview
-
-    def _first_matrix(self) -> tuple[str, Array] | None:
-        return next(
-            ((item.key, item.features) for item in self._preview if item.features is not None and item.features.size),
-            None,
-        )
-
-    def _first_rate(self) -> float | None:
-        for utterance in self._preview:
-            try:
-                return utterance.clip.rate() if utterance.clip else None
-            except InputError:
-                continue  # It is reported when its turn comes.
-        return None
-
-    def _default_config(self) -> KaldiConfig:
-        config, first = default_config(self.kind or "fbank"), self._first_matrix()
-        if self.options.input_type == "mfcc":
-            raise InputError("MFCCs cannot be read without their settings. Give their mfcc.conf with --config")
-        if self.usual:
-            log.info("no --config: taking the model's, %s", self.usual)
-            return replace(config, features=replace(config.features, mel=self.usual), allow_downsample=True)
-        with blaming(self.name, first[0] if first else None):
-            if first:
-                if self.options.check and np.isfinite(first[1]).all():
-                    require_log_mels(first[1])
-                config = default_config(num_mel_bins=first[1].shape[1])
-            elif rate := self._first_rate():
-                own = {"sample_frequency": float(rate)} if rate <= _HIGHEST_OWN_RATE else {"allow_downsample": True}
-                config = default_config(self.kind or "fbank", **own)
-        log.info("no --config: taking Kaldi's defaults, %s", config.features.mel)
-        return config
-
-    def _stored_config(self) -> KaldiConfig:
-        layout, first, wanted = self.described.features, self._first_matrix(), self.options.input_type
-        as_fbank = replace(self.described, features=FeatureConfig(mel=layout.mel))
-        if layout.kind == "fbank":
-            return self.described
-        if first is None or wanted == "fbank" or (first[1].shape[1] == layout.mel.num_mel_bins != layout.num_ceps):
-            return as_fbank
-        with blaming(self.name, first[0]):
-            if not is_invertible(layout):
-                raise InputError(
-                    f"its {first[1].shape[1]} cepstra do not hold the {layout.mel.num_mel_bins} log-mels: that takes "
-                    "--num-ceps equal to --num-mel-bins, and --use-energy=false. Give fbank features, or the audio"
-                )
-            if wanted is None and looks_like_log_mels(first[1]):
-                raise InputError(
-                    f"{self.config_file} is for MFCCs, but these look like log-mels. Say which with --input-type"
-                )
-        return self.described
-
-    def _check_corpus(self) -> None:
-        """Normalising by speaker leaves each utterance a mean of its own, but not several together."""
-        layout = self.config.features
-        found = [item.features[:_PREVIEW_FRAMES] for item in self._preview if item.features is not None]
-        matrices = [matrix for matrix in found if matrix.shape[1] == layout.width and np.isfinite(matrix).all()]
-        if matrices and layout.use_log_fbank:
-            with blaming(self.name, self._preview[0].key):
-                require_unnormalised(np.concatenate(matrices), CORPUS_MEAN)
 
     def keys(self) -> list[str] | None:
         if self.table:
@@ -213,7 +152,7 @@ class Source:
     def files(self) -> Iterator[Path | str]:
         yield from (part for reader in (self.table, self.recordings) if reader for part in reader.files())
         yield from self.folder.iterdir() if self.folder else ()
-        yield str(self.config_file)
+        yield from self.config_files
 
     def __iter__(self) -> Iterator[Utterance]:
         """Can be gone through once."""

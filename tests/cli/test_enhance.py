@@ -20,7 +20,7 @@ def test_an_archive_gives_what_the_api_does(cli, archive):
     assert re.fullmatch(
         r"LOG \(mdfront-enhance\[[\d.]+\]:\w+\(\):\w+\.py:\d+\) enhanced 3 utterances.*skipped 0", log[-1]
     )
-    assert "no --config" in log[1]
+    assert any("no --config" in line for line in log)
 
 
 @pytest.mark.parametrize("rate", [8000, 16000, 20000, 44100])
@@ -68,6 +68,25 @@ def test_segments_and_commands(cli, tmp_path, audio):
         read_table("ark:out"), {"u1": mdfront.log_mel(audio[8000:24000]), "u2": mdfront.log_mel(audio[32000:])}
     )
     assert Path("count").read_text() == "ran\n"
+
+
+def test_configs_stack_and_the_command_line_wins(cli, audio):
+    Path("hires.conf").write_text(HIRES)
+    Path("more.conf").write_text("--low-freq=100\n--snip-edges=true\n")
+    cli(
+        "features",
+        "--snip-edges",
+        "false",
+        "--config=hires.conf",
+        "--config=more.conf",
+        "--type=fbank",
+        DEMO,
+        "ark:out",
+    )
+    config = mdfront.MelConfig(num_mel_bins=40, low_freq=100, high_freq=-400, snip_edges=False)
+    assert np.array_equal(read_table("ark:out")["noisy"], mdfront.log_mel(audio, config))
+    cli("enhance", "--high-freq", "-400", "--low_freq=100", "ark:out", "ark:enhanced")
+    assert np.array_equal(read_table("ark:enhanced")["noisy"], mdfront.enhance(mdfront.log_mel(audio, config), config))
 
 
 def test_normalising_by_speaker(cli, data_dir):
