@@ -51,6 +51,10 @@ IMPUTERS = {
         "imputers.particle:ParticleImputer", "a particle filter of the noise, PFE (Faubel 2008)", partner="particle"
     ),
 }
+SCORERS = {
+    "plain": Method("hmm.scorers:PlainScorer", "as Kaldi scores"),
+    "uncertainty": Method("hmm.scorers:UncertaintyScorer", "widens each Gaussian by --variance-in"),
+}
 
 
 def look_up(table: dict[str, Method], name: str, kind: str) -> Method:

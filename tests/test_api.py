@@ -40,6 +40,7 @@ LAYERS = [
     "errors arrays options methods observation kernels",
     "features",
     "models",
+    "hmm",
     "settings training io",
     "masks",
     "imputers",

@@ -100,6 +100,10 @@ def add_source_options(parser: Parser, features: bool = True) -> None:
 
 def add_run_options(group: Any) -> None:
     add_flag(group, "--compress", "compress the features as Kaldi does, to a byte a value")
+    add_jobs_option(group)
+
+
+def add_jobs_option(group: Any) -> None:
     group.add_argument("--jobs", type=within(1, 256), default=1, metavar="N", help="processes to use (default: 1)")
 
 

@@ -9,14 +9,18 @@ from mdfront import __version__
 log = logging.getLogger("mdfront")
 
 
+def printable(text: str) -> str:
+    """Keys and paths come from users' files, and must not drive the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
 class _Formatter(logging.Formatter):
     def __init__(self, program: str) -> None:
         super().__init__()
         self.program = program
 
     def format(self, record: logging.LogRecord) -> str:
-        # Keys and paths come from users' files, and must not drive the terminal.
-        text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in record.getMessage())
+        text = printable(record.getMessage())
         level = "LOG" if record.levelno <= logging.INFO else record.levelname
         if sys.stderr.isatty():
             erase_bar = "\r\x1b[K"

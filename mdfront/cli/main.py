@@ -9,12 +9,20 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from mdfront import __version__
-from mdfront.cli import enhance, evaluate, features, info, train
+from mdfront.cli import decode, enhance, evaluate, features, info, score, train
 from mdfront.cli.arguments import Parser, add_flag
 from mdfront.cli.logs import announce_compiling, log, start_logging
 from mdfront.errors import InputError, NothingDoneError
 
-COMMANDS = {"enhance": enhance, "features": features, "train": train, "evaluate": evaluate, "info": info}
+COMMANDS = {
+    "enhance": enhance,
+    "features": features,
+    "train": train,
+    "evaluate": evaluate,
+    "decode": decode,
+    "score": score,
+    "info": info,
+}
 NOTHING_DONE_STATUS, ERROR_STATUS = 1, 255  # Kaldi's
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 

@@ -1,5 +1,8 @@
 """The tokens, numbers and matrices inside Kaldi's model files, binary or text."""
 
+import re
+import struct
+
 import numpy as np
 
 from mdfront.arrays import Array
@@ -30,6 +33,25 @@ class ObjectReader:
         if (token := self.token()) not in choices:
             raise InputError(f"found {token[:30]!r} in place of {choices[0]}. The file is damaged, or of another kind")
         return token
+
+    @staticmethod
+    def parse_integer(token: str) -> int:
+        if not re.fullmatch("-?[0-9]{1,9}", token):
+            raise InputError(f"found {token[:30]!r} in place of a whole number. The file is damaged")
+        return int(token)
+
+    def integer(self) -> int:
+        """In a binary file this also passes over a float, which has the same size."""
+        if not self.binary:
+            return self.parse_integer(self.token())
+        size, value = struct.unpack("<bi", read_exactly(self.stream, 5))
+        if size != 4:
+            raise InputError("a number has the wrong size. The file is damaged")
+        return int(value)
+
+    def integers(self) -> list[int]:
+        """A binary file's vector of them."""
+        return np.frombuffer(read_exactly(self.stream, 4 * max(0, self.integer())), "<i4").tolist()
 
     def matrix(self) -> Array:
         """A vector comes as one row."""

@@ -11,7 +11,7 @@ from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.layout import is_invertible
 from mdfront.features.plausibility import CORPUS_MEAN, looks_like_log_mels, require_log_mels, require_unnormalised
-from mdfront.io.kaldi_config import KaldiConfig, build_config
+from mdfront.io.kaldi_config import KaldiConfig, build_config, read_config
 from mdfront.runs.utterances import Utterance
 
 log = logging.getLogger(__name__)
@@ -82,3 +82,15 @@ def check_corpus(preview: list[Utterance], layout: FeatureConfig) -> None:
     if matrices and layout.kind == "fbank" and layout.use_log_fbank:
         with blaming(preview[0].origin, preview[0].key):
             require_unnormalised(np.concatenate(matrices), CORPUS_MEAN)
+
+
+def mfcc_layout(path: str | None, described: FeatureConfig) -> FeatureConfig:
+    """The MFCCs to make of an input's log-mels: by the file, else as the input's config says, else 13 with C0."""
+    mel = described.mel
+    if path is None:
+        plain = FeatureConfig(mel=mel, kind="mfcc", num_ceps=min(13, mel.num_mel_bins))
+        return described if described.kind == "mfcc" else plain
+    layout = read_config(path, kind="mfcc").features
+    if replace(layout.mel, dither=mel.dither) != mel:
+        raise InputError(f"{path} has other frames or bands than the input's {mel}. Compute log-mels with its settings")
+    return layout

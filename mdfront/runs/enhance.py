@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
 from mdfront.features.extract import Analysis, analyse
 from mdfront.features.layout import energy_change, pack
-from mdfront.io.kaldi_config import KaldiConfig, read_config
+from mdfront.io.kaldi_config import KaldiConfig
 from mdfront.io.model_file import load_model
 from mdfront.io.outputs import Outputs
 from mdfront.io.specifiers import parse_wspecifier
@@ -21,6 +21,7 @@ from mdfront.io.table_writer import TableWriter
 from mdfront.io.tables import MatrixTable
 from mdfront.methods import IMPUTERS, MASKS
 from mdfront.options import Options
+from mdfront.runs.configure import mfcc_layout
 from mdfront.runs.destination import Destination
 from mdfront.runs.parallel import ordered_map
 from mdfront.runs.progress import Tally, progress_bar
@@ -110,19 +111,7 @@ def _output_layout(job: EnhanceJob, source: Source) -> FeatureConfig:
     kind = job.output or ("mfcc" if job.mfcc_config else stored.kind)
     if kind == "fbank":
         return stored if stored.kind == "fbank" else FeatureConfig(mel=stored.mel)
-    if job.mfcc_config is None:
-        return (
-            described
-            if described.kind == "mfcc"
-            else FeatureConfig(mel=stored.mel, kind="mfcc", num_ceps=min(13, stored.mel.num_mel_bins))
-        )
-    layout = read_config(job.mfcc_config, kind="mfcc").features
-    if replace(layout.mel, dither=stored.mel.dither) != stored.mel:
-        raise InputError(
-            f"{job.mfcc_config} has other frames or bands than the input, which has {stored.mel}. "
-            f"Compute the log-mels with its settings"
-        )
-    return layout
+    return mfcc_layout(job.mfcc_config, described)
 
 
 def _choose_mask(job: EnhanceJob) -> str | None:

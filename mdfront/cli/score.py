@@ -1,0 +1,34 @@
+"""mdfront score"""
+
+import argparse
+
+from mdfront.cli.arguments import Parser, add_flag
+from mdfront.cli.logs import printable
+
+SUMMARY = "Count word errors."
+EXAMPLES = """wer is in percent; low and high are its 95% bootstrap interval.
+
+example:
+  mdfront score --conditions utt2cond data/test hyp.txt"""
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s [options] REFERENCE HYPOTHESES"
+    parser.add_argument("reference", metavar="REFERENCE", help="a Kaldi text file, or a data directory")
+    parser.add_argument("hypotheses", metavar="HYPOTHESES", help="a Kaldi text file")
+    parser.add_argument(
+        "--conditions", metavar="FILE", help="lines of an utterance and its conditions, such as: utt1 babble 5dB"
+    )
+    add_flag(parser, "--allow-missing", "count the words of an utterance without a hypothesis as deleted")
+
+
+def run(args: argparse.Namespace) -> None:
+    from mdfront.runs.score import HEADINGS, score_table
+
+    rows = [HEADINGS, *score_table(args.reference, args.hypotheses, args.conditions, args.allow_missing)]
+    width = max(len(printable(row[0])) for row in rows)
+    for name, *cells in rows:
+        print(
+            printable(name).ljust(width),
+            *(cell.rjust(max(7, len(title))) for cell, title in zip(cells, HEADINGS[1:], strict=True)),
+        )

@@ -1,0 +1,1 @@
+"""Recognition with hidden Markov models: acoustic models, graphs, scorers and the search."""

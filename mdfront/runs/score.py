@@ -1,0 +1,52 @@
+"""The table of word errors for a file of hypotheses."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from mdfront.errors import InputError
+from mdfront.hmm.word_errors import count_errors, error_interval
+from mdfront.io.text import read_keyed
+
+MAX_WORDS = 100_000  # in one utterance; aligning takes their square
+HEADINGS = ("condition", "utterances", "words", "sub", "del", "ins", "wer", "low", "high")
+
+
+def _words(text: str, path: str, key: str) -> list[str]:
+    if len(words := re.findall(r"[^ \t]+", text)) > MAX_WORDS:
+        raise InputError(f"{path}, utterance {key}: it has over {MAX_WORDS} words. Cut it into segments")
+    return words
+
+
+def score_table(reference: str, hypotheses: str, conditions: str | None, allow_missing: bool) -> list[tuple[str, ...]]:
+    """A row for each condition, then one for all. `conditions` lists each utterance's."""
+    reference = str(Path(reference) / "text") if Path(reference).is_dir() else reference
+    truth, found = read_keyed(reference), read_keyed(hypotheses)
+    labels = read_keyed(conditions, needs="condition") if conditions else {}
+    if strays := sorted(found.keys() - truth.keys()):
+        raise InputError(
+            f"{reference} lacks utterance {strays[0]}, which {hypotheses} has. Check that they belong together"
+        )
+    if (missing := sorted(truth.keys() - found.keys())) and not allow_missing:
+        raise InputError(
+            f"{hypotheses} lacks {len(missing)} utterances, such as {missing[0]}. "
+            "To count their words as deleted, add --allow-missing"
+        )
+    if conditions and (unlabelled := sorted(truth.keys() - labels.keys())):
+        raise InputError(f"{conditions} lacks utterance {unlabelled[0]}. Add its condition")
+    if not any(truth.values()):
+        raise InputError(f"{reference} has no words. Give a Kaldi text file")
+    groups, everything = defaultdict(list), []
+    for key in sorted(truth):
+        everything.append(count_errors(_words(truth[key], reference, key), _words(found.get(key, ""), hypotheses, key)))
+        for condition in set(labels.get(key, "").split()):
+            groups[condition].append(everything[-1])
+    rows = []
+    for name, members in (*sorted(groups.items()), ("all", everything)):
+        counts = np.array(members)
+        totals = counts.sum(axis=0)
+        rates = totals[1:].sum() / max(totals[0], 1), *error_interval(counts)
+        rows.append((name, str(len(counts)), *map(str, totals), *(f"{100 * rate:.2f}" for rate in rates)))
+    return rows

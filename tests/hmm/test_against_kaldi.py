@@ -1,0 +1,83 @@
+import gzip
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+from mdfront import InputError
+from mdfront.features.cepstra import cepstral_matrix, cmvn_stats
+from mdfront.hmm.pipeline import ERROR_CORRELATIONS
+from mdfront.hmm.scorers import PlainScorer, UncertaintyScorer
+from mdfront.hmm.search import Search
+from mdfront.io.fst import read_graph
+from mdfront.io.kaldi_model import read_acoustic_model, read_pipeline
+from mdfront.io.text import read_keyed
+from tests.helpers import read_table
+
+
+@pytest.fixture(params=["mono", "tri1", "tri2"])
+def system(shared, request):
+    return shared / "kaldi" / request.param
+
+
+def test_likelihoods_and_the_best_cost_equal_kaldis(system):
+    ((key, features),), model = (
+        read_table(f"ark:{system}/first.feats.ark").items(),
+        read_acoustic_model(system / "final.mdl"),
+    )
+    scores = PlainScorer(model)(features)
+    np.testing.assert_allclose(scores, read_table(f"ark:{system}/first.likes.ark")[key], atol=0.01)
+    path = Search(read_graph(system / "HCLG.fst"), model.pdfs, 16, 7000)([scores / 15])
+    assert -path.cost / len(scores) == pytest.approx(
+        float(read_keyed(system / "clean.loglike_per_frame")[key].split()[0]), abs=1e-3
+    )
+
+
+def test_text_models_and_vector_graphs_read_the_same(shared, tmp_path):
+    mono = shared / "kaldi/mono"
+    (tmp_path / "text.mdl").write_bytes(gzip.decompress((mono / "final.text.mdl.gz").read_bytes()))
+    text, binary = read_acoustic_model(tmp_path / "text.mdl"), read_acoustic_model(mono / "final.mdl")
+    assert np.array_equal(text.pdfs, binary.pdfs)
+    np.testing.assert_allclose(text.means, binary.means, rtol=1e-4, atol=1e-4)
+    assert all(map(np.array_equal, read_graph(mono / "HCLG.fst"), read_graph(mono / "HCLG.vector.fst")))
+
+
+@pytest.mark.parametrize(
+    ("name", "read"), [("final.mdl", read_acoustic_model), ("HCLG.fst", read_graph), ("HCLG.vector.fst", read_graph)]
+)
+def test_damage_is_an_error_or_harmless(shared, tmp_path, name, read):
+    whole, rng = (shared / "kaldi/mono" / name).read_bytes(), np.random.default_rng(0)
+    for size in (0, 3, 40, 100, 3000, len(whole) - 20):
+        (tmp_path / name).write_bytes(whole[:size])
+        with pytest.raises(InputError, match=name):
+            read(tmp_path / name)
+    for position in rng.integers(600, size=60):
+        (tmp_path / name).write_bytes(whole[:position] + b"\xff" + whole[position + 1 :])
+        try:
+            read(tmp_path / name)
+        except InputError as error:
+            assert name in str(error)
+
+
+def test_uncertainty_equals_its_plain_form(system):
+    model, rng = read_acoustic_model(system / "final.mdl"), np.random.default_rng(0)
+    features = next(iter(read_table(f"ark:{system}/first.feats.ark").values()))[100:104]
+    extra = np.float32(rng.exponential(5, features.shape))
+    densities = norm.logpdf(features[:, None], model.means, np.sqrt(model.variances + extra[:, None])).sum(axis=2)
+    wanted = [
+        logsumexp(part, axis=1) for part in np.split(densities + np.log(model.weights), model.starts[1:-1], axis=1)
+    ]
+    np.testing.assert_allclose(UncertaintyScorer(model)(features, extra).T, wanted, atol=0.01)
+
+
+def test_variances_pass_through_the_pipeline_as_noise_does(system):
+    pipeline = read_pipeline(system, cepstral_matrix(23), read_acoustic_model(system / "final.mdl").width)
+    noise = np.random.default_rng(0).normal(0, 2, (40000, 23))
+    for axis, correlation in enumerate(ERROR_CORRELATIONS):
+        lines = np.moveaxis(noise, axis, 0)
+        for n in range(1, len(lines)):
+            lines[n] = correlation * lines[n - 1] + np.sqrt(1 - correlation**2) * lines[n]
+    stats = cmvn_stats(noise @ pipeline.projection)
+    found = pipeline.variances(np.full((20, 23), 4.0), stats)[10]
+    np.testing.assert_allclose(found, pipeline.features(noise, stats).var(axis=0), rtol=0.1)
