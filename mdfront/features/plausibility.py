@@ -57,7 +57,7 @@ def require_unnormalised(log_mel: Array, tolerance: float) -> None:
 def require_log_mels(matrix: Array) -> None:
     if matrix.shape[1] > 2 and looks_like_cepstra(matrix) and matrix.min() < 0:
         raise InputError(
-            "the features look like cepstra, not log-mels. Give fbank features or the audio; "
+            "the features look like cepstra, not log-mels. Give fbank features, or the audio (--input-type audio); "
             "for MFCCs that keep every cepstrum, give their mfcc.conf with --config"
         )
     require_unnormalised(matrix, UTTERANCE_MEAN)

@@ -50,7 +50,11 @@ def inferred_config(
     elif "sample_frequency" not in settings and (rate := _first_rate(preview)):
         own = {"sample_frequency": float(rate)} if rate <= _HIGHEST_OWN_RATE else {"allow_downsample": True}
     config = build_config(own | settings, kind)
-    log.info("no --config: taking %s, %s", "the model's" if usual else "Kaldi's defaults", config.features.mel)
+    log.info(
+        "no --config: taking %s, %s",
+        "the model's or --mfcc-config's" if usual else "Kaldi's defaults",
+        config.features.mel,
+    )
     return config
 
 

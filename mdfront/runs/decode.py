@@ -23,6 +23,7 @@ from mdfront.hmm.search import Path as BestPath
 from mdfront.hmm.search import Search
 from mdfront.io.data_dir import read_speakers
 from mdfront.io.fst import read_graph, read_words
+from mdfront.io.kaldi_config import read_mel_config
 from mdfront.io.kaldi_model import SYSTEM_FILES, read_acoustic_model, read_pipeline
 from mdfront.io.outputs import Outputs
 from mdfront.io.tables import MatrixTable
@@ -161,7 +162,7 @@ def decode_all(job: DecodeJob) -> Tally:
     tally, words, width = Tally(job.skip_bad), read_words(job.words), read_acoustic_model(job.system).width
     folder = Path(job.system).parent
     with ExitStack() as stack:
-        source = Source(job.source, tally, stack)
+        source = Source(job.source, tally, stack, usual=read_mel_config(job.mfcc_config) if job.mfcc_config else None)
         variances = stack.enter_context(MatrixTable(job.variance_in)) if job.variance_in else None
         pipeline = read_pipeline(folder, _projection(job, source, width), width)
         make = partial(_Worker, job, pipeline)

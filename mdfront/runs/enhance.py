@@ -13,7 +13,7 @@ from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
 from mdfront.features.extract import Analysis, analyse
 from mdfront.features.layout import energy_change, pack
-from mdfront.io.kaldi_config import KaldiConfig
+from mdfront.io.kaldi_config import KaldiConfig, read_mel_config
 from mdfront.io.model_file import load_model
 from mdfront.io.outputs import Outputs
 from mdfront.io.specifiers import parse_wspecifier
@@ -158,7 +158,8 @@ def _open_audio(job: EnhanceJob, source: Source, layout: FeatureConfig, enhancer
 def enhance_all(job: EnhanceJob) -> Tally:
     tally, mask, model = Tally(job.skip_bad), _choose_mask(job), load_model(job.model)
     with ExitStack() as stack:
-        source = Source(job.source, tally, stack, usual=None if model.general else model.config)
+        usual = read_mel_config(job.mfcc_config) if job.mfcc_config else None if model.general else model.config
+        source = Source(job.source, tally, stack, usual=usual)
         layout = _output_layout(job, source)
         settings: dict[str, Any] = {"config": layout.mel, "model": job.model, "mask": mask, "imputer": job.imputer}
         settings |= {

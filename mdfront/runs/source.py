@@ -95,7 +95,7 @@ class Source:
         name, wanted = self.options.input, self.options.input_type
         if self.folder is None:
             if not is_specifier(name):
-                if "," in name.partition(":")[0] or name.endswith((".ark", ".scp", "|")) or name == "-":
+                if name.endswith((".ark", ".scp", "|")) or name == "-":
                     parse_rspecifier(name)  # explains the form
                 return None
             if wanted == "audio" or (wanted is None and holds_audio(name)):

@@ -25,9 +25,9 @@ def test_an_archive_gives_what_the_api_does(cli, archive):
 
 @pytest.mark.parametrize("rate", [8000, 16000, 20000, 44100])
 def test_an_audio_file_at_any_usual_rate(cli, audio, rate):
-    soundfile.write("my é.flac", resample_poly(audio, rate, 16000), rate)
-    cli("enhance", "my é.flac", "ark,t:out")
-    assert read_table("ark:out")["my_é"].shape == (528, 23)
+    soundfile.write("my é,1.flac", resample_poly(audio, rate, 16000), rate)
+    cli("enhance", "my é,1.flac", "ark,t:out")
+    assert read_table("ark:out")["my_é,1"].shape == (528, 23)
 
 
 def test_a_data_directory_becomes_a_valid_new_one(cli, data_dir):
@@ -127,6 +127,16 @@ def test_hires_mfccs_come_back_as_mfccs(cli):
     write_table("ark:fbank", {"a": log_mel})
     assert "--input-type" in cli("enhance", "--config=hires.conf", "ark:fbank", "ark:out", status=255).err
     assert "look like cepstra" in cli("enhance", "ark:in", "ark:out", status=255).err
+
+
+def test_an_mfcc_config_stands_in_for_a_missing_config_but_must_fit_a_given_one(cli):
+    Path("hires.conf").write_text(HIRES)
+    cli("enhance", "--mfcc-config=hires.conf", DEMO, "ark:out")
+    assert read_table("ark:out")["noisy"].shape == (528, 40)
+    assert (
+        "other frames or bands"
+        in cli("enhance", "--mfcc-config=hires.conf", "--low-freq=99", DEMO, "ark:out", status=255).err
+    )
 
 
 def test_a_directory_of_13_mfccs_is_redone_from_its_audio(cli, data_dir):
