@@ -7,20 +7,12 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from measure import MDFRONT, Bench, Cost, bench_parser, print_head, print_row, run
+from measure import MDFRONT, Bench, bench_parser, print_head, print_row, run
 
 from mdfront.io.fst import read_graph
-from mdfront.runs.score import score_table
 
 AUDIO_SECONDS = 5712
 LARGE_ARCS = 5_000_000
-
-
-def decode(bench: Bench, data: Path, *options: str, graph: Path | None = None) -> tuple[str, Cost]:
-    system, hypotheses = bench.shared / "kaldi/tri1", bench.work / "hypotheses"
-    files = f"--graph={graph or system / 'HCLG.fst'}", f"--words={system}/words.txt", system / "final.mdl"
-    cost = run(*MDFRONT, "decode", *options, *files, data, hypotheses)
-    return score_table(str(data), str(hypotheses), None, False)[-1][-3], cost
 
 
 def write_large_graph(source: Path, path: Path) -> None:
@@ -46,15 +38,15 @@ def main() -> None:
     args = bench_parser(__doc__).parse_args()
     bench = Bench(args.shared, args.work, args.jobs)
     noisy, clean = bench.work / "noisy", bench.work / "clean"
-    decode(bench, clean)  # This compiles the kernels.
+    bench.decode(clean)  # This compiles the kernels.
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     peer_errors = bench.score("noisy")["all"]
     peer = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
     print_head("Decoder", "Features", "Word errors", "× the benchmark's recogniser", "× real time", "MB")
-    print_row("the benchmark's", "noisy", f"{peer_errors:.2f}", 1.0, round(AUDIO_SECONDS / peer), "")
+    print_row("the benchmark's", "noisy", peer_errors, 1.0, round(AUDIO_SECONDS / peer), "")
 
     def report(scorer: str, features: str, data: Path, *options: str) -> None:
-        errors, cost = decode(bench, data, f"--scorer={scorer}", *options)
+        errors, cost = bench.decode(data, f"--scorer={scorer}", *options)
         print_row(
             scorer, features, errors, peer / cost.seconds, round(AUDIO_SECONDS / cost.seconds), round(cost.megabytes)
         )
@@ -69,8 +61,8 @@ def main() -> None:
     large = bench.work / "large.fst"
     with ProcessPoolExecutor(1) as pool:  # A child's peak memory counts its parent's at the fork.
         pool.submit(write_large_graph, bench.shared / "kaldi/tri1/HCLG.fst", large).result()
-    errors, cost = decode(bench, clean, graph=large)
-    print(f"\nClean set on {LARGE_ARCS} arcs: {errors}% errors, {cost.seconds:.1f} s, {cost.megabytes:.0f} MB")
+    errors, cost = bench.decode(clean, graph=large)
+    print(f"\nClean set on {LARGE_ARCS} arcs: {errors:.1f}% errors, {cost.seconds:.1f} s, {cost.megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

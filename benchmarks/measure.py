@@ -84,6 +84,18 @@ class Bench:
         scp = self.enhance(options, part)[0] if options is not None else scp or self.work / part / "feats.scp"
         return bench_tool(self.shared, "noisy_an4.py", "score", self.work / part, scp, "--jobs", self.jobs)
 
+    def decode(
+        self, data: Path, *options: str, graph: Path | None = None, scp: Path | None = None
+    ) -> tuple[float, Cost]:
+        """Word errors by mdfront's own decoder on the same system, which gives the same words sooner."""
+        system, hypotheses = self.shared / "kaldi/tri1", self.work / "hypotheses"
+        files = f"--graph={graph or system / 'HCLG.fst'}", f"--words={system}/words.txt", f"--utt2spk={data}/utt2spk"
+        cost = run(
+            *MDFRONT, "decode", *options, *files, system / "final.mdl", f"scp:{scp}" if scp else data, hypotheses
+        )
+        printed = subprocess.run([*MDFRONT, "score", data, hypotheses], capture_output=True, check=True).stdout
+        return float(printed.split()[-3]), cost
+
 
 def bench_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)

@@ -48,11 +48,13 @@ def at_snr(bench: Bench, snr: int) -> str:
 
 
 def pairs(bench: Bench) -> None:
+    part = at_snr(bench, 5)
     print_head("Mask", *IMPUTERS)
     for mask in MASKS:
         if mask != "band":
             options = {"oracle": ORACLE, "denoised": DENOISED}.get(mask, f"--mask {mask}")
-            print_row(mask, *(bench.score(at_snr(bench, 5), f"{options} --imputer {name}")["all"] for name in IMPUTERS))
+            scps = (bench.enhance(f"{options} --imputer {name}", part)[0] for name in IMPUTERS)
+            print_row(mask, *(bench.decode(bench.work / part, scp=scp)[0] for scp in scps))
 
 
 def findings(bench: Bench) -> None:

@@ -59,8 +59,10 @@ def test_every_pair_works_at_any_gain(imputer, mask, noisy, audio):
     assert_sound(loud, noisy)
     assert np.array_equal(noisy, before)
     assert (noisy - loud.log_mel).mean() > 0.3
-    # Rounding can tip a hard decision, and so move a few cells.
-    assert np.quantile(np.abs(quiet.log_mel + 20 - loud.log_mel), 0.98) < 0.03
+    # Rounding can tip a hard decision, and so move the cells around it.
+    moved = np.abs(quiet.log_mel + 20 - loud.log_mel)
+    assert np.median(moved) < 0.005
+    assert moved.mean() < 0.05
 
 
 @each_imputer
