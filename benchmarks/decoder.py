@@ -7,11 +7,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from measure import MDFRONT, Bench, bench_parser, print_head, print_row, run
+from measure import AUDIO_SECONDS, MDFRONT, Bench, bench_parser, print_head, print_row, run
 
 from mdfront.io.fst import read_graph
 
-AUDIO_SECONDS = 5712
 LARGE_ARCS = 5_000_000
 
 

@@ -5,7 +5,18 @@ Speed is a ratio to noisereduce, which runs before and after each row.
 
 import re
 
-from measure import DENOISED, ORACLE, PRIORS, TUNED, Bench, bench_parser, bench_tool, print_head, print_row
+from measure import (
+    AUDIO_SECONDS,
+    DENOISED,
+    ORACLE,
+    PRIORS,
+    TUNED,
+    Bench,
+    bench_parser,
+    bench_tool,
+    print_head,
+    print_row,
+)
 
 BOTH = (("AN4", PRIORS), ("built in", ""))
 # (method, model): options
@@ -34,7 +45,6 @@ ROWS = {
 }
 GROUPS = {"all": "All", "babble": "Babble", "music": "Music", "street": "Street", "vacuum": "Vacuum"}
 GROUPS |= {f"{snr:02}dB": f"{snr} dB" for snr in (0, 5, 10, 15)}
-AUDIO_SECONDS = 5712
 PEER_EVERY = 13  # noisereduce is timed on every 13th utterance, which covers all conditions
 
 

@@ -66,9 +66,9 @@ class Parser(argparse.ArgumentParser):
         return super().parse_known_args(self._normalised(list(sys.argv[1:] if args is None else args)), namespace)
 
 
-def add_flag(group: Any, name: str, text: str, default: bool | None = False, **settings: Any) -> None:
+def add_flag(group: Any, name: str, text: str, default: bool | None = False) -> None:
     text += " (default: true)" if default else ""
-    group.add_argument(name, type=_boolean, default=default, metavar=_FLAG, help=text, **settings)
+    group.add_argument(name, type=_boolean, default=default, metavar=_FLAG, help=text)
 
 
 def add_source_options(parser: Parser, features: bool = True) -> None:

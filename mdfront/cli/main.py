@@ -75,7 +75,7 @@ def run() -> NoReturn:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
             signal.signal(number, _terminate)
-    gc.set_threshold(100_000)  # Importing Numba otherwise spends a fifth of its time collecting nothing.
+    gc.set_threshold(100_000)  # Importing Numba makes many objects, and none of them garbage.
     status = main()
     gc.freeze()  # Likewise for the interpreter's exit.
     sys.exit(status)

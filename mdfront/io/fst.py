@@ -1,6 +1,6 @@
 """OpenFst's binary const and vector files, of standard arcs.
 
-kaldifst reads these too, but gives the arcs one Python object at a time, which takes minutes for a large graph.
+kaldifst reads these too, but gives the arcs one Python object at a time, where the search needs arrays.
 """
 
 import struct

@@ -14,7 +14,7 @@ class Predictor:
 
     def __init__(self, settings: Settings) -> None:
         self.config = settings.config
-        self.network = settings.model.network(settings.config, settings.options.causal)
+        self.network = settings.network
 
     def __call__(self, observation: Observation) -> Prediction:
         if "prediction" not in observation.memo:

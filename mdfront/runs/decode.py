@@ -12,12 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.enhancer import checked_matrix
 from mdfront.errors import InputError, blaming
 from mdfront.features.cepstra import cmvn_stats
 from mdfront.features.extract import Analysis
 from mdfront.features.layout import pack
-from mdfront.features.plausibility import require_log_mels
 from mdfront.hmm.pipeline import Pipeline
 from mdfront.hmm.search import Path as BestPath
 from mdfront.hmm.search import Search
@@ -31,9 +29,8 @@ from mdfront.io.text import to_bytes
 from mdfront.methods import SCORERS
 from mdfront.runs.configure import mfcc_layout
 from mdfront.runs.parallel import ordered_map
-from mdfront.runs.progress import Tally, progress_bar
+from mdfront.runs.progress import Tally
 from mdfront.runs.source import Source, SourceOptions
-from mdfront.runs.utterances import log_mels_of
 
 log = logging.getLogger(__name__)
 
@@ -130,13 +127,10 @@ def _prepared(job: DecodeJob, source: Source, variances: MatrixTable | None, pip
         for utterance in source:
             key = utterance.key
             try:
-                with blaming(utterance.origin, key):
-                    log_mel = checked_matrix(log_mels_of(utterance, source.config)[0].log_mel, "features")
-                    if not len(log_mel):
-                        source.tally.skip(f"{utterance.origin}, utterance {key}: it has no frames")
-                        continue
-                    if source.table and source.options.check:
-                        require_log_mels(log_mel)
+                log_mel, _ = source.checked_log_mels(utterance)
+                if not len(log_mel):
+                    source.tally.skip(f"{utterance.origin}, utterance {key}: it has no frames")
+                    continue
                 variance = _variance_of(variances, key, log_mel.shape) if variances else np.empty(0)
                 if speakers is not None and key not in speakers:
                     raise InputError(f"{listed} lacks utterance {key}. Add its speaker")
@@ -183,7 +177,7 @@ def decode_all(job: DecodeJob) -> Tally:
             Outputs(lambda: [*source.files(), *(variances.files() if variances else ()), *named])
         )
         text, alignments = outputs.open(job.out), job.alignments and outputs.open(job.alignments)
-        bar = stack.enter_context(progress_bar(len(source.keys() or ()) or None, "utterances"))
+        bar = stack.enter_context(source.progress_bar())
         results = ordered_map(worker, make, _prepared(job, source, variances, pipeline), job.jobs, _Ready.size)
         for key, path in stack.enter_context(closing(results)):
             if not path.complete:

@@ -24,7 +24,7 @@ from mdfront.options import Options
 from mdfront.runs.configure import mfcc_layout
 from mdfront.runs.destination import Destination
 from mdfront.runs.parallel import ordered_map
-from mdfront.runs.progress import Tally, progress_bar
+from mdfront.runs.progress import Tally
 from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import Utterance, log_mels_of, stored_log_mels
 
@@ -187,7 +187,7 @@ def enhance_all(job: EnhanceJob) -> Tally:
             None if name is None else TableWriter(parse_wspecifier(name), outputs, frame_shift=layout.mel.frame_shift)
             for name in (job.mask_out, job.variance_out)
         ]
-        bar = stack.enter_context(progress_bar(len(source.keys() or ()) or None, "utterances"))
+        bar = stack.enter_context(source.progress_bar())
         for done in stack.enter_context(
             closing(ordered_map(worker, make, _with_sides(source, tables), job.jobs, Utterance.size))
         ):

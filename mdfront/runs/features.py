@@ -18,7 +18,7 @@ from mdfront.io.kaldi_config import KaldiConfig
 from mdfront.io.outputs import Outputs
 from mdfront.runs.destination import Destination
 from mdfront.runs.parallel import ordered_map
-from mdfront.runs.progress import Tally, progress_bar
+from mdfront.runs.progress import Tally
 from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import Utterance, log_mels_of
 
@@ -56,7 +56,7 @@ class _Worker:
 def _computed(source: Source, jobs: int) -> Matrices:
     make = partial(_Worker, source.config)
     with (
-        progress_bar(len(source.keys() or ()) or None, "utterances") as bar,
+        source.progress_bar() as bar,
         closing(ordered_map(make(), make, iter(source), jobs, Utterance.size)) as results,
     ):
         for result in results:

@@ -12,11 +12,9 @@ from typing import Any
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.enhancer import checked_matrix
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
 from mdfront.features.extract import resample
-from mdfront.features.plausibility import require_log_mels
 from mdfront.io.audio import Clip, audio_files
 from mdfront.io.data_dir import read_speakers
 from mdfront.io.model_file import encode_model, load_model
@@ -25,7 +23,6 @@ from mdfront.models.model import Model, why_not_general
 from mdfront.models.parts import NETWORKS, Part
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.source import Source, SourceOptions
-from mdfront.runs.utterances import log_mels_of
 from mdfront.training import RATE
 from mdfront.training.priors import ITERATIONS, PriorPlan, PriorTrainer
 
@@ -128,14 +125,11 @@ def _starting_weights(job: TrainJob, source: Source) -> Part | None:
 def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) -> None:
     listed = source.folder / "utt2spk" if source.folder else None
     speakers = read_speakers(listed) if speech and listed and listed.is_file() else {}
-    with progress_bar(len(source.keys() or ()) or None, "utterances") as bar:
+    with source.progress_bar() as bar:
         for utterance in source:
             bar.update()
             try:
-                with blaming(utterance.origin, utterance.key):
-                    (log_mel, _), samples = log_mels_of(utterance, source.config)
-                    if len(checked_matrix(log_mel, "features")) and source.table and source.options.check:
-                        require_log_mels(log_mel)
+                log_mel, samples = source.checked_log_mels(utterance)
             except InputError as error:
                 source.tally.bad(error)
                 continue
