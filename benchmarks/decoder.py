@@ -1,67 +1,104 @@
-"""Print the table of docs/decoding.md: mdfront's decoder on the benchmark, and on a large graph."""
+"""Print the tables of docs/decoding.md: mdfront's decoder and its scorers on the benchmark."""
 
 import resource
-import shutil
-import struct
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from measure import AUDIO_SECONDS, MDFRONT, Bench, bench_parser, print_head, print_row, run
+from measure import AUDIO_SECONDS, MDFRONT, ORACLE, Bench, bench_parser, print_head, print_row, run
 
-from mdfront.io.fst import read_graph
+from mdfront.hmm.graph import graph_of
+from mdfront.io.fst import encode_graph, read_graph
+from mdfront.io.kaldi_model import read_acoustic_model
+from mdfront.methods import SCORERS
 
 LARGE_ARCS = 5_000_000
+SOFT_MEAN = "--mask snr --imputer soft-mean"
+ON_TRI1 = {
+    "SNR mask, soft-mean": SOFT_MEAN,
+    "the same, uncertainty": f"{SOFT_MEAN} --scorer uncertainty",
+    "learned": "--mask learned",
+    "learned, uncertainty": "--scorer uncertainty",
+    "oracle mask, class-conditional": f"{ORACLE} --scorer class-conditional",
+    "the same, as published": f"{ORACLE} --scorer class-conditional --alpha 1.1 --beta 0.6 --imputed-deltas=false",
+}
 
 
 def write_large_graph(source: Path, path: Path) -> None:
     """Copies of a graph, with each state moved to a random one of them: the same paths, spread over memory."""
     graph, rng = read_graph(source), np.random.default_rng(0)
-    states, arcs = len(graph.finals), len(graph.inputs)
-    copies = -(-LARGE_ARCS // arcs)
-    rows = np.tile(
-        np.column_stack([graph.inputs, graph.outputs, graph.weights.view(np.int32), graph.targets]), (copies, 1)
+    states, copies = len(graph.finals), -(-LARGE_ARCS // len(graph.inputs))
+    sources = (graph.sources() + states * np.arange(copies)[:, None]).ravel()
+    targets = graph.targets + states * rng.integers(copies, size=states)[graph.targets]
+    columns = (
+        np.tile(column, copies) for column in (graph.inputs, graph.outputs, targets, graph.weights, graph.finals)
     )
-    rows[:, 3] += states * np.tile(rng.integers(copies, size=states, dtype=np.int32)[graph.targets], copies)
-    table = np.zeros((copies * states, 5), np.int32)
-    table[:, 0] = np.tile(graph.finals.view(np.int32), copies)
-    table[:, 1] = (graph.starts[:-1] + arcs * np.arange(copies)[:, None]).ravel()
-    table[:, 2] = np.tile(np.diff(graph.starts), copies)
-    header = struct.pack(
-        "<ii5si8siiQqqq", 2125659606, 5, b"const", 8, b"standard", 2, 0, 0, graph.first, len(table), len(rows)
-    )
-    path.write_bytes(header + table.tobytes() + rows.tobytes())
+    inputs, outputs, targets, weights, finals = columns
+    path.write_bytes(encode_graph(graph_of(sources, inputs, outputs, targets, weights, finals, graph.first)))
 
 
-def main() -> None:
-    args = bench_parser(__doc__).parse_args()
-    bench = Bench(args.shared, args.work, args.jobs)
-    noisy, clean = bench.work / "noisy", bench.work / "clean"
+def speed(bench: Bench) -> None:
+    clean, large = bench.work / "clean", bench.work / "large.fst"
     bench.decode(clean)  # This compiles the kernels.
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     peer_errors = bench.score("noisy")["all"]
     peer = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    print_head("Decoder", "Features", "Word errors", "× the benchmark's recogniser", "× real time", "MB")
-    print_row("the benchmark's", "noisy", peer_errors, 1.0, round(AUDIO_SECONDS / peer), "")
-
-    def report(scorer: str, features: str, data: Path, *options: str) -> None:
-        errors, cost = bench.decode(data, f"--scorer={scorer}", *options)
-        print_row(
-            scorer, features, errors, peer / cost.seconds, round(AUDIO_SECONDS / cost.seconds), round(cost.megabytes)
-        )
-
-    report("plain", "noisy", noisy)
-    enhanced, variances = bench.work / "enhanced", f"ark:{bench.work}/variances.ark"
-    for features, method in {"SNR mask, soft-mean": "--mask=snr --imputer=soft-mean", "learned": ""}.items():
-        shutil.rmtree(enhanced, ignore_errors=True)
-        run(*MDFRONT, "enhance", *method.split(), f"--variance-out={variances}", noisy, enhanced)
-        report("plain", features, enhanced)
-        report("uncertainty", features, enhanced, f"--variance-in={variances}")
-    large = bench.work / "large.fst"
+    errors, cost = bench.decode(bench.work / "noisy")
+    print_head("Decoder", "Word errors", "× the benchmark's recogniser", "× real time", "MB")
+    print_row("the benchmark's", peer_errors, 1.0, round(AUDIO_SECONDS / peer), "")
+    print_row("mdfront", errors, peer / cost.seconds, round(AUDIO_SECONDS / cost.seconds), round(cost.megabytes))
     with ProcessPoolExecutor(1) as pool:  # A child's peak memory counts its parent's at the fork.
         pool.submit(write_large_graph, bench.shared / "kaldi/tri1/HCLG.fst", large).result()
     errors, cost = bench.decode(clean, graph=large)
-    print(f"\nClean set on {LARGE_ARCS} arcs: {errors:.1f}% errors, {cost.seconds:.1f} s, {cost.megabytes:.0f} MB")
+    print(f"Clean set on {LARGE_ARCS} arcs: {errors:.1f}% errors, {cost.seconds:.1f} s, {cost.megabytes:.0f} MB")
+
+
+def tri1(bench: Bench) -> None:
+    print_head("Method", "Word errors", "× real time")
+    for title, options in ON_TRI1.items():
+        errors, cost = bench.decode(bench.work / "noisy", *options.format(data=bench.work / "noisy").split())
+        print_row(title, f"{errors:.2f}", round(AUDIO_SECONDS / cost.seconds))
+
+
+def trained(bench: Bench, name: str, *options: object) -> Path:
+    if not (system := bench.work / name).exists():
+        run(*MDFRONT, "train-hmm", *options, bench.work / "train", system)
+        run(*MDFRONT, "graph", system, system / "graph")
+    return system
+
+
+def own_models(bench: Bench) -> None:
+    cepstral = trained(bench, "words_mfcc", "--states=12", "--gaussians=4")
+    print(f"Whole words on MFCCs, clean: {bench.decode(bench.work / 'clean', system=cepstral)[0]:.1f}% errors")
+    system, data = trained(bench, "words_fbank", "--type=fbank", "--gaussians=6"), bench.work / bench.at_snr(5)
+    print(f"On log-mels, with {len(read_acoustic_model(system / 'final.mdl').weights)} Gaussians, at 5 dB:")
+    print_head("Scorer", "Word errors", "× real time")
+    for name in SCORERS:
+        errors, cost = bench.decode(data, f"--scorer={name}", system=system)
+        print_row(name, errors, round(AUDIO_SECONDS / 4 / cost.seconds))
+
+
+def two_passes(bench: Bench) -> None:
+    print_head("Data", "Mask", "Unprocessed", "The imputer alone", "Two passes")
+    filled = bench.work / "filled"
+    for part, mask in (
+        (bench.telephone(), "--mask band"),
+        (bench.at_snr(5), ORACLE),
+        (bench.at_snr(5), "--mask learned"),
+    ):
+        data = bench.work / part
+        first = bench.decode(data, *mask.format(data=data).split(), f"--features-out=ark,scp:{filled}.ark,{filled}.scp")
+        second = bench.score(part, scp=Path(f"{filled}.scp"))["all"]
+        print_row(part, mask.split()[1], bench.decode(data)[0], first[0], second)
+
+
+def main() -> None:
+    tables = {table.__name__: table for table in (speed, tri1, own_models, two_passes)}
+    parser = bench_parser(__doc__)
+    parser.add_argument("--only", choices=tables)
+    args = parser.parse_args()
+    for name in [args.only] if args.only else tables:
+        tables[name](Bench(args.shared, args.work, args.jobs))
 
 
 if __name__ == "__main__":

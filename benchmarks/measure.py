@@ -1,10 +1,12 @@
 """What the benchmark scripts share: running a command for its cost, and the benchmark's own tools."""
 
 import argparse
+import importlib
 import json
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,6 +64,40 @@ class Bench:
         if not (self.work / "noisy/feats.scp").exists():
             bench_tool(self.shared, "noisy_an4.py", "make", self.work)
 
+    def _tools(self) -> Any:
+        sys.dont_write_bytecode = True
+        sys.path.insert(0, str(self.shared / "bench"))
+        return importlib.import_module("noisy_an4")
+
+    def at_snr(self, snr: int) -> str:
+        """The benchmark's mixtures at one SNR, as a data directory of their own."""
+        folder, tools = self.work / f"snr{snr}", self._tools()
+        if not (folder / "feats.scp").exists():
+            tools.write_data_dir(folder, tools.noisy_set(folder, self.shared / "data/noise/test", [snr]))
+        return folder.name
+
+    def telephone(self) -> str:
+        """The clean test set through a band-pass filter."""
+        from scipy.signal import butter, sosfiltfilt
+
+        folder, tools = self.work / "telephone", self._tools()
+        channel = butter(8, (300, 3400), "bandpass", fs=tools.RATE, output="sos")
+
+        def utterances() -> Iterator[tuple[Any, ...]]:
+            for utt, text, speech in tools.an4("test"):
+                narrow = sosfiltfilt(channel, speech).round()
+                yield (
+                    utt,
+                    utt.split("-")[0],
+                    text,
+                    tools.save_wav(folder, utt, narrow),
+                    {"feats": tools.log_mel(narrow)},
+                )
+
+        if not (folder / "feats.scp").exists():
+            tools.write_data_dir(folder, utterances())
+        return folder.name
+
     def prepare(self, options: str) -> None:
         """Make what the options name, unless an earlier run did."""
         train, noises = self.work / "train", self.shared / "data/noise/train"
@@ -86,11 +122,12 @@ class Bench:
         return bench_tool(self.shared, "noisy_an4.py", "score", self.work / part, scp, "--jobs", self.jobs)
 
     def decode(
-        self, data: Path, *options: str, graph: Path | None = None, scp: Path | None = None
+        self, data: Path, *options: str, system: Path | None = None, graph: Path | None = None, scp: Path | None = None
     ) -> tuple[float, Cost]:
-        """Word errors by mdfront's own decoder on the same system, which gives the same words sooner."""
-        system, hypotheses = self.shared / "kaldi/tri1", self.work / "hypotheses"
-        files = f"--graph={graph or system / 'HCLG.fst'}", f"--words={system}/words.txt", f"--utt2spk={data}/utt2spk"
+        """Word errors by mdfront's own decoder. On the benchmark's system it gives the same words sooner."""
+        folder = system / "graph" if system else self.shared / "kaldi/tri1"
+        system, hypotheses = system or folder, self.work / "hypotheses"
+        files = f"--graph={graph or folder / 'HCLG.fst'}", f"--words={folder}/words.txt", f"--utt2spk={data}/utt2spk"
         cost = run(
             *MDFRONT, "decode", *options, *files, system / "final.mdl", f"scp:{scp}" if scp else data, hypotheses
         )

@@ -1,13 +1,6 @@
 """Print the tables of docs/choosing.md: every mask with every imputer, and the papers' findings."""
 
-import importlib
-import sys
-from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
 from measure import DENOISED, MDFRONT, ORACLE, PRIORS, Bench, bench_parser, print_head, print_row, run
-from scipy.signal import butter, sosfiltfilt
 
 from mdfront.methods import IMPUTERS, MASKS
 
@@ -33,22 +26,8 @@ FINDINGS = {
 }
 
 
-def tools(bench: Bench) -> Any:
-    sys.dont_write_bytecode = True
-    sys.path.insert(0, str(bench.shared / "bench"))
-    return importlib.import_module("noisy_an4")
-
-
-def at_snr(bench: Bench, snr: int) -> str:
-    """The benchmark's mixtures at one SNR, as a data directory of their own."""
-    folder = bench.work / f"snr{snr}"
-    if not (folder / "feats.scp").exists():
-        tools(bench).write_data_dir(folder, tools(bench).noisy_set(folder, bench.shared / "data/noise/test", [snr]))
-    return folder.name
-
-
 def pairs(bench: Bench) -> None:
-    part = at_snr(bench, 5)
+    part = bench.at_snr(5)
     print_head("Mask", *IMPUTERS)
     for mask in MASKS:
         if mask != "band":
@@ -60,8 +39,8 @@ def pairs(bench: Bench) -> None:
 def findings(bench: Bench) -> None:
     print_head("SNR", "Method", "Word errors")
     for (snr, title), options in FINDINGS.items():
-        print_row(snr, title, bench.score(at_snr(bench, snr), options and f"{options} {PRIORS}")["all"])
-    data = bench.work / at_snr(bench, 5)
+        print_row(snr, title, bench.score(bench.at_snr(snr), options and f"{options} {PRIORS}")["all"])
+    data = bench.work / bench.at_snr(5)
     enhanced = bench.enhance(f"{ORACLE} {PRIORS} --imputer soft-mean", data.name)[0]
     print_row(5, "oracle, soft-mean", bench.score(data.name, scp=enhanced)["all"])
     for flag, cells in (("--cost-of-imputing", "reliable"), ("--cost-of-noise", "unreliable")):
@@ -71,21 +50,11 @@ def findings(bench: Bench) -> None:
 
 
 def telephone(bench: Bench) -> None:
-    folder, tool = bench.work / "telephone", tools(bench)
-    channel = butter(8, (300, 3400), "bandpass", fs=tool.RATE, output="sos")
-
-    def utterances() -> Iterator[tuple[Any, ...]]:
-        for utt, text, speech in tool.an4("test"):
-            narrow = np.round(sosfiltfilt(channel, speech))
-            yield utt, utt.split("-")[0], text, tool.save_wav(folder, utt, narrow), {"feats": tool.log_mel(narrow)}
-
-    tool.write_data_dir(folder, utterances())
+    part = bench.telephone()
     print_head("Imputer", "Built in", "AN4")
-    print_row("none", *[bench.score(folder.name)["all"]] * 2)
+    print_row("none", *[bench.score(part)["all"]] * 2)
     for name in (name for name, method in IMPUTERS.items() if method.unbounded):
-        print_row(
-            name, *(bench.score(folder.name, f"--mask band --imputer {name} {model}")["all"] for model in ("", PRIORS))
-        )
+        print_row(name, *(bench.score(part, f"--mask band --imputer {name} {model}")["all"] for model in ("", PRIORS)))
 
 
 def main() -> None:

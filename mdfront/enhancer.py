@@ -37,6 +37,7 @@ class Enhanced:
 
     log_mel: Array
     mask: Array  # 1 where speech dominates, 0 where noise does
+    observed: Array  # the input less the noise in its reliable cells: their clean value, and a bound on the others
     variance: Array | None = None  # of each cell of `log_mel`, if the enhancer was asked for it
 
 
@@ -115,13 +116,15 @@ class Enhancer:
         self._estimate_mask = MASKS[self.mask].load()(self._settings)
         self._impute = IMPUTERS[self.imputer].load()(self._settings)
 
-    def _in_own_units(self, noisy: Array, mean: Array, mask: Array, variance: Array | None) -> Enhanced:
+    def _in_own_units(self, noisy: Array, mean: Array, evidence: Evidence, variance: Array | None) -> Enhanced:
         """Undo `to_log_power`."""
+        observed = evidence.values
         if not self.config.use_power:
-            mean, variance = mean / 2, None if variance is None else variance / 4
+            mean, observed, variance = mean / 2, observed / 2, None if variance is None else variance / 4
         if not (live := live_bands(self.config)).all():
-            mean, variance = np.where(live, mean, noisy), None if variance is None else variance * live
-        return Enhanced(mean, mask, variance)
+            mean, observed = np.where(live, mean, noisy), np.where(live, observed, noisy)
+            variance = None if variance is None else variance * live
+        return Enhanced(mean, evidence.reliability, observed, variance)
 
     def _audio(self, audio: ArrayLike, frames: int) -> Array:
         samples = as_samples(audio)
@@ -154,7 +157,7 @@ class Enhancer:
         """
         noisy, settings = checked_matrix(log_mel, "features"), self._settings
         if not len(noisy):
-            return Enhanced(noisy.copy(), noisy.copy(), noisy.copy() if settings.variance else None)
+            return Enhanced(noisy.copy(), noisy.copy(), noisy.copy(), noisy.copy() if settings.variance else None)
         if noisy.shape[1] != self.config.num_mel_bins:
             raise InputError(
                 f"the features have {noisy.shape[1]} columns, not {self.config.num_mel_bins}. "
@@ -176,12 +179,12 @@ class Enhancer:
             values = found.cleaned
         elif settings.options.subtract and found.noise is not None:
             values = subtract_noise(values, found.noise, found.reliability)
-        estimate = self._impute(Evidence(values, found.reliability, observation))
+        estimate = self._impute(evidence := Evidence(values, found.reliability, observation))
         mean, variance = estimate.mean, estimate.variance if settings.variance else None
         passes = found.smoothing if settings.options.smoothing is None else settings.options.smoothing
         if passes and not estimate.smooth:
             mean = values + smooth(mean - values, passes) * (found.reliability < 1)
-        return self._in_own_units(noisy, mean, found.reliability, variance)
+        return self._in_own_units(noisy, mean, evidence, variance)
 
 
 _cached_enhancer = lru_cache(maxsize=4)(Enhancer)

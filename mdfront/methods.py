@@ -14,6 +14,7 @@ class Method:
     uses_audio: bool = False  # whether to read the audio for it, where there is some
     partner: str | None = None  # the mask that an imputer goes with by default
     unbounded: bool = False  # a mask whose missing cells have no bound, or an imputer that can fill such cells
+    masked: bool = False  # a scorer that reads the observation and its mask, not the imputed values
 
     def load(self) -> Any:
         module, name = self.path.split(":")
@@ -50,10 +51,24 @@ IMPUTERS = {
     "particle": Method(
         "imputers.particle:ParticleImputer", "a particle filter of the noise, PFE (Faubel 2008)", partner="particle"
     ),
+    "subtraction": Method(
+        "imputers.subtraction:SubtractionImputer", "spectral subtraction, the baseline", partner="negative-energy"
+    ),
 }
 SCORERS = {
-    "plain": Method("hmm.scorers:PlainScorer", "as Kaldi scores"),
-    "uncertainty": Method("hmm.scorers:UncertaintyScorer", "widens each Gaussian by --variance-in"),
+    "plain": Method("scorers.plain:PlainScorer", "as Kaldi scores"),
+    "uncertainty": Method("scorers.uncertainty:UncertaintyScorer", "widens each Gaussian by the imputer's variance"),
+    "class-conditional": Method(
+        "scorers.class_conditional:ClassConditionalScorer",
+        "each Gaussian fills the frame; for MFCC models too (Cerisara 2003)",
+        masked=True,
+    ),
+    "marginal": Method("scorers.marginal:MarginalScorer", "the reliable cells only (Josifovski 1999)", masked=True),
+    "bounded-marginal": Method(
+        "scorers.marginal:BoundedMarginalScorer", "and that the others lie below the observation", masked=True
+    ),
+    "state": Method("scorers.state:StateScorer", "each state fills the frame (Josifovski 1999)", masked=True),
+    "bounded-state": Method("scorers.state:BoundedStateScorer", "and keeps below the observation", masked=True),
 }
 
 

@@ -41,6 +41,7 @@ LAYERS = [
     "features",
     "models",
     "hmm",
+    "scorers",
     "settings training io",
     "masks",
     "imputers",

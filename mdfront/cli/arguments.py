@@ -7,7 +7,6 @@ from dataclasses import fields
 from typing import Any, NoReturn, TypeVar
 
 from mdfront.io.kaldi_config import BOOLEANS, SETTINGS
-from mdfront.options import Options
 
 Job = TypeVar("Job")
 
@@ -71,6 +70,13 @@ def add_flag(group: Any, name: str, text: str, default: bool | None = False) -> 
     group.add_argument(name, type=_boolean, default=default, metavar=_FLAG, help=text)
 
 
+def add_number(group: Any, name: str, default: float, low: float, high: float, text: str) -> None:
+    """It is whole if `default` is."""
+    kind, metavar = (int, "N") if isinstance(default, int) else (float, "X")
+    text += f" (default: {default:.6g})"
+    group.add_argument(name, type=within(low, high, kind), default=default, metavar=metavar, help=text)
+
+
 def add_source_options(parser: Parser, features: bool = True) -> None:
     """`features` says whether the command also reads stored features."""
     group = parser.add_argument_group("input")
@@ -105,25 +111,6 @@ def add_run_options(group: Any) -> None:
 
 def add_jobs_option(group: Any) -> None:
     group.add_argument("--jobs", type=within(1, 256), default=1, metavar="N", help="processes to use (default: 1)")
-
-
-def add_method_options(parser: Parser) -> None:
-    group = parser.add_argument_group("parameters of the methods")
-    for option in fields(Options):
-        name, text, choices = "--" + option.name.replace("_", "-"), option.metadata["help"], option.metadata["choices"]
-        if option.type in (bool, bool | None):
-            add_flag(group, name, text, option.default)  # type: ignore[arg-type]
-        else:
-            kind = str if choices else int if option.type in (int, int | None) else float
-            text += f" (default: {'by method' if option.default is None else option.default})"
-            group.add_argument(
-                name,
-                type=kind,
-                default=option.default,
-                choices=choices or None,
-                metavar=None if choices else "N",
-                help=text,
-            )
 
 
 def filled(kind: type[Job], args: argparse.Namespace, **more: Any) -> Job:

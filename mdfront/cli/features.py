@@ -9,6 +9,7 @@ SUMMARY = "Compute Kaldi's fbank or MFCC features from audio."
 EXAMPLES = """examples:
   mdfront features --config conf/fbank.conf scp:wav.scp ark,scp:feats.ark,feats.scp
   mdfront features --type mfcc --cmvn speaker --deltas 2 data/test data/test_mfcc"""
+_AUDITORY = ("--filterbank=gammatone", "--num-mel-bins=64", "--low-freq=50", "--preemphasis-coefficient=0")
 
 
 def add_arguments(parser: Parser) -> None:
@@ -17,7 +18,11 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("out", metavar="OUT", help="a wspecifier, or a new data directory if IN is one")
     add_source_options(parser, features=False)
     group = parser.add_argument_group("output")
-    group.add_argument("--type", choices=("fbank", "mfcc"), help="default: what --config is for, else fbank")
+    group.add_argument(
+        "--type",
+        choices=("fbank", "mfcc", "auditory"),
+        help="auditory is 64 gammatone channels (default: what --config is for, else fbank)",
+    )
     group.add_argument(
         "--cmvn",
         choices=("none", "utterance", "speaker"),
@@ -40,5 +45,7 @@ def run(args: argparse.Namespace) -> None:
     from mdfront.runs.features import FeaturesJob, compute_all
     from mdfront.runs.source import SourceOptions
 
+    if args.type == "auditory":
+        args.type, args.settings = "fbank", [*_AUDITORY, *args.settings]
     job = filled(FeaturesJob, args, source=filled(SourceOptions, args, input_type="audio"))
     log.info("computed the features of %s", compute_all(job))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from mdfront import __version__
-from mdfront.cli import decode, enhance, evaluate, features, info, score, train
+from mdfront.cli import decode, enhance, evaluate, features, graph, info, score, train, train_hmm
 from mdfront.cli.arguments import Parser, add_flag
 from mdfront.cli.logs import announce_compiling, log, start_logging
 from mdfront.errors import InputError, NothingDoneError
@@ -19,6 +19,8 @@ COMMANDS = {
     "features": features,
     "train": train,
     "evaluate": evaluate,
+    "train-hmm": train_hmm,
+    "graph": graph,
     "decode": decode,
     "score": score,
     "info": info,

@@ -43,9 +43,14 @@ def cmvn_stats(features: Array) -> Array:
     return np.array([[*values.sum(axis=0), len(values)], [*np.square(values).sum(axis=0), 0]])
 
 
+def cmvn_moments(stats: Array) -> tuple[Array, Array]:
+    """Each column's mean and standard deviation."""
+    mean, square = stats[:, :-1] / stats[0, -1]
+    return mean, np.sqrt(np.maximum(square - mean**2, 1e-20))
+
+
 def apply_cmvn(features: Array, stats: Array, norm_vars: bool = False) -> Array:
     if not len(features):
         return features
-    mean, square = stats[:, :-1] / stats[0, -1]
-    deviation = np.sqrt(np.maximum(square - mean**2, 1e-20)) if norm_vars else 1
-    return ((features - mean) / deviation).astype(np.float32)
+    mean, deviation = cmvn_moments(stats)
+    return ((features - mean) / (deviation if norm_vars else 1)).astype(np.float32)

@@ -7,6 +7,7 @@ from typing import Any
 from mdfront.errors import InputError
 
 WINDOWS = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
+FILTERBANKS = ("mel", "gammatone")
 FULL_SCALE = {"kaldi": 32768.0, "lhotse": 1.0}
 POWER_FLOOR = 2.0**-23  # float32's epsilon: Kaldi and Lhotse floor band powers here
 LOG_FLOOR = math.log(POWER_FLOOR)
@@ -26,7 +27,8 @@ def _require(condition: bool, message: str) -> None:
 class MelConfig:
     """The settings behind a log-mel. Names, units and defaults are Kaldi's, but for `dither`.
 
-    `scale` is "kaldi" for samples in ±32768, or "lhotse" for samples in ±1.
+    `scale` is "kaldi" for samples in ±32768, or "lhotse" for samples in ±1. With `filterbank`
+    "gammatone" the bands are auditory channels, whose centres run from `low_freq` to `high_freq`.
     """
 
     sample_frequency: float = 16000.0
@@ -44,6 +46,7 @@ class MelConfig:
     dither: float = 0.0
     use_power: bool = True
     scale: str = "kaldi"
+    filterbank: str = "mel"
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -68,6 +71,7 @@ class MelConfig:
         _require(self.dither >= 0, "--dither cannot be negative")
         _require(self.window_type in WINDOWS, f"--window-type must be one of {', '.join(WINDOWS)}")
         _require(self.scale in FULL_SCALE, "the scale must be kaldi or lhotse")
+        _require(self.filterbank in FILTERBANKS, "--filterbank must be mel or gammatone")
 
     @classmethod
     def lhotse(cls, **changes: Any) -> "MelConfig":
@@ -99,7 +103,8 @@ class MelConfig:
 
     def __str__(self) -> str:
         return (
-            f"{self.num_mel_bins} bands over {self.low_freq:g}-{self.top_freq:g} Hz at {self.sample_frequency:g} Hz, "
+            f"{self.num_mel_bins} {'bands' if self.filterbank == 'mel' else 'gammatone channels'} "
+            f"over {self.low_freq:g}-{self.top_freq:g} Hz at {self.sample_frequency:g} Hz, "
             f"{self.frame_length:g} ms frames every {self.frame_shift:g} ms, {self.scale} scale"
         )
 

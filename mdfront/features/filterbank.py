@@ -1,4 +1,4 @@
-"""Kaldi's triangular mel filters, and what each does to a flat spectrum."""
+"""Kaldi's triangular mel filters or auditory ones, and what each does to a flat spectrum."""
 
 from functools import lru_cache
 
@@ -8,6 +8,10 @@ from numpy.typing import ArrayLike
 from mdfront.arrays import Array
 from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
+
+# Glasberg and Moore's equivalent rectangular bandwidth is _ERB_AT_ZERO (1 + f / _ERB_CORNER) Hz.
+_ERB_AT_ZERO, _ERB_CORNER = 24.7, 1000 / 4.37
+_GAMMATONE_ORDER, _GAMMATONE_WIDTH = 4, 1.019  # the width, in ERBs, that gives this order one ERB
 
 
 def hertz_to_mel(hertz: ArrayLike) -> Array:
@@ -20,6 +24,10 @@ def mel_to_hertz(mel: ArrayLike) -> Array:
 
 def band_edges(config: MelConfig) -> Array:
     """In mels. Band i rises from edge i, peaks at edge i + 1 and ends at edge i + 2."""
+    if config.filterbank == "gammatone":  # The centres are even in ERB rate, the log of the bandwidth.
+        low, top = np.log(_ERB_CORNER + np.array([config.low_freq, config.top_freq]))
+        steps = np.arange(-1, config.num_mel_bins + 1) / (config.num_mel_bins - 1)
+        return hertz_to_mel(np.exp(low + (top - low) * steps) - _ERB_CORNER)
     return np.linspace(hertz_to_mel(config.low_freq), hertz_to_mel(config.top_freq), config.num_mel_bins + 2)
 
 
@@ -38,9 +46,19 @@ def triangles(points: Array, centres: Array, reach: float) -> Array:
     return np.where(weights > 1e-9, weights, 0)
 
 
+def _gammatones(config: MelConfig) -> Array:
+    centres = band_centres(config)
+    offsets = (bin_frequencies(config)[:, None] - centres) / (
+        _GAMMATONE_WIDTH * _ERB_AT_ZERO * (1 + centres / _ERB_CORNER)
+    )
+    return (1 + offsets**2) ** (-_GAMMATONE_ORDER if config.use_power else -_GAMMATONE_ORDER / 2)
+
+
 @lru_cache(maxsize=16)
 def mel_filters(config: MelConfig) -> Array:
     """(FFT bins, bands) weights."""
+    if config.filterbank == "gammatone":
+        return _gammatones(config).astype(np.float32)
     edges = band_edges(config)
     weights = triangles(hertz_to_mel(bin_frequencies(config)), edges[1:-1], edges[1] - edges[0])
     weights[-1] = 0  # Kaldi leaves out the last bin.

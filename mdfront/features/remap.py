@@ -9,8 +9,7 @@ from mdfront.features.filterbank import band_edges, live_bands, triangles
 
 def band_spacing(config: MelConfig) -> float:
     """In mels."""
-    edges = band_edges(config)
-    return float(edges[1] - edges[0])
+    return float(np.diff(band_edges(config)).mean())
 
 
 def band_map(source: MelConfig, target: MelConfig) -> Array:

@@ -7,9 +7,10 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.errors import InputError
-from mdfront.features.cepstra import delta_filters
+from mdfront.features.cepstra import cmvn_moments, cmvn_stats, delta_filters
 
-ERROR_CORRELATIONS = (0.9, 0.85)  # of an imputer's errors in neighbouring frames, and in neighbouring bands
+ERROR_CORRELATIONS = (0.98, 0.85)  # of an imputer's errors in neighbouring frames, and in neighbouring bands
+_USUAL_SCALE, _USUAL_CEPSTRA = 1 / 15, 13
 
 
 @dataclass(frozen=True)
@@ -25,20 +26,43 @@ class Pipeline:
     offset: Array
     norm_means: bool
     norm_vars: bool
+    spliced: bool = False  # whether a transform mixes the statics; if not, the features are they and their deltas
+
+    @property
+    def spectral(self) -> bool:
+        """Whether every feature is of one band."""
+        return not self.spliced and np.array_equal(self.projection, np.eye(len(self.projection)))
+
+    @property
+    def acoustic_scale(self) -> float:
+        """Neighbouring bands say much the same, so together they count for what the usual cepstra would."""
+        return _USUAL_SCALE * (min(1, _USUAL_CEPSTRA / len(self.projection)) if self.spectral else 1)
+
+    def _windows(self, values: Array) -> Array:
+        """(frames, taps, columns). The first and last frames repeat beyond the ends."""
+        frames = np.arange(len(values))[:, None] + np.arange(len(self.taps)) - self.left
+        return as_float32(values)[frames.clip(0, len(values) - 1)]
 
     def _spread(self, statics: Array, taps: Array) -> Array:
-        frames = np.arange(len(statics))[:, None] + np.arange(len(taps)) - self.left
-        spliced = as_float32(statics)[frames.clip(0, len(statics) - 1)].reshape(len(statics), -1)
-        return spliced @ as_float32(taps.reshape(-1, taps.shape[2]))
+        return self._windows(statics).reshape(len(statics), -1) @ as_float32(taps.reshape(-1, taps.shape[2]))
 
-    def _normalisation(self, stats: Array) -> tuple[Array, Array]:
-        mean, square = stats[:, :-1] / stats[0, -1]
-        return mean * self.norm_means, np.maximum(square - mean**2, 1e-20) ** (-0.5 * self.norm_vars)
+    def stats(self, log_mel: Array) -> Array:
+        """Of the log-mels and the statics, side by side. The other methods take the sum of a speaker's."""
+        return cmvn_stats(np.hstack([log_mel, log_mel @ self.projection]))
+
+    def normalisation(self, stats: Array) -> tuple[Array, Array]:
+        """What to take from the log-mels, and what to multiply the statics by."""
+        (mean, deviation), bands = cmvn_moments(stats), len(self.projection)
+        return mean[:bands] * self.norm_means, deviation[bands:] ** -float(self.norm_vars)
 
     def features(self, log_mel: Array, stats: Array) -> Array:
-        """`stats` are the speaker's `cmvn_stats` of the statics."""
-        mean, scale = self._normalisation(stats)
-        return self._spread((log_mel @ self.projection - mean) * scale, self.taps) + as_float32(self.offset)
+        mean, scale = self.normalisation(stats)
+        return self._spread((log_mel - mean) @ self.projection * scale, self.taps) + as_float32(self.offset)
+
+    def reliabilities(self, mask: Array) -> Array:
+        """Of the features of a `spectral` pipeline: a delta is as reliable as the worst cell behind it."""
+        windows, reads = self._windows(mask), self.taps[:, 0, :: mask.shape[1]] != 0
+        return np.hstack([windows[:, taps].min(axis=1) for taps in reads.T])
 
     @cached_property
     def _likeness(self) -> Array:
@@ -54,7 +78,7 @@ class Pipeline:
     def variances(self, variance: Array, stats: Array) -> Array:
         """Of the features, from those of the log-mels."""
         return self._likeness * self._spread(
-            variance, np.square(self.projection * self._normalisation(stats)[1] @ self.taps)
+            variance, np.square(self.projection * self.normalisation(stats)[1] @ self.taps)
         )
 
 
@@ -84,4 +108,4 @@ def spliced_pipeline(
         transform[:, : frames * statics].T.reshape(frames, statics, -1),
         transform[:, frames * statics :].sum(axis=1),
     )
-    return Pipeline(projection, taps, left, offset, norm_means, norm_vars)
+    return Pipeline(projection, taps, left, offset, norm_means, norm_vars, spliced=True)

@@ -1,18 +1,16 @@
 """Soft-mask mean imputation (Faubel, Raja, McDonough and Klakow 2008)."""
 
-import math
-
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import normalise_scores, span
-from mdfront.kernels.special import INV_SQRT_2PI, exp, f32, log, scaled_tail
+from mdfront.kernels.special import INV_SQRT_2PI, exp, f32, log, normal_cdf, scaled_tail
 from mdfront.models.level import speech_level
+from mdfront.models.mixture import FLOOR_MARGIN
 from mdfront.observation import Estimate, Evidence
 from mdfront.settings import Settings
 
-_MARGIN = 0.5  # nats; a lower cell is scored as if it were this far above the floor
 _TAIL = 10.0  # deviations beyond which φ and Φ are carried as a log factor, before they underflow
 
 
@@ -44,7 +42,7 @@ def _impute(
         for k in span(count):
             scores[k] = log_weights[k]
         for d in span(bands):
-            y, theta = max(values[t, d] - f32(level), f32(floor + _MARGIN)), reliability[t, d]
+            y, theta = max(values[t, d] - f32(level), f32(floor + FLOOR_MARGIN)), reliability[t, d]
             if theta == 1 or not bounded:
                 for k in span(count):
                     b = (y - means[d, k]) * scales[d, k]
@@ -97,7 +95,7 @@ class SoftMeanImputer:
         a = (self.floor - self.tables[1]).astype(np.float64) * self.tables[2]
         a = np.maximum(a, -_TAIL - 2)  # Lower still, φ(a) would be a slow, subnormal float32.
         bell = INV_SQRT_2PI * np.exp(-a * a / 2)
-        self.below_floor = as_float32([np.vectorize(math.erfc)(-a / math.sqrt(2)) / 2, bell, a * bell])
+        self.below_floor = as_float32([normal_cdf(a), bell, a * bell])
 
     def __call__(self, evidence: Evidence) -> Estimate:
         values, reliability, settings = evidence.values, evidence.reliability, self.settings

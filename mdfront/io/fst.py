@@ -10,15 +10,14 @@ import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
-from mdfront.hmm.graph import Graph, checked_graph
+from mdfront.hmm.graph import MAX_ARCS, NEVER, Graph, checked_graph
 from mdfront.io.inputs import Stream, open_file, read_exactly
-from mdfront.io.text import read_keyed
 from mdfront.kernels.jit import kernel
 
-MAX_ARCS = 1 << 28
 _MAGIC, _SYMBOLS_MAGIC = 2125659606, 2125658996
 _HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS, _ALIGNED = 1, 2, 4
-_ALIGNED_VERSION, _ALIGNMENT = 1, 16
+_ALIGNED_VERSION, _VERSION, _ALIGNMENT = 1, 2, 16
+_EXPANDED = 1  # the one property that holds of every const graph
 
 
 def _unpack(stream: Stream, layout: str) -> tuple[int, ...]:
@@ -95,12 +94,15 @@ def read_graph(path: Path | str) -> Graph:
         )
 
 
-def read_words(path: Path | str) -> dict[int, str]:
-    words: dict[int, str] = {}
-    for word, number in read_keyed(path, needs="number").items():
-        if (
-            not (number.isascii() and number.isdigit() and len(number) < 11)
-            or words.setdefault(int(number), word) != word
-        ):
-            raise InputError(f"{path}: {word} has the number '{number[:20]}'. Give each word a whole number of its own")
-    return words
+def encode_graph(graph: Graph) -> bytes:
+    """As a const FST, which is what mkgraph.sh writes."""
+    weights, finals = (
+        np.where(costs < NEVER / 2, costs, np.inf).astype("<f4") for costs in (graph.weights, graph.finals)
+    )
+    silent = np.bincount(graph.sources()[graph.outputs == 0], minlength=len(finals))
+    firsts = graph.starts[:-1]
+    states = np.column_stack([finals.view("<i4"), firsts, np.diff(graph.starts), graph.emitting - firsts, silent])
+    arcs = np.column_stack([graph.inputs, graph.outputs, weights.view("<i4"), graph.targets])
+    header = struct.pack("<ii5si8s", _MAGIC, 5, b"const", 8, b"standard")
+    header += struct.pack("<iiQqqq", _VERSION, 0, _EXPANDED, graph.first, len(states), len(arcs))
+    return header + states.astype("<i4").tobytes() + arcs.astype("<i4").tobytes()

@@ -24,6 +24,7 @@ _ONLY_AT_DEFAULT = {
     "output_format": "kaldi",
     "min_duration": 0.0,
 }
+_UNKNOWN_TO_KALDI = (("scale", "kaldi"), ("filterbank", "mel"))  # left out of a file while they have these values
 _KNOWN: dict[str, Any] = _MEL | _LAYOUT | _AUDIO | _WITHOUT_EFFECT | _ONLY_AT_DEFAULT
 # The options that the command line takes too, with their defaults. It has a --channel of its own.
 SETTINGS: dict[str, Any] = {name: value for name, value in (_MEL | _LAYOUT | _AUDIO).items() if name != "channel"}
@@ -94,11 +95,11 @@ def read_mel_config(path: Path | str) -> MelConfig:
 
 
 def format_config(config: FeatureConfig) -> bytes:
-    """A config file that Kaldi reads too, unless the scale is Lhotse's."""
+    """A config file that Kaldi reads too, unless the scale or the filterbank is foreign to it."""
     options = asdict(config.mel) | {name: getattr(config, name) for name in _LAYOUT}
     lines = []
     for name, value in options.items():
-        if _ONLY_IN.get(name, config.kind) == config.kind and (name, value) != ("scale", "kaldi"):
+        if _ONLY_IN.get(name, config.kind) == config.kind and (name, value) not in _UNKNOWN_TO_KALDI:
             text = f"{value:.10g}" if isinstance(value, float) else str(value).lower()
             lines.append(f"--{name.replace('_', '-')}={text}\n")
     return "".join(lines).encode()

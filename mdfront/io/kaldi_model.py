@@ -10,13 +10,14 @@ from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
 from mdfront.hmm.acoustic import AcousticModel
 from mdfront.hmm.pipeline import Pipeline, delta_pipeline, spliced_pipeline
+from mdfront.hmm.transitions import Transitions
 from mdfront.io.inputs import open_file
 from mdfront.io.kaldi_config import BOOLEANS
 from mdfront.io.kaldi_objects import ObjectReader, read_diagonal_gmm
 from mdfront.io.tables import load_matrix
 from mdfront.io.text import read_lines
 
-MAX_TRANSITIONS = 1 << 24
+MAX_TRANSITIONS = 1 << 21
 _SPLICE, _MAX_SPLICE = 4, 50  # frames on each side; the first is Kaldi's default
 
 Topology = list[list[int]]  # for each state of a phone, the states that its transitions lead to
@@ -54,30 +55,31 @@ def _binary_topologies(reader: ObjectReader) -> dict[int, Topology]:
     return {phone: entries[entry] for phone, entry in enumerate(entry_of_phone) if 0 <= entry < len(entries)}
 
 
-def _read_transitions(reader: ObjectReader) -> Array:
-    """The pdf of each transition id. Ids count from 1."""
+def _read_transitions(reader: ObjectReader) -> Transitions:
     reader.expect("<TransitionModel>")
     reader.expect("<Topology>")
     topologies = _binary_topologies(reader) if reader.binary else _text_topologies(reader)
-    form, rows = reader.expect("<Triples>", "<Tuples>"), [0]
+    form, rows = reader.expect("<Triples>", "<Tuples>"), list[tuple[int, int, int, bool, int]]()
     for _ in range(reader.integer()):
         phone, state, pdf = reader.integer(), reader.integer(), reader.integer()
         loop_pdf = reader.integer() if form == "<Tuples>" else pdf
-        if not 0 <= state < len(topologies.get(phone, ())) or len(rows) > MAX_TRANSITIONS:
+        topology = topologies.get(phone, [])
+        if not 0 <= state < len(topology) or len(rows) + len(topology[state]) > MAX_TRANSITIONS:
             raise InputError("the transitions do not fit the topology. Write the model again")
-        rows += [loop_pdf if target == state else pdf for target in topologies[phone][state]]
+        for target in topology[state]:
+            rows.append((phone, state, target, target == len(topology) - 1, loop_pdf if target == state else pdf))
     reader.expect(form.replace("<", "</"))
     reader.expect("<LogProbs>")
-    reader.matrix()  # The graph already holds these.
+    log_probs = reader.matrix().ravel()
     reader.expect("</LogProbs>")
     reader.expect("</TransitionModel>")
-    return np.array(rows, np.int32)
+    return Transitions.of(rows, log_probs)
 
 
 def read_acoustic_model(path: Path | str) -> AcousticModel:
     with open_file(path) as stream, blaming(path):
         reader = ObjectReader(stream, str(path))
-        pdfs = _read_transitions(reader)
+        transitions = _read_transitions(reader)
         if reader.expect("<DIMENSION>", "<Nnet3>", "<Nnet>") != "<DIMENSION>":
             raise InputError(
                 "this is a neural model, and mdfront decodes only with GMMs. "
@@ -85,7 +87,7 @@ def read_acoustic_model(path: Path | str) -> AcousticModel:
             )
         reader.integer()
         reader.expect("<NUMPDFS>")
-        return AcousticModel.of([read_diagonal_gmm(reader) for _ in range(reader.integer())], pdfs)
+        return AcousticModel.of([read_diagonal_gmm(reader) for _ in range(reader.integer())], transitions)
 
 
 class _Option(NamedTuple):

@@ -68,7 +68,7 @@ class Outputs:
     `inputs` lists the files that the run reads. It is called only when an output already exists.
     """
 
-    def __init__(self, inputs: Callable[[], Iterable[Path | str]] = tuple) -> None:
+    def __init__(self, inputs: Callable[[], Iterable[Path | str | None]] = tuple) -> None:
         self._inputs = inputs
         self._input_ids: set[tuple[int, int]] | None = None
         self._sinks: dict[str, Sink] = {}
@@ -78,7 +78,7 @@ class Outputs:
     def _refuse_input(self, path: Path) -> None:
         if self._input_ids is None:
             self._input_ids = set()
-            for name in set(self._inputs()):
+            for name in filter(None, set(self._inputs())):
                 with contextlib.suppress(OSError, ValueError):
                     status = os.stat(name)
                     self._input_ids.add((status.st_dev, status.st_ino))

@@ -2,12 +2,9 @@
 
 import logging
 import re
-import tempfile
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
-from typing import IO, Any, Generic, TypeVar
-
-import numpy as np
+from typing import Any, Generic, TypeVar
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
@@ -15,6 +12,7 @@ from mdfront.io import htk
 from mdfront.io.inputs import Stream, files_behind, open_input, split_offset
 from mdfront.io.matrices import read_matrix
 from mdfront.io.specifiers import parse_rspecifier
+from mdfront.io.spool import Spool
 from mdfront.io.text import MAX_KEY, as_utf8, check_key, from_bytes, keyed, lines_of, to_bytes
 
 log = logging.getLogger(__name__)
@@ -79,8 +77,7 @@ class Table(Generic[Value]):
             files = sorted(path for path in Path(self.spec.target).glob("*") if path.suffix in htk.SUFFIXES)
             self.locations = keyed((self.name, f"{path.stem} {path}") for path in files)
         self._archive = self._read_archive()
-        self._passed: dict[str, int] = {}
-        self._spool: IO[bytes] | None = None
+        self._passed: Spool | None = None
         self._damage: InputError | None = None
 
     def _load(self, location: str) -> Value:
@@ -126,15 +123,13 @@ class Table(Generic[Value]):
 
     def _seek(self, wanted: str) -> Array | None:
         """Read on to a key. Records passed on the way wait on disk, so memory stays flat."""
-        if self._spool and wanted in self._passed:
-            self._spool.seek(self._passed[wanted])
-            return np.load(self._spool, allow_pickle=False)
+        if self._passed and wanted in self._passed.places:
+            return self._passed[wanted][0]
         for key, record in self._archive:
             if key == wanted:
                 return record
-            self._spool = self._spool or tempfile.TemporaryFile()  # noqa: SIM115
-            self._passed[key] = self._spool.seek(0, 2)
-            np.save(self._spool, record, allow_pickle=False)
+            self._passed = self._passed or Spool()
+            self._passed.put(key, record)
             if "s" in self.spec.flags and to_bytes(key) > to_bytes(wanted):
                 break
         return None
@@ -164,8 +159,8 @@ class Table(Generic[Value]):
 
     def __exit__(self, *exception: object) -> None:
         self._archive.close()
-        if self._spool:
-            self._spool.close()
+        if self._passed:
+            self._passed.close()
 
 
 class MatrixTable(Table[Array]):

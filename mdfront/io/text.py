@@ -82,6 +82,11 @@ def read_lines(path: Path | str) -> Iterator[tuple[str, str]]:
         yield from lines_of(stream, str(path))
 
 
+def words_of(line: str) -> list[str]:
+    """Only spaces and tabs part words, as in Kaldi: a no-break space belongs to its word."""
+    return re.findall(r"[^ \t]+", line)
+
+
 def check_key(key: str, where: str) -> None:
     if not _GOOD_KEY.fullmatch(key) or len(key) > MAX_KEY:
         raise InputError(f"{where}: {key[:60]!r} cannot be a key. Use a name without spaces or control characters")

@@ -3,11 +3,13 @@
 Every constant is wrapped in `f32`: one float64 literal would halve the width of the whole loop.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from numba import types
 
+from mdfront.arrays import Array
 from mdfront.kernels.jit import inline, intrinsic
 
 f32: Any = np.float32
@@ -18,6 +20,11 @@ LN2 = 0.6931471805599453
 INV_SQRT_2PI = 0.3989422804014327
 _SQRT_HALF_BITS = 0x3F3504F3
 _MANTISSA_BITS = 23
+
+
+def normal_cdf(x: Array) -> Array:
+    """Φ, exactly, for tables that are made once. It stops short of the values that are subnormal in float32."""
+    return np.vectorize(math.erfc, otypes=[float])(-np.maximum(x, -12) / math.sqrt(2)) / 2
 
 
 @intrinsic

@@ -11,7 +11,7 @@ from mdfront.options import Options
 
 NATS_PER_DB = math.log(10) / 10
 ESTIMATED_SMOOTHING = 4  # A rough mask errs cell by cell, which would otherwise fill the deltas with noise.
-_SUBTRACTION_FLOOR = 0.1  # the least share of a cell's power that subtraction leaves
+SUBTRACTION_FLOOR = 0.1  # the least share of a cell's power that subtraction leaves
 
 
 @kernel
@@ -47,5 +47,5 @@ def subtract_noise(noisy: Array, noise: Array, reliability: Array) -> Array:
     y, n, trust = noisy.ravel(), noise.ravel(), reliability.ravel()
     result = np.empty_like(y)
     for i in range(len(y)):
-        result[i] = y[i] + trust[i] * log(max(f32(1) - exp(n[i] - y[i]), f32(_SUBTRACTION_FLOOR)))
+        result[i] = y[i] + trust[i] * log(max(f32(1) - exp(n[i] - y[i]), f32(SUBTRACTION_FLOOR)))
     return result.reshape(noisy.shape)

@@ -11,6 +11,7 @@ from mdfront.features.filterbank import white_response
 from mdfront.features.remap import band_map, band_spacing, covered
 
 MAX_COMPONENTS = 4096
+FLOOR_MARGIN = 0.5  # nats; a lower cell is scored as if it were this far above the floor
 _FLOOR_DEVIATIONS = 4.0
 _LOST_VARIANCE = 0.03  # what averaging the source's bands smooths away
 _DETAIL_VARIANCE = 0.5  # of what a band twice as fine as the source's adds
@@ -22,6 +23,11 @@ def band_slopes(frames: Array, source: MelConfig, target: MelConfig) -> tuple[Ar
     shares = band_map(source, target) * np.exp(frames - white_response(source))[:, :, None]
     totals = shares.sum(axis=1)
     return np.log(totals) + white_response(target), shares / totals[:, None]
+
+
+def floors_of(means: Array, variances: Array) -> Array:
+    """For each band, a log power that none of the Gaussians goes under but rarely."""
+    return (means - _FLOOR_DEVIATIONS * np.sqrt(variances)).min(axis=0)
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class Mixture:
     @property
     def floor(self) -> float:
         """A log power that clean speech all but never goes under: the papers' zero."""
-        return float((self.means - _FLOOR_DEVIATIONS * np.sqrt(self.variances)).min())
+        return float(floors_of(self.means, self.variances).min())
 
     def by_band(self) -> tuple[Array, Array, Array]:
         """Log weights, then means and inverse deviations with the components innermost, for kernels."""

@@ -88,6 +88,11 @@ def check_corpus(preview: list[Utterance], layout: FeatureConfig) -> None:
             require_unnormalised(np.concatenate(matrices), CORPUS_MEAN)
 
 
+def require_same_bands(path: str, own: MelConfig, mel: MelConfig) -> None:
+    if replace(own, dither=mel.dither) != mel:
+        raise InputError(f"{path} has other frames or bands than the input's {mel}. Compute log-mels with its settings")
+
+
 def mfcc_layout(path: str | None, described: FeatureConfig) -> FeatureConfig:
     """The MFCCs to make of an input's log-mels: by the file, else as the input's config says, else 13 with C0."""
     mel = described.mel
@@ -95,6 +100,5 @@ def mfcc_layout(path: str | None, described: FeatureConfig) -> FeatureConfig:
         plain = FeatureConfig(mel=mel, kind="mfcc", num_ceps=min(13, mel.num_mel_bins))
         return described if described.kind == "mfcc" else plain
     layout = read_config(path, kind="mfcc").features
-    if replace(layout.mel, dither=mel.dither) != mel:
-        raise InputError(f"{path} has other frames or bands than the input's {mel}. Compute log-mels with its settings")
+    require_same_bands(path, layout.mel, mel)
     return layout

@@ -4,17 +4,24 @@ import itertools
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from mdfront.errors import InputError
 
-Item = TypeVar("Item")
+
+class Sized(Protocol):
+    def size(self) -> int:
+        """Bytes in memory."""
+
+
+Item = TypeVar("Item", bound=Sized)
 Result = TypeVar("Result")
 
 _CHUNK_ITEMS, _CHUNK_BYTES = 32, 1 << 21
@@ -36,12 +43,12 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
-def _start_worker(make: Callable[[], Callable[[Any], Any]]) -> None:
+def _start_worker(work: bytes) -> None:
     global _work
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what an interrupt means.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     logging.getLogger("mdfront").addHandler(_Keeper(logging.WARNING))
-    _work = make()
+    _work = pickle.loads(work)  # Only now: building it takes a while, and the parent has said any warnings.
 
 
 def _work_through(chunk: list[Any]) -> tuple[list[Any], list[tuple[int, str]]]:
@@ -49,11 +56,11 @@ def _work_through(chunk: list[Any]) -> tuple[list[Any], list[tuple[int, str]]]:
     return [_work(item) for item in chunk], _messages
 
 
-def _chunks(items: Iterator[Item], size_of: Callable[[Item], int]) -> Iterator[list[Item]]:
+def _chunks(items: Iterator[Item]) -> Iterator[list[Item]]:
     chunk, size = [], 0
     for item in items:
         chunk.append(item)
-        size += size_of(item)
+        size += item.size()
         if len(chunk) == _CHUNK_ITEMS or size >= _CHUNK_BYTES:
             yield chunk
             chunk, size = [], 0
@@ -68,23 +75,17 @@ def _results(future: Future[tuple[list[Result], list[tuple[int, str]]]]) -> list
     return results
 
 
-def ordered_map(
-    work: Callable[[Item], Result],
-    make: Callable[[], Callable[[Item], Result]],
-    items: Iterator[Item],
-    jobs: int,
-    size_of: Callable[[Item], int],
-) -> Generator[Result, None, None]:
-    """`map(work, items)`. Each further process builds its own `work` with `make`, which must pickle."""
+def ordered_map(work: Callable[[Item], Result], items: Iterator[Item], jobs: int) -> Generator[Result, None, None]:
+    """`map(work, items)`. For further processes, `work` must pickle."""
     # The first item is always done here: the kernels are then compiled once, before any worker starts.
     yield from map(work, items if jobs == 1 else itertools.islice(items, 1))
     if jobs == 1:
         return
     # Spawned, since a forked child can inherit a lock that BLAS or OpenMP holds.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (make,))
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (pickle.dumps(work),))
     pending: deque[Future[Any]] = deque()
     try:
-        for chunk in _chunks(items, size_of):
+        for chunk in _chunks(items):
             pending.append(pool.submit(_work_through, chunk))
             if len(pending) > 2 * jobs:
                 yield from _results(pending.popleft())

@@ -1,6 +1,5 @@
 """The table of word errors for a file of hypotheses."""
 
-import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -8,14 +7,14 @@ import numpy as np
 
 from mdfront.errors import InputError
 from mdfront.hmm.word_errors import count_errors, error_interval
-from mdfront.io.text import read_keyed
+from mdfront.io.text import read_keyed, words_of
 
 MAX_WORDS = 100_000  # in one utterance; aligning takes their square
 HEADINGS = ("condition", "utterances", "words", "sub", "del", "ins", "wer", "low", "high")
 
 
 def _words(text: str, path: str, key: str) -> list[str]:
-    if len(words := re.findall(r"[^ \t]+", text)) > MAX_WORDS:
+    if len(words := words_of(text)) > MAX_WORDS:
         raise InputError(f"{path}, utterance {key}: it has over {MAX_WORDS} words. Cut it into segments")
     return words
 

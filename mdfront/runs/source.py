@@ -2,27 +2,26 @@
 
 import itertools
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mdfront.arrays import Array
-from mdfront.enhancer import checked_matrix
-from mdfront.errors import InputError, blaming
+from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.layout import is_invertible
-from mdfront.features.plausibility import require_log_mels
 from mdfront.io.audio import holds_audio
 from mdfront.io.data_dir import find_config
 from mdfront.io.kaldi_config import KaldiConfig, read_config, read_settings
 from mdfront.io.specifiers import is_specifier, parse_rspecifier
 from mdfront.io.tables import MatrixTable
 from mdfront.runs.configure import PREVIEW_FRAMES, check_corpus, inferred_config, stored_config
+from mdfront.runs.parallel import Result, ordered_map
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.recordings import Recordings
-from mdfront.runs.utterances import Utterance, log_mels_of
+from mdfront.runs.utterances import Utterance
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +40,13 @@ class SourceOptions:
     segments: str | None = None
     channel: int | None = None
     check: bool = True
+
+
+def _attempt(work: Callable[[Any], Result], item: Any) -> Result | InputError:
+    try:
+        return work(item)
+    except InputError as error:
+        return error
 
 
 class Source:
@@ -153,17 +159,16 @@ class Source:
             return None if self.table.locations is None else list(self.table.locations)
         return self._audio.keys()
 
-    def progress_bar(self) -> Any:
-        return progress_bar(len(self.keys() or ()) or None, "utterances")
-
-    def checked_log_mels(self, utterance: Utterance) -> tuple[Array, Array | None]:
-        """The log-mels and any samples, for a run that has no enhancer to check them."""
-        with blaming(utterance.origin, utterance.key):
-            analysis, samples = log_mels_of(utterance, self.config)
-            log_mel = checked_matrix(analysis.log_mel, "features")
-            if len(log_mel) and self.table and self.options.check:
-                require_log_mels(log_mel)
-        return log_mel, samples
+    def map(self, work: Callable[[Any], Result], jobs: int = 1, items: Iterable[Any] | None = None) -> Iterator[Result]:
+        """The results of `work` on each utterance, or on `items` made of them. The bad ones go to the tally."""
+        results = ordered_map(partial(_attempt, work), iter(self if items is None else items), jobs)
+        with progress_bar(len(self.keys() or ()) or None, "utterances") as bar:
+            for result in self.stack.enter_context(closing(results)):
+                if isinstance(result, InputError):
+                    self.tally.bad(result)
+                else:
+                    yield result
+                bar.update()
 
     def files(self) -> Iterator[Path | str]:
         yield from (part for reader in (self.table, self.recordings) if reader for part in reader.files())

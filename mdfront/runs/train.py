@@ -23,6 +23,7 @@ from mdfront.models.model import Model, why_not_general
 from mdfront.models.parts import NETWORKS, Part
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.utterances import checked_log_mels
 from mdfront.training import RATE
 from mdfront.training.priors import ITERATIONS, PriorPlan, PriorTrainer
 
@@ -125,19 +126,13 @@ def _starting_weights(job: TrainJob, source: Source) -> Part | None:
 def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) -> None:
     listed = source.folder / "utt2spk" if source.folder else None
     speakers = read_speakers(listed) if speech and listed and listed.is_file() else {}
-    with source.progress_bar() as bar:
-        for utterance in source:
-            bar.update()
-            try:
-                log_mel, samples = source.checked_log_mels(utterance)
-            except InputError as error:
-                source.tally.bad(error)
-                continue
-            if len(log_mel):
-                priors.add(log_mel)
-                source.tally.count(len(log_mel))
-                if speech and samples is not None:
-                    speech.add(speakers.get(utterance.key, utterance.key), samples, priors.config.sample_frequency)
+    check = source.options.check
+    for key, log_mel, samples in source.map(lambda item: (item.key, *checked_log_mels(item, source.config, check))):
+        if len(log_mel):
+            priors.add(log_mel)
+            source.tally.count(len(log_mel))
+            if speech and samples is not None:
+                speech.add(speakers.get(key, key), samples, priors.config.sample_frequency)
     source.tally.close(source.name)
 
 

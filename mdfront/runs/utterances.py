@@ -4,11 +4,12 @@ import zlib
 from dataclasses import dataclass, field
 
 from mdfront.arrays import Array
-from mdfront.errors import InputError
+from mdfront.enhancer import checked_matrix
+from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
 from mdfront.features.extract import Analysis, analyse, as_samples, resample
 from mdfront.features.layout import unpack
-from mdfront.features.plausibility import require_finite
+from mdfront.features.plausibility import require_finite, require_log_mels
 from mdfront.io.audio import Clip
 from mdfront.io.kaldi_config import KaldiConfig
 from mdfront.io.text import to_bytes
@@ -69,3 +70,13 @@ def log_mels_of(utterance: Utterance, config: KaldiConfig) -> tuple[Analysis, Ar
         return stored, None if utterance.clip is None else samples_of(utterance.clip, config)
     except InputError as error:
         raise InputError(f"its audio: {error}. To enhance without the audio, add --use-audio false") from None
+
+
+def checked_log_mels(utterance: Utterance, config: KaldiConfig, check: bool) -> tuple[Array, Array | None]:
+    """The log-mels and any samples, for a run that has no enhancer to check them."""
+    with blaming(utterance.origin, utterance.key):
+        analysis, samples = log_mels_of(utterance, config)
+        log_mel = checked_matrix(analysis.log_mel, "features")
+        if check and len(log_mel) and utterance.features is not None:
+            require_log_mels(log_mel)
+    return log_mel, samples

@@ -2,16 +2,14 @@ import gzip
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
-from scipy.stats import norm
 
 from mdfront import InputError
-from mdfront.features.cepstra import cepstral_matrix, cmvn_stats
+from mdfront.features.cepstra import cepstral_matrix
 from mdfront.hmm.pipeline import ERROR_CORRELATIONS
-from mdfront.hmm.scorers import PlainScorer, UncertaintyScorer
 from mdfront.hmm.search import Search
-from mdfront.io.fst import read_graph
+from mdfront.io.fst import encode_graph, read_graph
 from mdfront.io.kaldi_model import read_acoustic_model, read_pipeline
+from mdfront.io.kaldi_model_writer import encode_acoustic_model
 from mdfront.io.text import read_keyed
 from tests.helpers import read_table
 
@@ -26,9 +24,9 @@ def test_likelihoods_and_the_best_cost_equal_kaldis(system):
         read_table(f"ark:{system}/first.feats.ark").items(),
         read_acoustic_model(system / "final.mdl"),
     )
-    scores = PlainScorer(model)(features)
+    scores = model.likelihoods(features)
     np.testing.assert_allclose(scores, read_table(f"ark:{system}/first.likes.ark")[key], atol=0.01)
-    path = Search(read_graph(system / "HCLG.fst"), model.pdfs, 16, 7000)([scores / 15])
+    path = Search(read_graph(system / "HCLG.fst"), model.transitions.pdfs, 16, 7000)([scores / 15])
     assert -path.cost / len(scores) == pytest.approx(
         float(read_keyed(system / "clean.loglike_per_frame")[key].split()[0]), abs=1e-3
     )
@@ -38,7 +36,7 @@ def test_text_models_and_vector_graphs_read_the_same(shared, tmp_path):
     mono = shared / "kaldi/mono"
     (tmp_path / "text.mdl").write_bytes(gzip.decompress((mono / "final.text.mdl.gz").read_bytes()))
     text, binary = read_acoustic_model(tmp_path / "text.mdl"), read_acoustic_model(mono / "final.mdl")
-    assert np.array_equal(text.pdfs, binary.pdfs)
+    assert all(map(np.array_equal, text.transitions[:-1], binary.transitions[:-1]))
     np.testing.assert_allclose(text.means, binary.means, rtol=1e-4, atol=1e-4)
     assert all(map(np.array_equal, read_graph(mono / "HCLG.fst"), read_graph(mono / "HCLG.vector.fst")))
 
@@ -60,15 +58,25 @@ def test_damage_is_an_error_or_harmless(shared, tmp_path, name, read):
             assert name in str(error)
 
 
-def test_uncertainty_equals_its_plain_form(system):
-    model, rng = read_acoustic_model(system / "final.mdl"), np.random.default_rng(0)
-    features = next(iter(read_table(f"ark:{system}/first.feats.ark").values()))[100:104]
-    extra = np.float32(rng.exponential(5, features.shape))
-    densities = norm.logpdf(features[:, None], model.means, np.sqrt(model.variances + extra[:, None])).sum(axis=2)
-    wanted = [
-        logsumexp(part, axis=1) for part in np.split(densities + np.log(model.weights), model.starts[1:-1], axis=1)
-    ]
-    np.testing.assert_allclose(UncertaintyScorer(model)(features, extra).T, wanted, atol=0.01)
+def test_a_model_is_written_as_kaldi_writes_it(shared):
+    mono = shared / "kaldi/mono"
+    ours = encode_acoustic_model(read_acoustic_model(mono / "final.mdl")).decode()
+    theirs = gzip.decompress((mono / "final.text.mdl.gz").read_bytes()).decode()
+    ours, theirs = (text.partition("</Topology>")[2].split() for text in (ours, theirs))
+    assert [word for word in ours if word[0] in "<[]"] == [word for word in theirs if word[0] in "<[]"]
+    numbers = ([float(word) for word in text if word[0] not in "<[]"] for text in (ours, theirs))
+    np.testing.assert_allclose(*numbers, rtol=1e-4, atol=1e-6)
+
+
+def test_a_graph_is_written_as_kaldi_writes_it(system):
+    ours, theirs = encode_graph(read_graph(system / "HCLG.fst")), (system / "HCLG.fst").read_bytes()
+    graph = read_graph(system / "HCLG.fst")
+    properties, arcs = slice(33, 41), len(theirs) - 16 * len(graph.inputs)
+    assert (
+        ours[: properties.start] + ours[properties.stop : arcs]
+        == theirs[: properties.start] + theirs[properties.stop : arcs]
+    )
+    assert sorted(np.frombuffer(ours[arcs:], "S16")) == sorted(np.frombuffer(theirs[arcs:], "S16"))
 
 
 def test_variances_pass_through_the_pipeline_as_noise_does(system):
@@ -78,6 +86,6 @@ def test_variances_pass_through_the_pipeline_as_noise_does(system):
         lines = np.moveaxis(noise, axis, 0)
         for n in range(1, len(lines)):
             lines[n] = correlation * lines[n - 1] + np.sqrt(1 - correlation**2) * lines[n]
-    stats = cmvn_stats(noise @ pipeline.projection)
+    stats = pipeline.stats(noise)
     found = pipeline.variances(np.full((20, 23), 4.0), stats)[10]
     np.testing.assert_allclose(found, pipeline.features(noise, stats).var(axis=0), rtol=0.1)

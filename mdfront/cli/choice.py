@@ -1,0 +1,65 @@
+"""The options that choose a mask and an imputer, for every command that enhances."""
+
+import argparse
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+from mdfront.cli.arguments import Parser, add_flag, filled
+from mdfront.methods import IMPUTERS, MASKS, Method
+from mdfront.options import Options
+
+if TYPE_CHECKING:
+    from mdfront.runs.front_end import Choice
+
+_SIDES = {
+    "speech": ("--speech", "log-mels of the clean speech, for the oracle mask"),
+    "noise": ("--noise", "log-mels of the noise alone, for the oracle mask"),
+    "denoised": ("--denoised", "log-mels of another denoiser's output, for the denoised mask"),
+    "mask": ("--mask-in", "masks to use in place of estimated ones"),
+}
+
+
+def listing(**tables: dict[str, Method]) -> str:
+    return "\n\n".join(
+        "\n".join([f"{title}:", *(f"  {name:19}{method.summary}" for name, method in table.items())])
+        for title, table in tables.items()
+    )
+
+
+def _add_parameters(parser: Parser) -> None:
+    group = parser.add_argument_group("parameters of the methods")
+    for option in fields(Options):
+        name, text, choices = "--" + option.name.replace("_", "-"), option.metadata["help"], option.metadata["choices"]
+        if option.type in (bool, bool | None):
+            add_flag(group, name, text, option.default)  # type: ignore[arg-type]
+            continue
+        kind = str if choices else int if option.type in (int, int | None) else float
+        text += f" (default: {'by method' if option.default is None else option.default})"
+        metavar = None if choices else "N"
+        group.add_argument(name, type=kind, default=option.default, choices=choices or None, metavar=metavar, help=text)
+
+
+def add_choice_options(parser: Parser, sides: bool = True) -> None:
+    """`sides` says whether the command reads tables beside its input."""
+    group = parser.add_argument_group("method")
+    group.add_argument("--model", metavar="FILE", help="from mdfront train, or a Kaldi .dubm (default: built in)")
+    group.add_argument("--mask", choices=MASKS, metavar="NAME", help="see below (default: learned)")
+    group.add_argument(
+        "--imputer",
+        choices=IMPUTERS,
+        metavar="NAME",
+        help="see below (default: learned; soft-mean for a model of priors alone)",
+    )
+    for name, (flag, text) in _SIDES.items() if sides else ():
+        group.add_argument(flag, dest=f"{name}_table", metavar="RSPEC", help=text)
+    add_flag(group, "--use-audio", "let the method read the audio, where there is some", default=True)
+    _add_parameters(parser)
+
+
+def choice_of(args: argparse.Namespace) -> "Choice":
+    from mdfront.runs.front_end import Choice
+
+    sides = {name: table for name in _SIDES if (table := getattr(args, f"{name}_table", None)) is not None}
+    choice = filled(Choice, args, options=filled(Options, args), sides=sides)
+    choice.chosen_mask()  # A contradiction is reported before any file is read.
+    return choice

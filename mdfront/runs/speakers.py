@@ -1,0 +1,36 @@
+"""Normalising by speaker: utterances wait on disk until every speaker's statistics are whole."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+from mdfront.arrays import Array
+from mdfront.errors import InputError
+from mdfront.io.data_dir import read_speakers
+from mdfront.io.spool import Spool
+from mdfront.runs.source import Source
+
+
+class BySpeaker:
+    """The speakers are those of `utt2spk`, or of the data directory. With neither, each utterance is its own."""
+
+    def __init__(self, source: Source, utt2spk: str | None) -> None:
+        own = source.folder / "utt2spk" if source.folder and (source.folder / "utt2spk").is_file() else None
+        self.listed, self.tally = utt2spk or own, source.tally
+        self.speakers = read_speakers(self.listed) if self.listed else None
+        self.spool, self.stats = source.stack.enter_context(closing(Spool())), dict[str, Array]()
+
+    def _speaker(self, key: str) -> str:
+        return key if self.speakers is None else self.speakers[key]
+
+    def add(self, key: str, stats: Array, *arrays: Array) -> None:
+        if self.speakers is not None and key not in self.speakers:
+            return self.tally.bad(InputError(f"{self.listed} lacks utterance {key}. Add its speaker"))
+        self.stats[self._speaker(key)] = self.stats.get(self._speaker(key), 0) + stats
+        self.spool.put(key, *arrays)
+
+    def __len__(self) -> int:
+        return len(self.spool.places)
+
+    def __iter__(self) -> Iterator[tuple[str, Array, list[Array]]]:
+        """Each key in its order, its speaker's statistics, and its arrays."""
+        return ((key, self.stats[self._speaker(key)], self.spool[key]) for key in self.spool.places)

@@ -1,0 +1,1 @@
+"""Scorers, a file for each. One gives the search a log-likelihood for every frame and pdf."""
