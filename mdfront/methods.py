@@ -70,6 +70,17 @@ SCORERS = {
     "state": Method("scorers.state:StateScorer", "each state fills the frame (Josifovski 1999)", masked=True),
     "bounded-state": Method("scorers.state:BoundedStateScorer", "and keeps below the observation", masked=True),
 }
+CORPORA = (
+    "an4",
+    "aurora2",
+    "aurora4",
+    "fsdd",
+    "mc-wsj-av",
+    "noisex92",
+    "rm",
+    "tidigits",
+    "wsj",
+)  # corpora.prepare_NAME
 
 
 def look_up(table: dict[str, Method], name: str, kind: str) -> Method:

@@ -47,9 +47,14 @@ LAYERS = [
     "imputers",
     "enhancer",
     "runs",
+    "corpora",
     "cli __init__ __main__",
 ]
-HOMES = {"kaldiio": ["io/matrices.py"], "torch": ["training/graph.py", "training/loss.py", "training/network.py"]}
+HOMES = {
+    "kaldiio": "io/matrices.py",
+    "torch": ("training/graph.py", "training/loss.py", "training/network.py"),
+    "lhotse": "corpora/",
+}
 
 
 def test_imports_point_one_way():
@@ -63,4 +68,4 @@ def test_imports_point_one_way():
             ):
                 if package == "mdfront" and below:
                     assert rank[below[0]] <= rank[own.parts[0].removesuffix(".py")], f"{own} imports {below[0]}"
-                assert package not in HOMES or own.as_posix() in HOMES[package]
+                assert package not in HOMES or own.as_posix().startswith(HOMES[package])

@@ -1,6 +1,7 @@
 """Options in both the usual style and Kaldi's, and those that several commands share."""
 
 import argparse
+import itertools
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import fields
@@ -48,21 +49,28 @@ class Parser(argparse.ArgumentParser):
         self.exit(USAGE_STATUS, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
 
     def _normalised(self, words: list[str]) -> list[str]:
-        flags = {name for action in self._actions if action.type is _boolean for name in action.option_strings}
+        """With every option and its value as one word, --name=value."""
+        valued = {name: action for action in self._actions if action.nargs is None for name in action.option_strings}
         result = []
         while words and words[0] != "--":
             word = words.pop(0)
             if word.startswith("--"):
                 name, equals, value = word.partition("=")
                 name = name.lower().replace("_", "-")
-                if name in flags and not equals:
-                    equals, value = "=", words.pop(0) if words and words[0] in ("true", "false") else "true"
+                if name in valued and not equals:
+                    if valued[name].type is _boolean:
+                        equals, value = "=", words.pop(0) if words and words[0] in ("true", "false") else "true"
+                    elif words and not words[0].startswith("--"):
+                        equals, value = "=", words.pop(0)
                 word = name + equals + value
             result.append(word)
         return result + words
 
     def parse_known_args(self, args: Sequence[str] | None = None, namespace: Any = None) -> Any:  # type: ignore[override]
-        return super().parse_known_args(self._normalised(list(sys.argv[1:] if args is None else args)), namespace)
+        words = self._normalised(list(sys.argv[1:] if args is None else args))
+        given = [word for word in itertools.takewhile("--".__ne__, words) if word.startswith("--")]
+        self.set_defaults(options_given=given)  # for a step to pass on
+        return super().parse_known_args(words, namespace)
 
 
 def add_flag(group: Any, name: str, text: str, default: bool | None = False) -> None:

@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from mdfront.runs.front_end import Choice
 
 _SIDES = {
-    "speech": ("--speech", "log-mels of the clean speech, for the oracle mask"),
-    "noise": ("--noise", "log-mels of the noise alone, for the oracle mask"),
-    "denoised": ("--denoised", "log-mels of another denoiser's output, for the denoised mask"),
+    "speech": ("--speech", "log-mels or audio of the clean speech, for the oracle mask"),
+    "noise": ("--noise", "the same of the noise alone, for the oracle mask"),
+    "denoised": ("--denoised", "the same of another denoiser's output, for the denoised mask"),
     "mask": ("--mask-in", "masks to use in place of estimated ones"),
 }
 
@@ -60,6 +60,4 @@ def choice_of(args: argparse.Namespace) -> "Choice":
     from mdfront.runs.front_end import Choice
 
     sides = {name: table for name in _SIDES if (table := getattr(args, f"{name}_table", None)) is not None}
-    choice = filled(Choice, args, options=filled(Options, args), sides=sides)
-    choice.chosen_mask()  # A contradiction is reported before any file is read.
-    return choice
+    return filled(Choice, args, options=filled(Options, args), sides=sides)

@@ -2,7 +2,6 @@
 
 import logging
 import sys
-from typing import Any
 
 from mdfront import __version__
 
@@ -33,21 +32,3 @@ def start_logging(program: str) -> None:
     handler.setFormatter(_Formatter(program))
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
-
-
-def announce_compiling() -> None:
-    """Say so, once, if Numba finds no cached kernel."""
-    from numba.core import event
-
-    class Listener(event.Listener):
-        said = False
-
-        def on_start(self, happening: Any) -> None:
-            if not self.said and happening.data["dispatcher"].py_func.__module__.startswith("mdfront"):
-                log.info("compiling kernels for this machine; later runs start at once")
-                self.said = True
-
-        def on_end(self, happening: Any) -> None:
-            """Nothing to add."""
-
-    event.register("numba:compile", Listener())

@@ -9,9 +9,24 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from mdfront import __version__
-from mdfront.cli import decode, enhance, evaluate, features, graph, info, score, train, train_hmm
+from mdfront.cli import (
+    decode,
+    enhance,
+    enhance_cuts,
+    enhance_step,
+    evaluate,
+    features,
+    graph,
+    info,
+    mix,
+    prepare,
+    score,
+    train,
+    train_hmm,
+    train_step,
+)
 from mdfront.cli.arguments import Parser, add_flag
-from mdfront.cli.logs import announce_compiling, log, start_logging
+from mdfront.cli.logs import log, start_logging
 from mdfront.errors import InputError, NothingDoneError
 
 COMMANDS = {
@@ -23,6 +38,11 @@ COMMANDS = {
     "graph": graph,
     "decode": decode,
     "score": score,
+    "prepare": prepare,
+    "mix": mix,
+    "enhance-cuts": enhance_cuts,
+    "enhance-step": enhance_step,
+    "train-step": train_step,
     "info": info,
 }
 NOTHING_DONE_STATUS, ERROR_STATUS = 1, 255  # Kaldi's
@@ -55,7 +75,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.print_args and not sys.stderr.isatty():
         print(shlex.join(["mdfront", *words]), file=sys.stderr)
     try:
-        announce_compiling()
         COMMANDS[args.command].run(args)
     except InputError as error:
         log.error("%s", error)

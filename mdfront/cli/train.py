@@ -19,6 +19,10 @@ def add_arguments(parser: Parser) -> None:
         "input", metavar="DATA", help="clean speech: a data directory, or an rspecifier of features or audio"
     )
     parser.add_argument("model", metavar="MODEL", help="the file to write")
+    add_training_options(parser)
+
+
+def add_training_options(parser: Parser) -> None:
     parser.add_argument("--seed", type=within(0, 2**32 - 1), default=0, metavar="N", help="default: 0")
     add_source_options(parser)
     group = parser.add_argument_group("priors")

@@ -28,7 +28,7 @@ MAX_SAMPLES = 1 << 30  # of one utterance: 18 hours at 16 kHz
 MAX_PIPED_BYTES = 1 << 32
 MAX_OVERSHOOT = 0.5  # seconds by which Kaldi lets a segment pass the end of its recording
 SUFFIXES = (".wav", ".flac", ".sph", ".ogg", ".opus", ".mp3")
-_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"NIST_1A", b"OggS", b"FORM")
+MAGIC = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"NIST_1A", b"OggS", b"FORM")
 _BLOCK = 1 << 20
 _HEADER_BYTES = 1 << 16
 _UNKNOWN_SIZE = 0x7FFF0000  # writers to a pipe claim this many bytes or more, or none
@@ -212,8 +212,8 @@ def holds_audio(rspecifier: str) -> bool:
         return False
     if spec.kind == "ark":
         with open_file(spec.target) as stream:
-            return stream.read(_BLOCK // 256).partition(b" ")[2].startswith(_MAGIC)
+            return stream.read(_BLOCK // 256).partition(b" ")[2].startswith(MAGIC)
     for _, line in itertools.islice(read_lines(spec.target), 3):
         with suppress(InputError), open_input(line.split(maxsplit=1)[-1]) as stream:
-            return stream.read(8).startswith(_MAGIC)
+            return stream.read(8).startswith(MAGIC)
     return "wav" in os.path.basename(spec.target)

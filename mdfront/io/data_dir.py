@@ -2,17 +2,17 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
 from mdfront.io.kaldi_config import format_config
-from mdfront.io.outputs import Outputs
 from mdfront.io.text import format_keyed, keyed, read_keyed, read_lines, to_bytes
 
 # What still holds after the features change. cmvn.scp, vad.scp and split*/ do not.
-_BY_UTTERANCE = ("text", "segments", "utt2dur", "utt2lang", "utt2uniq", "utt2gender", "utt2warp")
+_BY_UTTERANCE = ("text", "segments", "utt2dur", "utt2lang", "utt2uniq", "utt2gender", "utt2warp", "utt2cond")
 _BY_RECORDING = ("wav.scp", "reco2dur", "reco2file_and_channel")
 _BY_SPEAKER = ("spk2gender", "spk2warp")
 _WHOLE = ("stm", "glm", "ctm")
@@ -62,15 +62,25 @@ def read_speakers(path: Path | str) -> dict[str, str]:
     return speakers
 
 
-class DataDirCopy:
-    """A new data directory with another's tables, for the utterances that get features."""
+def speaker_tables(speakers: dict[str, str]) -> dict[str, dict[str, str]]:
+    members = defaultdict(list)
+    for utterance in sorted(speakers, key=to_bytes):
+        members[speakers[utterance]].append(utterance)
+    return {"utt2spk": speakers, "spk2utt": {speaker: " ".join(keys) for speaker, keys in members.items()}}
 
-    def __init__(self, source: Path, target: Path | str, outputs: Outputs) -> None:
-        self.source, self.outputs = source, outputs
-        names = (*_BY_UTTERANCE, *_BY_RECORDING, *_BY_SPEAKER)
-        self.tables = {name: read_keyed(source / name) for name in names if (source / name).is_file()}
-        self.speakers = read_speakers(source / "utt2spk") if (source / "utt2spk").is_file() else None
-        self.folder = outputs.new_folder(target)
+
+class DataDir:
+    """A data directory's tables, from which to make another. `features` says whether to read feats.scp too."""
+
+    NAMES = ("utt2spk", "spk2utt", "utt2num_frames", *_BY_UTTERANCE, *_BY_RECORDING, *_BY_SPEAKER, *_WHOLE)
+
+    def __init__(self, folder: Path, features: bool = False) -> None:
+        names = (*_BY_UTTERANCE, *_BY_RECORDING, *_BY_SPEAKER, *["feats.scp"] * features)
+        self.folder, self.tables = (
+            folder,
+            {name: read_keyed(folder / name) for name in names if (folder / name).is_file()},
+        )
+        self.speakers = read_speakers(folder / "utt2spk") if (folder / "utt2spk").is_file() else None
 
     def check_utterances(self, utterances: set[str], listed_in: str) -> list[str]:
         """Refuse utterances that have no speaker, and return those that have nothing else."""
@@ -78,30 +88,31 @@ class DataDirCopy:
             return []
         if strays := sorted(utterances - self.speakers.keys()):
             raise InputError(
-                f"{self.source / 'utt2spk'} lacks utterance {strays[0]}, which {listed_in} has. "
+                f"{self.folder / 'utt2spk'} lacks utterance {strays[0]}, which {listed_in} has. "
                 "Run Kaldi's utils/fix_data_dir.sh"
             )
         return sorted(self.speakers.keys() - utterances)
 
-    def finish(self, frames: dict[str, int], config: FeatureConfig) -> None:
-        speakers = {utterance: self.speakers[utterance] if self.speakers else utterance for utterance in frames}
-        members = defaultdict(list)
-        for utterance in sorted(frames, key=to_bytes):
-            members[speakers[utterance]].append(utterance)
+    def subset(self, keys: Collection[str], features: bool = False) -> dict[str, dict[str, str]]:
+        tables = speaker_tables({key: self.speakers[key] if self.speakers else key for key in keys})
         segments = self.tables.get("segments")
-        recordings = {segments[key].split()[0] for key in frames if key in segments} if segments else set(frames)
-        tables = {
-            "utt2spk": speakers,
-            "spk2utt": {speaker: " ".join(utterances) for speaker, utterances in members.items()},
-            "utt2num_frames": {utterance: str(count) for utterance, count in frames.items()},
-        }
+        recordings = [word for key in keys for word in segments.get(key, "").split()[:1]] if segments else keys
         for name, table in self.tables.items():
-            kept = frames if name in _BY_UTTERANCE else recordings if name in _BY_RECORDING else members
-            tables[name] = {key: value for key, value in table.items() if key in kept}
-        for name, table in tables.items():
-            self.outputs.write(self.folder / name, format_keyed(table))
-        for name in _WHOLE:
-            if (self.source / name).is_file():
-                self.outputs.write(self.folder / name, (self.source / name).read_bytes())
-        self.outputs.write(self.folder / "frame_shift", f"{config.mel.frame_shift / 1000:g}\n".encode())
-        self.outputs.write(self.folder / f"conf/{config.kind}.conf", format_config(config))
+            kept = tables["spk2utt"] if name in _BY_SPEAKER else recordings if name in _BY_RECORDING else keys
+            if features or name != "feats.scp":
+                tables[name] = {key: table[key] for key in kept if key in table}
+        return tables
+
+    def files(self, keys: Collection[str]) -> dict[str, bytes]:
+        """What still holds of these utterances when their features change."""
+        whole = {name: (self.folder / name).read_bytes() for name in _WHOLE if (self.folder / name).is_file()}
+        return whole | {name: format_keyed(table) for name, table in self.subset(keys).items()}
+
+
+def feature_files(frames: dict[str, int], config: FeatureConfig) -> dict[str, bytes]:
+    """What a data directory says of its features, beside feats.scp."""
+    return {
+        "utt2num_frames": format_keyed({utterance: str(count) for utterance, count in frames.items()}),
+        "frame_shift": f"{config.mel.frame_shift / 1000:g}\n".encode(),
+        f"conf/{config.kind}.conf": format_config(config),
+    }

@@ -1,35 +1,19 @@
 """ARPA language models, and Resource Management's word-pair grammar."""
 
-import gzip
 import logging
 import math
 import re
-import zlib
 from collections import Counter
-from collections.abc import Iterator
-from typing import cast
 
 from mdfront.errors import InputError
 from mdfront.hmm.grammars import END, START, Ngrams
-from mdfront.io.inputs import Stream, open_input
-from mdfront.io.text import lines_of, read_lines, words_of
+from mdfront.io.text import read_lines, unpacked_lines, words_of
 
 log = logging.getLogger(__name__)
 
 MAX_NGRAMS = 20_000_000  # unigrams and bigrams together
 _IMPOSSIBLE = -99.0  # ARPA's log of zero
 _BOUNDARY = "SENTENCE-END"
-
-
-def _lines(location: str) -> Iterator[tuple[str, str]]:
-    with open_input(location) as stream:
-        if stream.peek(2).startswith(b"\x1f\x9d"):
-            raise InputError(f"{location} is packed by compress. Give it as 'gzip -dc {location} |'")
-        packed = stream.peek(2).startswith(b"\x1f\x8b")
-        try:
-            yield from lines_of(cast(Stream, gzip.GzipFile(fileobj=stream)) if packed else stream, location)
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError(f"{location} is a damaged gzip file. Copy it again") from None
 
 
 def _add_ngram(ngrams: Ngrams, order: int, where: str, line: str) -> None:
@@ -58,7 +42,7 @@ def _add_ngram(ngrams: Ngrams, order: int, where: str, line: str) -> None:
 def read_arpa(location: str) -> Ngrams:
     """The unigrams and bigrams. The file may be gzipped, or a command that ends in |."""
     ngrams, promised, found, order, ended = Ngrams({}, {}, {}), dict[int, int](), Counter[int](), -1, False
-    for where, line in _lines(location):
+    for where, line in unpacked_lines(location):
         if order < 0 or ended:  # Text may come before the model, and after it.
             order = 0 if line == "\\data\\" and not ended else order
         elif line == "\\end\\":

@@ -1,14 +1,16 @@
 """Text files, however they were saved. Every line-based input is decoded here."""
 
 import codecs
+import gzip
 import io
 import re
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mdfront.errors import InputError
-from mdfront.io.inputs import Stream, open_file
+from mdfront.io.inputs import Stream, open_file, open_input
 
 MAX_LINE = 1 << 24  # characters; a spk2utt line can be long
 MAX_KEY = 4096  # bytes
@@ -80,6 +82,18 @@ def lines_of(stream: Stream, name: str) -> Iterator[tuple[str, str]]:
 def read_lines(path: Path | str) -> Iterator[tuple[str, str]]:
     with open_file(path) as stream:
         yield from lines_of(stream, str(path))
+
+
+def unpacked_lines(location: str) -> Iterator[tuple[str, str]]:
+    """The lines of a file that may be gzipped, or of a command that ends in |."""
+    with open_input(location) as stream:
+        if stream.peek(2).startswith(b"\x1f\x9d"):
+            raise InputError(f"{location} is packed by compress. Give it as 'gzip -dc {location} |'")
+        packed = stream.peek(2).startswith(b"\x1f\x8b")
+        try:
+            yield from lines_of(cast(Stream, gzip.GzipFile(fileobj=stream)) if packed else stream, location)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError(f"{location} is a damaged gzip file. Copy it again") from None
 
 
 def words_of(line: str) -> list[str]:

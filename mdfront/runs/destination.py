@@ -3,7 +3,7 @@
 from mdfront.arrays import Array
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
-from mdfront.io.data_dir import DataDirCopy
+from mdfront.io.data_dir import DataDir, feature_files
 from mdfront.io.outputs import Outputs
 from mdfront.io.specifiers import Specifier, is_specifier, parse_wspecifier
 from mdfront.io.table_writer import TableWriter
@@ -18,10 +18,10 @@ class Destination:
         if is_specifier(name):
             spec = parse_wspecifier(name)
         elif source.folder and not name.endswith((".ark", ".scp")) and name != "-":
-            self.copy = DataDirCopy(source.folder, name, outputs)
+            self.copy, self.folder = DataDir(source.folder), outputs.new_folder(name)
             for key in self.copy.check_utterances(set(source.keys() or ()), source.name):
                 self.tally.skip(f"{source.name} lacks utterance {key}, which utt2spk has")
-            spec = Specifier("ark", str(self.copy.folder / "feats.ark"), index=str(self.copy.folder / "feats.scp"))
+            spec = Specifier("ark", str(self.folder / "feats.ark"), index=str(self.folder / "feats.scp"))
         else:
             raise InputError(
                 f"'{name}' is not a wspecifier. Write it like ark:out.ark, ark,t:- or ark,scp:out.ark,out.scp"
@@ -43,4 +43,5 @@ class Destination:
         self.tally.close(self.source.name)
         self.writer.finish()
         if self.copy:
-            self.copy.finish(self.frames, self.layout)
+            for name, data in (self.copy.files(self.frames) | feature_files(self.frames, self.layout)).items():
+                self.writer.outputs.write(self.folder / name, data)

@@ -11,15 +11,16 @@ from mdfront.arrays import Array
 from mdfront.enhancer import Enhanced, Enhancer, checked_mask, checked_matrix
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
-from mdfront.features.extract import Analysis
+from mdfront.features.extract import Analysis, analyse
+from mdfront.io.audio import AudioTable, Clip, holds_audio
 from mdfront.io.kaldi_config import KaldiConfig
 from mdfront.io.model_file import load_model
-from mdfront.io.tables import MatrixTable
+from mdfront.io.tables import MatrixTable, Table
 from mdfront.methods import IMPUTERS, MASKS
 from mdfront.models.model import Model
 from mdfront.options import Options
 from mdfront.runs.source import Source
-from mdfront.runs.utterances import Utterance, log_mels_of, stored_log_mels
+from mdfront.runs.utterances import Utterance, log_mels_of, samples_of, stored_log_mels
 
 log = logging.getLogger(__name__)
 
@@ -108,10 +109,12 @@ class FrontEnd:
         stored, sides = self.config.features, {}
         for name, (origin, matrix) in utterance.sides.items():
             with blaming(origin, utterance.key):
-                if name == "mask":
+                if isinstance(matrix, Clip):
+                    matrix = analyse(samples_of(matrix, self.config), stored.mel, seed=utterance.seed).log_mel
+                elif name == "mask":
                     sides[name] = checked_mask(matrix, shape)
                     continue
-                if utterance.features is not None and matrix.shape == utterance.features.shape:
+                elif utterance.features is not None and matrix.shape == utterance.features.shape:
                     matrix = stored_log_mels(matrix, stored).log_mel
                 sides[name] = checked_matrix(matrix, f"{name} log-mels", shape)
         return sides
@@ -126,11 +129,14 @@ class FrontEnd:
 
 
 class WithSides:
-    """A source's utterances, each with its matrices from other tables."""
+    """A source's utterances, each with its matrices or audio from other tables."""
 
     def __init__(self, source: Source, rspecifiers: dict[str, str], stack: ExitStack) -> None:
         self.source = source
-        self.tables = {name: stack.enter_context(MatrixTable(rspecifier)) for name, rspecifier in rspecifiers.items()}
+        self.tables: dict[str, Table[Any]] = {}
+        for name, rspecifier in rspecifiers.items():
+            kind = AudioTable if name in _SIDE_MASKS and holds_audio(rspecifier) else MatrixTable
+            self.tables[name] = stack.enter_context(kind(rspecifier))
 
     def files(self) -> list[Any]:
         return [*self.source.files(), *(name for table in self.tables.values() for name in table.files())]

@@ -1,5 +1,6 @@
 """Work spread over processes, with results in order and few in flight."""
 
+import contextlib
 import itertools
 import logging
 import multiprocessing
@@ -48,7 +49,25 @@ def _start_worker(work: bytes) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what an interrupt means.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     logging.getLogger("mdfront").addHandler(_Keeper(logging.WARNING))
-    _work = pickle.loads(work)  # Only now: building it takes a while, and the parent has said any warnings.
+    _work = pickle.loads(work)  # Only now, since building it takes a while.
+
+
+@contextlib.contextmanager
+def worker_pool(jobs: int, work: Callable[[Any], Any] | None = None) -> Iterator[ProcessPoolExecutor]:
+    """Processes that end with this one, and at once if the block fails."""
+    # Spawned, since a forked child can inherit a lock that BLAS or OpenMP holds.
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (pickle.dumps(work),))
+    try:
+        yield pool
+    except BaseException as error:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        if isinstance(error, BrokenProcessPool):
+            raise InputError("a worker was killed, perhaps for lack of memory. Run again with fewer --jobs") from None
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _work_through(chunk: list[Any]) -> tuple[list[Any], list[tuple[int, str]]]:
@@ -81,21 +100,11 @@ def ordered_map(work: Callable[[Item], Result], items: Iterator[Item], jobs: int
     yield from map(work, items if jobs == 1 else itertools.islice(items, 1))
     if jobs == 1:
         return
-    # Spawned, since a forked child can inherit a lock that BLAS or OpenMP holds.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (pickle.dumps(work),))
     pending: deque[Future[Any]] = deque()
-    try:
+    with worker_pool(jobs, work) as pool:
         for chunk in _chunks(items):
             pending.append(pool.submit(_work_through, chunk))
             if len(pending) > 2 * jobs:
                 yield from _results(pending.popleft())
         while pending:
-            yield from _results(pending[0])
-            pending.popleft()
-    except BrokenProcessPool:
-        raise InputError("a worker was killed, perhaps for lack of memory. Run again with fewer --jobs") from None
-    finally:
-        if pending:
-            for worker in multiprocessing.active_children():
-                worker.kill()
-        pool.shutdown(cancel_futures=True)
+            yield from _results(pending.popleft())

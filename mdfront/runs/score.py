@@ -1,5 +1,6 @@
 """The table of word errors for a file of hypotheses."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -11,6 +12,12 @@ from mdfront.io.text import read_keyed, words_of
 
 MAX_WORDS = 100_000  # in one utterance; aligning takes their square
 HEADINGS = ("condition", "utterances", "words", "sub", "del", "ins", "wer", "low", "high")
+
+
+def snr_of(condition: str) -> float | None:
+    """Of a condition such as 5dB or -5dB."""
+    match = re.fullmatch(r"([-+]?[0-9]{1,3}(?:\.[0-9]+)?) ?db", condition.lower())
+    return float(match[1]) if match else None
 
 
 def _words(text: str, path: str, key: str) -> list[str]:
@@ -43,7 +50,10 @@ def score_table(reference: str, hypotheses: str, conditions: str | None, allow_m
         for condition in set(labels.get(key, "").split()):
             groups[condition].append(everything[-1])
     rows = []
-    for name, members in (*sorted(groups.items()), ("all", everything)):
+    for name, members in (
+        *sorted(groups.items(), key=lambda group: (snr_of(group[0]) is None, snr_of(group[0]) or 0, group[0])),
+        ("all", everything),
+    ):
         counts = np.array(members)
         totals = counts.sum(axis=0)
         rates = totals[1:].sum() / max(totals[0], 1), *error_interval(counts)

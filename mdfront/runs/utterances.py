@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, field
+from typing import Any
 
 from mdfront.arrays import Array
 from mdfront.enhancer import checked_matrix
@@ -23,7 +24,7 @@ class Utterance:
     origin: str  # the file to blame
     features: Array | None = None
     clip: Clip | None = None
-    sides: dict[str, tuple[str, Array]] = field(default_factory=dict)  # other tables' (name, matrix) for this key
+    sides: dict[str, tuple[str, Any]] = field(default_factory=dict)  # other tables' names, and matrices or clips
 
     @property
     def seed(self) -> int:

@@ -1,0 +1,43 @@
+#!/usr/bin/env bash
+# Strings of FSDD's digits in noise: Josifovski's comparison, then Gemmeke's.
+# CORPUS is where it is, or where to download it.
+work=work/fsdd snrs=clean,20,15,10,5,0,-5
+# shellcheck source=egs/common.sh
+. "$(dirname "$0")/../common.sh"
+
+prepare() {
+  local download=true
+  [[ ! -d $corpus || -z $(ls -A "$corpus") ]] || download=false
+  mdfront prepare --download $download fsdd "$corpus" data
+  "$python" "$egs/fsdd/strings.py" data/fsdd/train data/train
+  "$python" "$egs/fsdd/strings.py" data/fsdd/test data/strings
+}
+
+mix() { mix_noises data/strings data/test; }
+
+train() {
+  train_system spectral --type fbank --deltas 0 --config "$egs/auditory.conf" --sample-frequency 8000
+  train_system main
+}
+
+methods() {
+  cat <<ROWS
+no processing | spectral | |
+subtraction | spectral | | --imputer subtraction --noise-estimate first-frames
+marginalisation | spectral | | $snr --scorer marginal
+state-based | spectral | | $snr --scorer state
+bounded marginalisation | spectral | | $snr --scorer bounded-marginal
+bounded state-based | spectral | | $snr --scorer bounded-state
+bounded marginalisation, learned mask | spectral | | --scorer bounded-marginal
+marginalisation, oracle mask | spectral | | $oracle --threshold 0 --imputer subtraction --scorer marginal
+bounded marginalisation, oracle mask | spectral | | $oracle --threshold 0 --imputer subtraction --scorer bounded-marginal
+MFCC, no processing | main | |
+MFCC, oracle mask, sparse | main | $priors $oracle --imputer sparse |
+MFCC, oracle mask, class-conditional | main | | $priors $oracle $published_class_conditional
+MFCC, harmonicity mask, sparse | main | $priors --mask harmonicity --imputer sparse |
+MFCC, harmonicity mask, class-conditional | main | | $priors --mask harmonicity $published_class_conditional
+MFCC, learned | main | --mask learned |
+ROWS
+}
+
+run_stages

@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# TIDIGITS as in Josifovski 1999. For the paper's noise, prepare NOISEX-92 and give its data directory as --noises.
+# This recipe has not met the real discs.
+work=work/tidigits snrs=clean,20,15,10,5,0,-5 only=factory1
+# shellcheck source=egs/common.sh
+. "$(dirname "$0")/../common.sh"
+
+prepare() {
+  mdfront prepare --jobs "$nj" tidigits "$corpus" data
+  ln -s tidigits/train data/train
+}
+
+mix() { mix_noises data/tidigits/test data/test; }
+
+train() {
+  train_system spectral --type fbank --deltas 0 --config "$egs/auditory.conf" --sample-frequency 20000 --high-freq 8000
+  train_system main
+}
+
+methods() {
+  cat <<ROWS
+no processing | spectral | |
+subtraction | spectral | | --imputer subtraction --noise-estimate first-frames
+marginalisation | spectral | | $snr --scorer marginal
+state-based | spectral | | $snr --scorer state
+bounded marginalisation | spectral | | $snr --scorer bounded-marginal
+bounded state-based | spectral | | $snr --scorer bounded-state
+bounded marginalisation, learned mask | spectral | | --scorer bounded-marginal
+marginalisation, oracle mask | spectral | | $oracle --threshold 0 --imputer subtraction --scorer marginal
+bounded marginalisation, oracle mask | spectral | | $oracle --threshold 0 --imputer subtraction --scorer bounded-marginal
+MFCC, no processing | main | |
+MFCC, learned | main | --mask learned |
+ROWS
+}
+
+run_stages

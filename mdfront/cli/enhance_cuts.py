@@ -1,0 +1,33 @@
+"""mdfront enhance-cuts"""
+
+import argparse
+
+from mdfront.cli.arguments import Parser, add_jobs_option
+from mdfront.cli.choice import add_choice_options, choice_of, listing
+from mdfront.cli.logs import log
+from mdfront.methods import IMPUTERS, MASKS
+
+SUMMARY = "Enhance the features of a Lhotse manifest of cuts."
+EXAMPLES = f"""{listing(masks=MASKS, imputers=IMPUTERS)}
+
+The oracle mask comes from a mixed cut's tracks. A cut without features gets them from its audio.
+
+example:
+  mdfront enhance-cuts cuts.jsonl.gz cuts_enhanced.jsonl.gz feats_enhanced"""
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s [options] CUTS OUT STORAGE"
+    parser.add_argument("cuts", metavar="CUTS", help="a manifest, as JSON lines")
+    parser.add_argument("out", metavar="OUT", help="the manifest to write")
+    parser.add_argument("storage", metavar="STORAGE", help="a new folder for the features")
+    parser.add_argument("--config", metavar="FILE", help="the YAML of the Fbank behind them (default: Lhotse's)")
+    add_jobs_option(parser)
+    add_choice_options(parser, sides=False)
+
+
+def run(args: argparse.Namespace) -> None:
+    from mdfront.corpora.cuts_file import enhance_manifest
+
+    count = enhance_manifest(args.cuts, args.out, args.storage, args.config, choice_of(args), args.jobs)
+    log.info("enhanced %d cuts", count)

@@ -1,0 +1,143 @@
+"""Enhancing the features of a Lhotse CutSet."""
+
+import itertools
+import shutil
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from lhotse import CutSet, Features, MonoCut
+from lhotse.cut import MixedCut, MultiCut, PaddingCut
+from lhotse.features.io import default_features_storage_backend
+
+from mdfront.arrays import Array
+from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig
+from mdfront.corpora.manifests import reading
+from mdfront.errors import InputError, blaming
+from mdfront.features.plausibility import require_log_mels
+from mdfront.runs.parallel import worker_pool
+
+_LOG_MEL_TYPES = ("kaldi-fbank", "kaldifeat-fbank", "fbank", EnhancedFbank.name)
+
+
+def _fitted(config: Any, cut: Any) -> EnhancedFbankConfig:
+    """A manifest records the rate, shift and width of its features, though nothing else of their settings."""
+    if not cut.has_features:
+        return replace(config, sampling_rate=cut.sampling_rate)
+    if cut.features_type not in _LOG_MEL_TYPES:
+        raise InputError(f"its features are {cut.features_type}, not log-mels. Drop them, or compute Fbank ones")
+    return replace(config, sampling_rate=cut.sampling_rate, frame_shift=cut.frame_shift, num_filters=cut.num_features)
+
+
+def _oracle_parts(cut: Any, extractor: EnhancedFbank) -> dict[str, Array]:
+    """The speech is the first track that is not padding, and the noise is all the others."""
+    tracks = [track for track in cut.tracks if not track.mute] if isinstance(cut, MixedCut) else []
+    sounding = [n for n, track in enumerate(tracks) if not isinstance(track.cut, PaddingCut)]
+    if len(sounding) < 2:
+        raise InputError("the oracle mask needs a mixed cut with its tracks. Store features with mix_eagerly=False")
+    if cut.has_features:  # Lhotse leaves the other tracks unscaled. The noise is then the rest of the mixture.
+        if sounding[0] and tracks[sounding[0]].snr is not None:
+            raise InputError("the oracle mask needs speech that was not scaled. Make the speech the first track")
+        speech = np.maximum(cut.load_features(mixed=False)[sounding[0]], -100)
+        return {"speech": speech[np.minimum(np.arange(cut.num_frames), len(speech) - 1)]}
+    parts = np.vstack([np.atleast_2d(part)[:1, : cut.num_samples] for part in cut.load_audio(mixed=False)])
+    parts = np.pad(parts, ((0, 0), (0, cut.num_samples - parts.shape[1])))
+    waves = {"speech": parts[sounding[0]], "noise": parts.sum(axis=0) - parts[sounding[0]]}
+    return {name: extractor._log_mel(wave, cut.sampling_rate) for name, wave in waves.items()}
+
+
+def _enhanced_matrix(cut: Any, extractor: EnhancedFbank, use_audio: bool) -> Array:
+    if isinstance(cut, MultiCut):
+        raise InputError("it has several channels. Split it with to_mono()")
+    with reading():
+        audio = cut.load_audio()[0] if cut.has_recording and (use_audio or not cut.has_features) else None
+        if audio is None and not cut.has_features:
+            raise InputError("it has neither features nor a recording. Give cuts that have one of them")
+        noisy = (
+            cut.load_features() if audio is None or cut.has_features else extractor._log_mel(audio, cut.sampling_rate)
+        )
+        parts = _oracle_parts(cut, extractor) if extractor.config.mask == "oracle" else {}
+    if cut.has_features:
+        require_log_mels(noisy)
+    return extractor._enhance(noisy, audio=audio if use_audio else None, **parts)
+
+
+def _with_features(cut: Any, matrix: Array, config: EnhancedFbankConfig, storage: Any, key: str) -> MonoCut:
+    source = cut.id if isinstance(cut, MixedCut) else cut.recording_id
+    if isinstance(cut, MixedCut):  # as Lhotse does when it stores a mixture's features
+        supervisions = [replace(supervision, recording_id=cut.id) for supervision in cut.supervisions]
+        cut = MonoCut(cut.id, 0, cut.duration, 0, supervisions, custom=getattr(cut, "custom", None))
+    features = Features(
+        type=EnhancedFbank.name,
+        num_frames=matrix.shape[0],
+        num_features=matrix.shape[1],
+        frame_shift=config.frame_shift,
+        sampling_rate=config.sampling_rate,
+        start=cut.start,
+        duration=cut.duration,
+        storage_type=storage.name,
+        storage_path=str(storage.storage_path),
+        storage_key=storage.write(key, matrix),
+        recording_id=source,
+        channels=cut.channel,
+    )
+    return replace(cut, features=features)
+
+
+def _enhance_share(cuts: list[Any], config: EnhancedFbankConfig, path: Path, storage_type: Any, use_audio: bool) -> Any:
+    """It writes its storage from the start, so it may be run again after a worker dies."""
+    done, extractor = [], EnhancedFbank(config)
+    with storage_type(path) as storage:
+        for n, cut in enumerate(cuts):
+            if isinstance(cut, PaddingCut):
+                done.append(cut)
+                continue
+            with blaming(f"cut {cut.id}"):
+                if (fitted := _fitted(config, cut)) != extractor.config:
+                    extractor = EnhancedFbank(fitted)
+                matrix = _enhanced_matrix(cut, extractor, use_audio)
+            # An id is the user's text, and no safe name for a file. Lhotse makes folders of a key's start.
+            done.append(_with_features(cut, matrix, fitted, storage, f"{n:08d}"[::-1]))
+    return done
+
+
+def enhance_cuts(
+    cuts: Iterable[Any],
+    storage_path: str | Path,
+    config: EnhancedFbankConfig | None = None,
+    *,
+    use_audio: bool = True,
+    storage_type: Any = None,
+    num_jobs: int = 1,
+    executor: Any = None,
+) -> CutSet:
+    """The cuts, in their order, with enhanced features. A cut without features gets them from its audio.
+
+    Args:
+        storage_path: a new folder for the features. It is removed again if the call fails.
+        config: the method, and the settings behind the stored features. Their rate, shift and width are found out.
+        use_audio: whether the method may read the recordings.
+        storage_type: a Lhotse `FeaturesWriter`. Default: Lhotse's own.
+        num_jobs, executor: how many shares to make, and what runs them, such as a Dask client. Default: processes.
+    """
+    listed, folder, config = list(cuts), Path(storage_path).resolve(), config or EnhancedFbankConfig()
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{storage_path} already exists. Remove it, or name a new folder")
+    count, writer = max(1, min(num_jobs, len(listed))), storage_type or default_features_storage_backend()
+    edges = itertools.pairwise(len(listed) * n // count for n in range(count + 1))
+    shares = [(listed[a:b], config, folder / f"feats-{n}", writer, use_audio) for n, (a, b) in enumerate(edges)]
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as on_failure:
+        on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
+        with ExitStack() as stack:
+            if executor is None and count > 1:
+                executor = stack.enter_context(worker_pool(count))
+            if executor is None:
+                results = [_enhance_share(*shares[0])]
+            else:
+                results = [future.result() for future in [executor.submit(_enhance_share, *share) for share in shares]]
+        on_failure.pop_all()
+    return CutSet.from_cuts(itertools.chain(*results))

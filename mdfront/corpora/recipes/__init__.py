@@ -1,0 +1,1 @@
+"""A file for each corpus, and what they share."""
