@@ -9,6 +9,7 @@ set -euo pipefail
 
 egs=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 work=${work:-work} stage=0 nj=2 cmd=run.pl system='' graph='' mfcc_config='' acoustic_scale=${acoustic_scale:-}
+# shellcheck disable=SC2034  # A run.sh reads wsj0.
 noises='' only=${only:-} snrs=${snrs:-} lexicon='' wsj0='' rows=. train_options='' corpus=''
 
 usage() {
@@ -158,6 +159,6 @@ run_stages() {
   fi
   if [ "$stage" -le 3 ]; then for_each_row enhance_row; fi
   if [ "$stage" -le 4 ]; then for_each_row decode_row; fi
-  for_each_row list_row | "$python" "$egs/table.py" RESULTS.md
+  for_each_row list_row | "$python" "$egs/results.py" RESULTS.md
   cat RESULTS.md
 }

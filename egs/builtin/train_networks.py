@@ -19,7 +19,7 @@ from mdfront.training.network import Plan
 
 PLANS = {
     "network": Plan(steps=11000, learning_rate=3e-3, variety=1, config=None, causal=False, seed=0),
-    "causal-network": Plan(steps=1500, learning_rate=1.5e-3, variety=1, config=None, causal=True, seed=1),
+    "causal-network": Plan(steps=8000, learning_rate=2e-3, variety=1, config=None, causal=True, seed=1),
 }
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import COMMAND, ROOT, assert_tables_close, read_table, run_process, write_table
+from tests.helpers import COMMAND, ROOT, assert_tables_close, read_table, run_process, wait_until, write_table
 
 
 @pytest.fixture(autouse=True)
@@ -90,14 +90,6 @@ def is_running(pid):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
     except OSError:
         return False
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -1,0 +1,167 @@
+"""The two steps of a Kaldi recipe, through their scripts."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import kaldi_native_io
+import pytest
+
+import mdfront
+from tests.helpers import ROOT, assert_tables_close, files_below, read_table, run_process, wait_until
+
+# What Kaldi's launchers do: replace JOB everywhere, and hand the words to a shell without quotes.
+LAUNCHER = """#!/usr/bin/env bash
+while [[ $1 == --* ]]; do shift 2; done
+last=${1##*:} log=$2 status=0 && shift 2
+for n in $(seq "$last"); do
+  echo "$n" >>launched
+  if [ -e "refuse$n" ]; then status=1 && continue; fi
+  while [ -e "hold$n" ]; do sleep 0.1; done
+  bash -c "${*//JOB/$n} >${log//JOB/$n} 2>&1" || status=1
+done
+exit $status
+"""
+
+
+@pytest.fixture(autouse=True)
+def recipe(tmp_path, monkeypatch):
+    """A recipe's folder, whose path.sh is the only way to its launcher."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    Path("tools").mkdir()
+    Path("tools/grid.pl").write_text(LAUNCHER)
+    Path("tools/grid.pl").chmod(0o755)
+    Path("path.sh").write_text("export PATH=$PWD/tools:$PATH LC_ALL=C\n")
+    Path("fbank.conf").write_text("--dither=0\n")
+
+
+def step(*words, script="enhance_feats.sh", status=0):
+    done = subprocess.run([ROOT / "bin" / script, *map(str, words)], capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done.stderr
+
+
+def launched():
+    count = len(Path("launched").read_text().split())
+    Path("launched").write_text("")
+    return count
+
+
+def test_the_result_is_that_of_one_run_and_kaldi_reads_it(cli, data_dir):
+    before = files_below(data_dir)
+    step("--nj", 2, "--cmd", "grid.pl --mem 2G", "--fbank-config", "fbank.conf", "data", "out", "logs", "feats")
+    cli("enhance", "--compress", "--config=fbank.conf", "data", "plain")
+    found = {key: matrix.copy() for key, matrix in kaldi_native_io.SequentialFloatMatrixReader("scp:out/feats.scp")}
+    assert_tables_close(found, read_table("scp:plain/feats.scp"), atol=1e-4)
+    assert Path("out/spk2utt").read_text() == "ann ann-1 ann-2\nbob bob-1\n"
+    assert Path("out/utt2num_frames").read_text() == "ann-1 148\nann-2 148\nbob-1 148\n"
+    assert "enhanced 2 utterances" in Path("logs/enhance_out.2.log").read_text()
+    assert files_below(data_dir) == before
+
+
+def test_it_stands_in_for_make_mfcc_and_leaves_nothing_stale(cli, data_dir):
+    cli("features", "--type=mfcc", "data", "with_mfcc")
+    Path("with_mfcc/cmvn.scp").write_text("ann old\nbob old\n")
+    Path("mfcc.conf").write_text("--use-energy=false\n--dither=0\n")
+    step("--nj", 1, "--compress", "false", "--mfcc-config", "mfcc.conf", "with_mfcc", "out")
+    cli("enhance", "--config=mfcc.conf", "data", "ark:plain")
+    assert_tables_close(read_table("scp:out/feats.scp"), read_table("ark:plain"))
+    assert not Path("out/cmvn.scp").exists()
+    Path("out/cmvn.scp").write_text("ann old\n")
+    Path("out/split2").mkdir()
+    step("--nj", 1, "--fbank-config", "fbank.conf", "data", "out")
+    assert read_table("scp:out/feats.scp")["ann-1"].shape == (148, 23)
+    assert not any(Path("out", name).exists() for name in ("cmvn.scp", "split2", "conf/mfcc.conf"))
+
+
+def test_a_failed_job_publishes_nothing_and_a_rerun_does_only_that_job(data_dir):
+    words = "--nj", 3, "--cmd", "grid.pl", "data", "out"
+    Path("refuse2").touch()
+    assert "1 of 3 jobs failed" in step(*words, status=255)
+    assert not Path("out/feats.scp").exists()
+    assert launched() == 3
+    step(*words)
+    assert launched() == 1
+    assert len(read_table("scp:out/feats.scp")) == 3
+    shutil.copy("data/ann-1.wav", "data/bob-1.wav")  # Only the job whose audio changed is out of date.
+    step(*words)
+    assert launched() == 1
+
+
+def test_a_jobs_own_error_reaches_the_user(data_dir):
+    (data_dir / "bob-1.wav").write_bytes((data_dir / "bob-1.wav").read_bytes()[:999])
+    message = step("--nj", 2, "data", "out", status=255)
+    assert "utterance bob-1" in message
+    assert "truncated" in message
+
+
+def test_a_killed_step_keeps_its_finished_jobs_and_a_second_cannot_join_it(data_dir):
+    words = "--nj", "2", "--cmd", "grid.pl", "data", "out"
+    Path("hold2").touch()
+    process = subprocess.Popen([ROOT / "bin/enhance_feats.sh", *words], stderr=subprocess.DEVNULL)
+    wait_until(lambda: Path("launched").exists() and "2" in Path("launched").read_text())
+    assert "another run" in step(*words, status=255)
+    process.send_signal(signal.SIGTERM)
+    assert process.wait(60) == 143
+    assert not Path("out/feats.scp").exists()
+    assert "1 of 2 jobs are done already" in step(*words)
+
+
+@pytest.mark.parametrize("cmd", ["grid.pl", "run.pl"])
+def test_odd_paths_stay_text(data_dir, cmd):
+    odd = Path("é JOB $(touch made) 'x")
+    step("--nj", 1, "--cmd", cmd, "data", odd / "out", odd / "log")
+    assert len(read_table(f"scp:{odd}/out/feats.scp")) == 3
+    assert not Path("made").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        (["data", "data"], "never changed"),
+        (["data", "out", "data/log"], "never changed"),
+        (["--cmd", "", "data", "out"], "--cmd is empty"),
+        (["--cmd", "data", "data", "out"], "no program"),
+        (["tools", "out"], "neither feats.scp nor wav.scp"),
+        (["data", "other"], "did not make"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_changes(data_dir, words, complaint):
+    shutil.copytree("data", "other")
+    before = files_below(Path())
+    assert complaint in step(*words, status=255)
+    assert files_below(Path()) == before
+
+
+def test_the_trained_model_serves_the_other_step(data_dir):
+    step("--cmd", "grid.pl", "--components", 2, "--exemplars", 5, "data", "exp", script="train_enhancer.sh")
+    assert mdfront.load_model("exp/final.mdf").config.num_mel_bins == 23
+    step("--nj", 1, "--model", "exp/final.mdf", "data", "out")
+    assert "imputer soft-mean" in Path("out/log/enhance_out.1.log").read_text()
+
+
+LIGHT = "--mask=negative-energy", "--imputer=subtraction"  # few kernels to compile
+
+
+def test_cold_jobs_that_start_together_leave_a_sound_cache(archive, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "cache")
+    command = [sys.executable, "-m", "mdfront", "enhance", *LIGHT, "ark:in.ark"]
+    assert not any(job.wait() for job in [subprocess.Popen([*command, f"ark:{n}"]) for n in range(3)])
+    assert b"compiling" not in run_process("enhance", *LIGHT, "ark:in.ark", "ark:warm").stderr
+    assert len({Path(name).read_bytes() for name in ("0", "1", "2", "warm")}) == 1
+
+
+def test_an_install_with_no_writable_cache_works(archive, monkeypatch):
+    """Root may write anywhere, so files stand where the cache's folders would go."""
+    shutil.copytree(ROOT / "mdfront", "mdfront", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in Path("mdfront").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
+        monkeypatch.setenv(name, "/dev/null/nowhere")
+    assert b"compiling" in run_process("enhance", *LIGHT, "ark:in.ark", "ark:out").stderr
+    assert len(read_table("ark:out")) == 3

@@ -1,0 +1,122 @@
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import torch
+from lhotse import CutSet, Fbank, FbankConfig, FeatureExtractor, Mfcc, Recording, validate
+from lhotse.dataset import OnTheFlyFeatures
+
+import mdfront
+from mdfront.corpora import EnhancedFbank, EnhancedFbankConfig, enhance_cuts
+from tests.helpers import wait_until
+
+
+@pytest.fixture
+def cuts(data_dir):
+    whole = [Recording.from_file(path).to_cut() for path in sorted(data_dir.glob("*.wav"))]
+    return CutSet.from_cuts(cut.truncate(duration=1.5 - n / 4).with_id(f"cut/{n}") for n, cut in enumerate(whole))
+
+
+def stored(cuts, folder, extractor=None, **more):
+    named = cuts.modify_ids(lambda name: name.replace("/", "")).to_eager()
+    return named.compute_and_store_features(extractor or Fbank(), folder, progress_bar=False, **more)
+
+
+def assert_same_features(found, wanted):
+    found, wanted = ({cut.id: cut.load_features() for cut in cuts} for cuts in (found, wanted))
+    assert found.keys() == wanted.keys()
+    assert all(np.array_equal(found[name], wanted[name]) for name in wanted)
+
+
+@pytest.mark.parametrize("settings", [{}, {"num_filters": 40, "window_type": "hamming"}, {"sampling_rate": 8000}])
+def test_frames_and_scale_are_lhotses(audio, settings):
+    rate = settings.get("sampling_rate", 16000)
+    plain = Fbank(FbankConfig(**settings)).extract(audio[None], rate)
+    everything_reliable = {"mask": "snr", "imputer": "soft-mean"}
+    options = {"threshold": -100, "soft": False, "subtract": False}
+    untouched = EnhancedFbank(EnhancedFbankConfig(**settings, **everything_reliable, options=options))
+    np.testing.assert_allclose(untouched.extract(audio[None], rate), plain, atol=0.01)
+    enhanced = EnhancedFbank(EnhancedFbankConfig(**settings)).extract(audio[None], rate)
+    assert (enhanced <= plain + 0.01).all()
+    assert (plain - enhanced).mean() > 0.5
+
+
+def test_stored_and_on_the_fly_features_agree(cuts, tmp_path):
+    done = stored(cuts, tmp_path / "feats", EnhancedFbank())
+    validate(done, read_data=True)
+    batch, lengths = OnTheFlyFeatures(EnhancedFbank())(cuts)
+    assert isinstance(batch, torch.Tensor)
+    for cut, padded, length in zip(done, batch, lengths, strict=True):
+        np.testing.assert_array_equal(padded[:length], cut.load_features())
+    assert done[0].mix(done[1], snr=10).load_features().shape == (150, 80)
+
+
+def test_it_survives_yaml_and_pickling(audio, tmp_path):
+    extractor = EnhancedFbank(EnhancedFbankConfig(num_filters=30, mask="snr", options={"threshold": 3}))
+    wanted = extractor.extract(audio, 16000)
+    extractor.to_yaml(tmp_path / "config.yaml")
+    for copy in (FeatureExtractor.from_yaml(tmp_path / "config.yaml"), pickle.loads(pickle.dumps(extractor))):
+        np.testing.assert_array_equal(copy.extract(audio, 16000), wanted)
+
+
+def test_the_command_enhances_stored_features(cli, cuts):
+    before = stored(cuts, "plain")
+    before.to_file("cuts.jsonl.gz")
+    cli("enhance-cuts", "--use-audio=false", "cuts.jsonl.gz", "out.jsonl.gz", "enhanced")
+    validate(after := CutSet.from_file("out.jsonl.gz").to_eager(), read_data=True)
+    for old, new in zip(before, after, strict=True):
+        wanted = mdfront.enhance(old.load_features(), mdfront.MelConfig.lhotse())
+        np.testing.assert_allclose(new.load_features(), np.maximum(wanted, -15.9424), atol=1e-3)
+
+
+@pytest.mark.parametrize("with_features", [False, True])
+def test_the_oracle_mask_comes_from_the_tracks(shared, tmp_path, with_features):
+    speech = Recording.from_file(min((shared / "data/an4/train").iterdir())).to_cut()
+    soundfile.write(tmp_path / "noise.wav", np.random.default_rng(0).normal(0, 0.1, speech.num_samples), 16000)
+    parts = CutSet.from_cuts([speech, Recording.from_file(tmp_path / "noise.wav").to_cut()])
+    speech, noise = stored(parts, tmp_path / "parts") if with_features else parts
+    mixed = speech.mix(noise, snr=0)
+    (found,) = enhance_cuts([mixed], tmp_path / "out", EnhancedFbankConfig(mask="oracle", imputer="soft-mean"))
+    clean, noisy = (cut.compute_features(Fbank()) for cut in (speech, mixed))
+    assert np.abs(found.load_features() - clean).mean() < 0.4 * np.abs(noisy - clean).mean()
+
+
+def test_mistakes_name_the_cut_and_leave_nothing(cuts, tmp_path):
+    for bad, config, complaint in (
+        (stored(cuts, tmp_path / "mfcc", Mfcc()), None, "cut0: its features are kaldi-mfcc"),
+        (cuts, EnhancedFbankConfig(mask="oracle"), "cut/0: the oracle mask needs a mixed cut"),
+    ):
+        with pytest.raises(mdfront.InputError, match=complaint):
+            enhance_cuts(bad, tmp_path / "out", config)
+        assert not (tmp_path / "out").exists()
+    with pytest.raises(mdfront.InputError, match="Resample"):
+        EnhancedFbank().extract(np.zeros(8000, np.float32), 8000)
+
+
+def test_a_damaged_manifest_is_named_with_its_line(cli, cuts):
+    cuts.to_file("cuts.jsonl")
+    Path("cuts.jsonl").write_text(Path("cuts.jsonl").read_text()[:-30])
+    assert "cuts.jsonl:3" in cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats", status=255).err
+
+
+def test_dask_gives_the_local_features_though_a_worker_is_killed(cuts, tmp_path):
+    from distributed import Client, LocalCluster
+
+    # The first worker to read this cut's audio is killed in the middle of its share.
+    source, marker = cuts[2].recording.sources[0], tmp_path / "killed"
+    source.type = "command"
+    source.source = f"if mkdir {marker}; then kill -9 $PPID; fi 2>/dev/null; cat {source.source}"
+    marker.mkdir()
+    local = enhance_cuts(cuts, tmp_path / "local")
+    marker.rmdir()
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
+        first = set(client.run(os.getpid).values())
+        assert_same_features(enhance_cuts(cuts, tmp_path / "dask", num_jobs=2, executor=client), local)
+        wait_until(lambda: len(client.nthreads()) == 2)
+        assert len(first - set(client.run(os.getpid).values())) == 1
+        extracted = stored(cuts, tmp_path / "extracted", EnhancedFbank(), num_jobs=2, executor=client)
+    assert_same_features(extracted, local.modify_ids(lambda name: name.replace("/", "")))
