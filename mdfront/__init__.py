@@ -7,11 +7,14 @@ from mdfront.errors import InputError
 from mdfront.options import Options
 
 if TYPE_CHECKING:
-    from mdfront.enhancer import Enhanced, Enhancer, enhance, log_mel
+    from mdfront.enhancer import Enhancer, enhance, enhance_audio, log_mel
     from mdfront.features.config import MelConfig
     from mdfront.io.kaldi_config import read_mel_config
     from mdfront.io.model_file import load_model
     from mdfront.models.model import Model
+    from mdfront.observation import Enhanced
+    from mdfront.plots import plot_utterance, plot_word_errors
+    from mdfront.streaming import Stream
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,9 +24,13 @@ __all__ = [
     "MelConfig",
     "Model",
     "Options",
+    "Stream",
     "enhance",
+    "enhance_audio",
     "load_model",
     "log_mel",
+    "plot_utterance",
+    "plot_word_errors",
     "read_mel_config",
 ]
 
@@ -31,7 +38,11 @@ __all__ = [
 _HOMES = {
     "MelConfig": "features.config",
     "Model": "models.model",
+    "Stream": "streaming",
+    "Enhanced": "observation",
     "load_model": "io.model_file",
+    "plot_utterance": "plots",
+    "plot_word_errors": "plots",
     "read_mel_config": "io.kaldi_config",
 }
 

@@ -1,11 +1,31 @@
-"""The array type that passes between modules."""
+"""The array types that pass between modules."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class LazySignal:
+    """A long recording that is never in memory whole. Slicing it gives an array."""
+
+    length: int
+    read: Callable[[int, int], Array]  # from a first sample, up to a last
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, span: slice) -> Array:
+        first, last, _ = span.indices(self.length)
+        return self.read(first, max(first, last))
+
+
+Signal: TypeAlias = Array | LazySignal  # mono float32 samples in ±1
 
 
 def as_float32(values: ArrayLike) -> Array:
@@ -25,3 +45,25 @@ def quantile(values: Array, share: float) -> Array:
     columns = values.T.copy()
     columns.sort()
     return columns[:, int(share * (len(values) - 1))].copy()
+
+
+class Rows:
+    """The recent rows of a stream, by their numbers since its start."""
+
+    def __init__(self) -> None:
+        self._rows: Array = np.empty(0, np.float32)
+        self.end = 0
+
+    def append(self, rows: Array) -> None:
+        self._rows = np.concatenate([self._rows, rows]) if len(self._rows) else rows.copy()
+        self.end += len(rows)
+
+    def peek(self, first: int, last: int) -> Array:
+        start = self.end - len(self._rows)
+        assert first >= start
+        return self._rows[first - start : last - start]
+
+    def between(self, first: int, last: int) -> Array:
+        """It forgets the rows before `first`."""
+        self._rows = self.peek(first, self.end)
+        return self._rows[: last - first]

@@ -14,6 +14,7 @@ class Method:
     uses_audio: bool = False  # whether to read the audio for it, where there is some
     partner: str | None = None  # the mask that an imputer goes with by default
     unbounded: bool = False  # a mask whose missing cells have no bound, or an imputer that can fill such cells
+    streams: bool = False  # whether it can work as the frames arrive
     masked: bool = False  # a scorer that reads the observation and its mask, not the imputed values
 
     def load(self) -> Any:
@@ -22,27 +23,41 @@ class Method:
 
 
 MASKS = {
-    "learned": Method("masks.learned:LearnedMask", "the network's probability that speech dominates", uses_audio=True),
+    "learned": Method(
+        "masks.learned:LearnedMask", "the network's probability that speech dominates", uses_audio=True, streams=True
+    ),
     "denoised": Method(
         "masks.denoised:DenoisedMask", "trusts what another denoiser kept; needs --denoised", uses_audio=True
     ),
-    "snr": Method("masks.snr:SnrMask", "the local SNR against a noise estimate"),
-    "negative-energy": Method("masks.snr:NegativeEnergyMask", "reliable wherever the noise estimate is exceeded"),
+    "snr": Method("masks.snr:SnrMask", "the local SNR against a noise estimate", streams=True),
+    "negative-energy": Method(
+        "masks.snr:NegativeEnergyMask", "reliable wherever the noise estimate is exceeded", streams=True
+    ),
     "bayes": Method("masks.bayes:BayesMask", "a Bayesian classifier of each cell and its neighbours (Raj 2000)"),
     "harmonicity": Method(
         "masks.harmonicity:HarmonicityMask", "where the waveform is periodic; needs audio", uses_audio=True
     ),
     "particle": Method("masks.particle:ParticleMask", "from a particle filter; with soft-mean, PFR (Faubel 2008)"),
-    "band": Method("masks.band:BandMask", "a pass band; restores telephone speech to wide band", unbounded=True),
+    "band": Method(
+        "masks.band:BandMask", "a pass band; restores telephone speech to wide band", unbounded=True, streams=True
+    ),
     "oracle": Method("masks.oracle:OracleMask", "from the true --speech, and --noise if given"),
 }
 IMPUTERS = {
-    "learned": Method("imputers.learned:LearnedImputer", "the network's mean below the bound", uses_audio=True),
+    "learned": Method(
+        "imputers.learned:LearnedImputer", "the network's mean below the bound", uses_audio=True, streams=True
+    ),
     "soft-mean": Method(
-        "imputers.soft_mean:SoftMeanImputer", "truncated means of a diagonal mixture (Faubel 2008)", unbounded=True
+        "imputers.soft_mean:SoftMeanImputer",
+        "truncated means of a diagonal mixture (Faubel 2008)",
+        unbounded=True,
+        streams=True,
     ),
     "cluster": Method(
-        "imputers.cluster:ClusterImputer", "bounded MAP in full-covariance clusters (Raj 2000)", unbounded=True
+        "imputers.cluster:ClusterImputer",
+        "bounded MAP in full-covariance clusters (Raj 2000)",
+        unbounded=True,
+        streams=True,
     ),
     "correlation": Method(
         "imputers.correlation:CorrelationImputer", "from correlated cells in nearby frames (Raj 2000)", unbounded=True
@@ -52,7 +67,10 @@ IMPUTERS = {
         "imputers.particle:ParticleImputer", "a particle filter of the noise, PFE (Faubel 2008)", partner="particle"
     ),
     "subtraction": Method(
-        "imputers.subtraction:SubtractionImputer", "spectral subtraction, the baseline", partner="negative-energy"
+        "imputers.subtraction:SubtractionImputer",
+        "spectral subtraction, the baseline",
+        partner="negative-energy",
+        streams=True,
     ),
 }
 SCORERS = {
@@ -81,6 +99,10 @@ CORPORA = (
     "tidigits",
     "wsj",
 )  # corpora.prepare_NAME
+
+
+def streaming(table: dict[str, Method]) -> dict[str, Method]:
+    return {name: method for name, method in table.items() if method.streams}
 
 
 def look_up(table: dict[str, Method], name: str, kind: str) -> Method:

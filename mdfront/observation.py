@@ -16,7 +16,8 @@ class Observation:
     noise: Array | None = None
     denoised: Array | None = None
     seed: int = 0
-    memo: dict[str, Any] = field(default_factory=dict)  # work that a mask and an imputer share
+    # Work that a mask and an imputer share. A stream puts here what needs the past: prediction, noise and level.
+    memo: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -49,3 +50,13 @@ class Prediction(NamedTuple):
     mean: Array
     variance: Array
     reliability: Array
+
+
+@dataclass(frozen=True)
+class Enhanced:
+    """The result for one utterance. Each array is float32, (frames, bands)."""
+
+    log_mel: Array
+    mask: Array  # 1 where speech dominates, 0 where noise does
+    observed: Array  # the input less the noise in its reliable cells: their clean value, and a bound on the others
+    variance: Array | None = None  # of each cell of `log_mel`, if the enhancer was asked for it

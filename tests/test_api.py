@@ -45,7 +45,8 @@ LAYERS = [
     "settings training io",
     "masks",
     "imputers",
-    "enhancer",
+    "chain",
+    "enhancer streaming plots",
     "runs",
     "corpora",
     "cli __init__ __main__",
@@ -53,6 +54,7 @@ LAYERS = [
 HOMES = {
     "kaldiio": "io/matrices.py",
     "torch": ("training/graph.py", "training/loss.py", "training/network.py"),
+    "matplotlib": "plots.py",
     "lhotse": "corpora/",
 }
 

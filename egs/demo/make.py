@@ -1,4 +1,4 @@
-"""Make noisy.wav from the recordings in Debian's pocketsphinx-testdata.
+"""Make noisy.wav and clean.flac from the recordings in Debian's pocketsphinx-testdata.
 
 make.py [FOLDER]    FOLDER defaults to where that package puts them
 """
@@ -19,7 +19,8 @@ def main() -> None:
     calls = np.concatenate([soundfile.read(path)[0] for path in sorted(folder.glob("cards/*.wav"))])
     babble = np.sum([np.roll(calls, rng.integers(len(calls)))[: len(speech)] for _ in range(TALKERS)], axis=0)
     mixture = speech + babble * np.sqrt(speech.var() / babble.var() / 10 ** (SNR / 10))
-    soundfile.write(Path(__file__).parent / "noisy.wav", 0.5 * mixture / np.abs(mixture).max(), RATE)
+    for name, samples in (("noisy.wav", mixture), ("clean.flac", speech)):
+        soundfile.write(Path(__file__).parent / name, 0.5 * samples / np.abs(mixture).max(), RATE)
 
 
 if __name__ == "__main__":

@@ -85,9 +85,7 @@ def add_number(group: Any, name: str, default: float, low: float, high: float, t
     group.add_argument(name, type=within(low, high, kind), default=default, metavar=metavar, help=text)
 
 
-def add_source_options(parser: Parser, features: bool = True) -> None:
-    """`features` says whether the command also reads stored features."""
-    group = parser.add_argument_group("input")
+def add_config_options(group: Any) -> None:
     group.add_argument(
         "--config",
         action="append",
@@ -99,6 +97,11 @@ def add_source_options(parser: Parser, features: bool = True) -> None:
     for name, default in SETTINGS.items():
         flag, kind = "--" + name.replace("_", "-"), _boolean if isinstance(default, bool) else str
         group.add_argument(flag, type=kind, action=_Setting, dest="settings", default=[], help=argparse.SUPPRESS)
+
+
+def add_source_options(parser: Parser, features: bool = True) -> None:
+    """`features` says whether the command also reads stored features."""
+    add_config_options(group := parser.add_argument_group("input"))
     if features:
         group.add_argument(
             "--input-type", choices=("audio", "fbank", "mfcc"), help="what the input holds (default: found out)"

@@ -2,7 +2,7 @@
 
 import argparse
 from dataclasses import fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mdfront.cli.arguments import Parser, add_flag, filled
 from mdfront.methods import IMPUTERS, MASKS, Method
@@ -56,8 +56,13 @@ def add_choice_options(parser: Parser, sides: bool = True) -> None:
     _add_parameters(parser)
 
 
+def add_clean_option(group: Any) -> None:
+    text = "log-mels or audio of the clean speech, to compare with (default: --speech)"
+    group.add_argument("--clean", dest="clean_table", metavar="RSPEC", help=text)
+
+
 def choice_of(args: argparse.Namespace) -> "Choice":
     from mdfront.runs.front_end import Choice
 
-    sides = {name: table for name in _SIDES if (table := getattr(args, f"{name}_table", None)) is not None}
+    sides = {name: table for name in (*_SIDES, "clean") if (table := getattr(args, f"{name}_table", None)) is not None}
     return filled(Choice, args, options=filled(Options, args), sides=sides)

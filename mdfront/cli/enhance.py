@@ -11,6 +11,7 @@ SUMMARY = "Reconstruct the log-mel cells that noise has drowned."
 EXAMPLES = f"""{listing(masks=MASKS, imputers=IMPUTERS)}
 
 examples:
+  mdfront enhance noisy.wav clean.wav
   mdfront enhance noisy.wav ark,t:enhanced.txt
   mdfront enhance data/test data/test_enhanced
   mdfront enhance --config conf/fbank.conf scp:feats.scp ark,scp:out.ark,out.scp"""
@@ -21,11 +22,17 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "input", metavar="IN", help="an rspecifier of features or audio, a data directory, or an audio file"
     )
-    parser.add_argument("out", metavar="OUT", help="a wspecifier, or a new data directory if IN is one")
+    parser.add_argument(
+        "out", metavar="OUT", help="a wspecifier, a .wav or .flac file, or a new data directory if IN is one"
+    )
     add_source_options(parser)
     add_choice_options(parser)
     group = parser.add_argument_group("output")
-    group.add_argument("--output", choices=("fbank", "mfcc"), help="what to write (default: what was read)")
+    group.add_argument(
+        "--output",
+        choices=("fbank", "mfcc", "audio"),
+        help="what to write (default: features of the kind that was read)",
+    )
     group.add_argument(
         "--mfcc-config",
         metavar="FILE",
@@ -38,7 +45,8 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mdfront.runs.enhance import EnhanceJob, enhance_all
+    from mdfront.runs.enhance_audio import enhance_recordings, wants_audio
     from mdfront.runs.source import SourceOptions
 
     job = filled(EnhanceJob, args, source=filled(SourceOptions, args), choice=choice_of(args))
-    log.info("enhanced %s", enhance_all(job))
+    log.info("enhanced %s", enhance_recordings(job) if wants_audio(job) else enhance_all(job))

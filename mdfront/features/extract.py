@@ -1,18 +1,22 @@
 """Log-mels from a waveform."""
 
 import math
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.arrays import Array, as_float32
+from mdfront.arrays import Array, LazySignal, Signal, as_float32
 from mdfront.errors import InputError
 from mdfront.features.config import FULL_SCALE, POWER_FLOOR, MelConfig
 from mdfront.features.filterbank import mel_filters
 from mdfront.features.spectrum import cut_frames, frame_starts, in_blocks, power_of, taper, transform
 
-_MAX_AMPLITUDE = 1e6  # lets floats on the 16-bit scale through, and keeps powers inside float32
+Samples = TypeVar("Samples", bound=Signal)
+
+MAX_AMPLITUDE = 1e6  # lets floats on the 16-bit scale through, and keeps powers inside float32
+_FILTER_REACH = 10  # samples at the lower rate; SciPy's choice
 
 
 class Analysis(NamedTuple):
@@ -28,17 +32,20 @@ def as_samples(audio: ArrayLike) -> Array:
             f"the audio is {samples.dtype} of shape {samples.shape}. Give one channel, as floats in ±1 or int16"
         )
     samples = samples / np.float32(FULL_SCALE["kaldi"]) if samples.dtype == np.int16 else as_float32(samples)
-    if len(samples) and not max(samples.max(), -samples.min()) <= _MAX_AMPLITUDE:
+    if len(samples) and not max(samples.max(), -samples.min()) <= MAX_AMPLITUDE:
         raise InputError("the audio holds NaN, infinite or huge samples. Give floats in ±1")
     return samples
 
 
-def analyse(samples: Array, config: MelConfig, raw_energy: bool = True, seed: int = 0) -> Analysis:
-    """Kaldi's log-mels of float32 `samples` in ±1. `seed` fixes the dither."""
-    count = config.count_frames(len(samples))
+def analyse(
+    samples: Signal, config: MelConfig, raw_energy: bool = True, seed: int = 0, only: range | None = None
+) -> Analysis:
+    """Kaldi's log-mels, of every frame or `only` some. `seed` fixes the dither."""
+    wanted = range(config.count_frames(len(samples))) if only is None else only
+    count = len(wanted)
     mel, energy = np.empty((count, config.num_mel_bins), np.float32), np.empty(count, np.float32)
     rng = np.random.default_rng(seed) if config.dither else None
-    for rows, starts in in_blocks(frame_starts(range(count), config)):
+    for rows, starts in in_blocks(frame_starts(wanted, config)):
         frames = cut_frames(samples, starts, config.window_size, FULL_SCALE[config.scale])
         if rng:
             frames += np.float32(config.dither) * rng.standard_normal(frames.shape, np.float32)
@@ -51,10 +58,27 @@ def analyse(samples: Array, config: MelConfig, raw_energy: bool = True, seed: in
     return Analysis(mel, energy)
 
 
-def resample(samples: Array, rate: float, wanted: float) -> Array:
-    if rate == wanted or not len(samples):
+@lru_cache(maxsize=4)
+def _low_pass(ratio: int) -> Array:
+    from scipy.signal import firwin  # slow to import
+
+    return as_float32(firwin(2 * _FILTER_REACH * ratio + 1, 1 / ratio, window=("kaiser", 8.0)))
+
+
+def resample(samples: Samples, rate: float, wanted: float) -> Samples:
+    if round(rate) == round(wanted) or not len(samples):
         return samples
-    from scipy.signal import resample_poly  # slow to import
+    from scipy.signal import resample_poly
 
     common = math.gcd(round(rate), round(wanted))
-    return as_float32(resample_poly(samples, round(wanted) // common, round(rate) // common, window=("kaiser", 8.0)))
+    up, down = round(wanted) // common, round(rate) // common
+    margin = -(-_FILTER_REACH // min(up, down))  # in periods of `up` outputs and `down` inputs
+
+    def read(first: int, last: int) -> Array:
+        start = max(0, first // up - margin)
+        stretch = samples[start * down : (last // up + 1 + margin) * down]
+        resampled = resample_poly(stretch, up, down, window=_low_pass(max(up, down)))
+        return as_float32(resampled[first - start * up : last - start * up])
+
+    result = LazySignal(-(-len(samples) * up // down), read)
+    return cast(Samples, result if isinstance(samples, LazySignal) else result[:])

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mdfront.arrays import Array
+from mdfront.arrays import Array, Signal
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import hertz_to_mel, triangles
 from mdfront.features.spectrum import cut_frames, frame_starts, in_blocks, power_of, transform, window
@@ -22,7 +22,7 @@ _TYPICAL_PERIOD = 1 / 160
 FINE_WIDTH = _RIPPLE.stop - _RIPPLE.start + 2 * _GROUPS + 2
 
 
-def fine_spectra(samples: Array, centres: Array, rate: float) -> Array:
+def fine_spectra(samples: Signal, centres: Array, rate: float) -> Array:
     """(frames, FINE_BINS) complex spectra of long windows around the samples `centres`."""
     size = round(rate * WINDOW_SECONDS)
     frames = cut_frames(samples, centres - size // 2, size, 1.0)
@@ -75,7 +75,7 @@ def describe_harmonics(power: Array) -> Array:
     return np.column_stack([ripple[:, _RIPPLE], 3 * fit, 4 * depth - 2, strength, pitch])
 
 
-def harmonic_features(samples: Array, frames: range, config: MelConfig) -> Array:
+def harmonic_features(samples: Signal, frames: range, config: MelConfig) -> Array:
     """`describe_harmonics` at the centres of some frames of `config`."""
     features = np.empty((len(frames), FINE_WIDTH), np.float32)
     for rows, centres in in_blocks(frame_starts(frames, config) + config.window_size // 2):

@@ -1,8 +1,9 @@
 """Archives do not say what they hold. These checks catch what cannot be plain log-mels."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mdfront.arrays import Array
+from mdfront.arrays import Array, as_float32
 from mdfront.errors import InputError
 from mdfront.features.config import LOG_FLOOR
 from mdfront.kernels.jit import kernel
@@ -13,6 +14,7 @@ CORPUS_MEAN = 0.3  # what is left of speakers' zero means in a few minutes of sp
 
 _ROUGH = 4.0  # median step between columns: about 0.6 in log-mels, and 10 in liftered cepstra
 _FIRST_STEP = 20.0  # from C0 to C1; no two neighbouring bands differ by 87 dB for long
+_MASK_SLACK = 0.01  # what compression can add to a stored mask
 _SAMPLED_ROWS = 16
 _MIN_ROWS = 8  # fewer frames have a zero mean by chance
 
@@ -21,6 +23,33 @@ def require_finite(matrix: Array, what: str) -> None:
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(f"the {what} hold {matrix[row, column]} at frame {row}, column {column}. Compute them again")
+
+
+def checked_matrix(values: ArrayLike, what: str, shape: tuple[int, ...] | None = None) -> Array:
+    try:
+        matrix = as_float32(values)
+    except (TypeError, ValueError):
+        raise InputError(f"the {what} are not numbers. Give a (frames, bands) array") from None
+    if matrix.ndim != 2:
+        raise InputError(f"the {what} have the shape {matrix.shape}. Give one utterance, as (frames, bands)")
+    if shape and matrix.shape != shape:
+        raise InputError(
+            f"the {what} are {matrix.shape[0]} x {matrix.shape[1]}, but the log-mels are {shape[0]} x {shape[1]}. "
+            "Compute both from audio of the same length, with the same configuration"
+        )
+    if matrix.size and not max(matrix.max(), -matrix.min()) <= MAX_LOG_POWER:
+        require_finite(matrix, what)
+        raise InputError(
+            f"the {what} reach {np.abs(matrix).max():.3g}, too much for log-mels. Check what they are, and --config"
+        )
+    return matrix
+
+
+def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
+    values = checked_matrix(mask, "mask's values", shape)
+    if values.min() < -_MASK_SLACK or values.max() > 1 + _MASK_SLACK:
+        raise InputError(f"the mask runs from {values.min():g} to {values.max():g}. Give values from 0 to 1")
+    return np.clip(values, 0, 1)
 
 
 @kernel

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mdfront.arrays import Array
+from mdfront.arrays import Array, Signal
 from mdfront.features.config import MelConfig
 from mdfront.kernels.jit import kernel
 
@@ -41,8 +41,7 @@ def in_blocks(starts: Array) -> Iterator[tuple[slice, Array]]:
 
 
 @kernel
-def cut_frames(samples: Array, starts: Array, size: int, gain: float) -> Array:
-    """Frames of `size` samples, times `gain`. The recording is mirrored at its ends."""
+def _cut(samples: Array, starts: Array, size: int, gain: float) -> Array:
     frames = np.empty((len(starts), size), np.float32)
     total, scale = len(samples), np.float32(gain)
     for t, start in enumerate(starts):
@@ -56,6 +55,15 @@ def cut_frames(samples: Array, starts: Array, size: int, gain: float) -> Array:
                 index = (start + i) % (2 * total)
                 frame[i] = scale * samples[index if index < total else 2 * total - 1 - index]
     return frames
+
+
+def cut_frames(samples: Signal, starts: Array, size: int, gain: float) -> Array:
+    """Frames of `size` samples from ascending `starts`, times `gain`. The recording is mirrored at its ends."""
+    if isinstance(samples, np.ndarray):
+        return _cut(samples, starts, size, gain)
+    first, last = int(starts[0]), int(starts[-1]) + size
+    first, last = max(0, min(first, 2 * len(samples) - last)), max(last, -first)  # with what is mirrored
+    return _cut(samples[first:last], starts - first, size, gain)
 
 
 @kernel

@@ -6,7 +6,7 @@ from mdfront.arrays import Array, as_float32
 from mdfront.kernels.jit import inline, kernel
 from mdfront.kernels.linear import bounded_map, eliminate, normalise_scores, span
 from mdfront.kernels.special import f32, log, log_cdf, truncated_moments, u64
-from mdfront.models.level import speech_level
+from mdfront.models.level import level_of
 from mdfront.observation import Estimate, Evidence
 from mdfront.settings import Settings
 
@@ -167,7 +167,7 @@ class ClusterImputer:
 
     def __call__(self, evidence: Evidence) -> Estimate:
         values, reliability, settings = evidence.values, evidence.reliability, self.settings
-        level = speech_level(values, settings.config, reliability)
+        level = level_of(evidence, settings.config)
         choices = self.shortlist, settings.options.clusters, settings.options.bounded, settings.variance
         mean, variance = _impute(values, reliability, level, self.screen, self.clusters, *choices)
         return Estimate(mean, variance if settings.variance else None)

@@ -6,7 +6,7 @@ from mdfront.arrays import Array, as_float32
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import normalise_scores, span
 from mdfront.kernels.special import INV_SQRT_2PI, exp, f32, log, normal_cdf, scaled_tail
-from mdfront.models.level import speech_level
+from mdfront.models.level import level_of
 from mdfront.models.mixture import FLOOR_MARGIN
 from mdfront.observation import Estimate, Evidence
 from mdfront.settings import Settings
@@ -99,7 +99,7 @@ class SoftMeanImputer:
 
     def __call__(self, evidence: Evidence) -> Estimate:
         values, reliability, settings = evidence.values, evidence.reliability, self.settings
-        level = speech_level(values, settings.config, reliability)
+        level = level_of(evidence, settings.config)
         mean, variance = _impute(
             values,
             reliability,

@@ -11,14 +11,16 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from mdfront.arrays import Array, as_float32
+from mdfront.arrays import Array, Signal
 from mdfront.errors import InputError, blaming
+from mdfront.features.extract import MAX_AMPLITUDE
 from mdfront.io.inputs import Stream, open_file, open_input, read_exactly, split_offset
 from mdfront.io.specifiers import parse_rspecifier
+from mdfront.io.spool import gathered
 from mdfront.io.tables import Table
 from mdfront.io.text import read_lines
 
@@ -102,6 +104,23 @@ def _fetch_once(location: str, run: int) -> bytes:
     return _fetch(location)
 
 
+def _blocks(sound: Any, channel: int, length: int) -> Iterator[Array]:
+    size = max(1, _BLOCK // sound.channels)
+    for start in range(0, length, size):
+        block = sound.read(wanted := min(size, length - start), "float32", always_2d=True)[:, channel]
+        if len(block) < wanted:
+            raise InputError("the audio is truncated. Write or copy it again")
+        if not max(block.max(), -block.min()) <= MAX_AMPLITUDE:
+            raise InputError("the audio holds NaN, infinite or huge samples. Write it again")
+        yield block
+
+
+class Form(NamedTuple):
+    rate: int
+    channels: int
+    subtype: str  # libsndfile's name for the kind of sample
+
+
 @dataclass(frozen=True)
 class Clip:
     """Where a stretch of audio is. It is decoded only on request, so workers can share that cost."""
@@ -132,9 +151,9 @@ class Clip:
                 reason = error.error_string.rstrip(".")
                 raise InputError(f"cannot decode the audio: {reason}. Give whole WAV, FLAC or SPHERE files") from None
 
-    def rate(self) -> int:
+    def form(self) -> Form:
         with self._open() as sound:
-            return int(sound.samplerate)
+            return Form(int(sound.samplerate), sound.channels, sound.subtype)
 
     def _span(self, rate: int, frames: int) -> tuple[int, int]:
         length = frames / rate
@@ -142,8 +161,8 @@ class Clip:
             raise InputError(f"the segment lies beyond the recording's {length:.2f} s. Mend the segments file")
         return int(self.start * rate + 0.5), frames if self.end is None else min(frames, int(self.end * rate + 0.5))
 
-    def read(self) -> tuple[Array, int]:
-        """Mono float32 samples in ±1, and their rate."""
+    def signal(self) -> tuple[Signal, int]:
+        """The samples of one channel, and their rate."""
         with self._open() as sound:
             if self.channel is None and sound.channels > 1:
                 log.warning("%s has %d channels; using the first. Choose with --channel", self.location, sound.channels)
@@ -154,16 +173,12 @@ class Clip:
                 raise InputError(f"the audio is damaged, or over {MAX_SAMPLES} samples long. Cut it into segments")
             if first:
                 sound.seek(first)
-            samples, size = np.empty(last - first, np.float32), max(1, _BLOCK // sound.channels)
-            for start in range(0, len(samples), size):
-                wanted = samples[start : start + size]
-                block = sound.read(len(wanted), "float32", always_2d=True)[:, channel]
-                if len(block) < len(wanted):
-                    raise InputError("the audio is truncated. Write or copy it again")
-                if not np.isfinite(block).all():
-                    raise InputError("the audio holds NaN or infinite samples. Write it again")
-                wanted[:] = block
-            return as_float32(samples), int(sound.samplerate)
+            return gathered(_blocks(sound, channel, last - first), last - first), int(sound.samplerate)
+
+    def read(self) -> tuple[Array, int]:
+        """The same in memory, however long."""
+        samples, rate = self.signal()
+        return samples[:], rate
 
 
 class _Anonymous:

@@ -1,16 +1,35 @@
 """Writing audio."""
 
 import io
+from collections.abc import Iterable
 
 from mdfront.arrays import Array
+from mdfront.errors import InputError
 
 FORMATS = {".wav": "WAV", ".flac": "FLAC"}
+_DEEP = ("PCM_24", "PCM_32", "FLOAT", "DOUBLE")
 
 
-def encode_audio(samples: Array, rate: int, kind: str = "WAV", subtype: str = "PCM_16") -> bytes:
+def subtype_for(kind: str, own: str) -> str:
+    """At least 16 bits, and as many as the input had if the format can hold them."""
+    return "PCM_16" if own not in _DEEP else own if kind == "WAV" else "PCM_24"
+
+
+def encode_blocks(blocks: Iterable[Array], rate: int, channels: int, kind: str, subtype: str) -> bytes:
     """From floats in ±1, with a column for each channel if there are several."""
     import soundfile
 
-    data = io.BytesIO()
-    soundfile.write(data, samples, rate, subtype, format=kind)
+    try:
+        with soundfile.SoundFile(data := io.BytesIO(), "w", rate, channels, subtype, format=kind) as sound:
+            for block in blocks:
+                sound.write(block)
+    except soundfile.LibsndfileError:
+        raise InputError(f"{kind} cannot hold {channels} channels at {rate} Hz. Write a .wav file") from None
+    if kind == "WAV" and data.tell() >= 1 << 32:
+        raise InputError("the audio is over the 4 GiB that WAV can hold. Write a .flac file")
     return data.getvalue()
+
+
+def encode_audio(samples: Array, rate: int) -> bytes:
+    """A 16-bit WAV file."""
+    return encode_blocks([samples], rate, 1 if samples.ndim == 1 else samples.shape[1], "WAV", "PCM_16")

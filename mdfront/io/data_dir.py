@@ -103,10 +103,12 @@ class DataDir:
                 tables[name] = {key: table[key] for key in kept if key in table}
         return tables
 
-    def files(self, keys: Collection[str]) -> dict[str, bytes]:
-        """What still holds of these utterances when their features change."""
+    def files(self, keys: Collection[str], recut: bool = False) -> dict[str, bytes]:
+        """What still holds of these utterances when their features change, or if `recut` their recordings."""
         whole = {name: (self.folder / name).read_bytes() for name in _WHOLE if (self.folder / name).is_file()}
-        return whole | {name: format_keyed(table) for name, table in self.subset(keys).items()}
+        files = whole | {name: format_keyed(table) for name, table in self.subset(keys).items()}
+        stale = ("segments", *_BY_RECORDING, *_WHOLE) if recut and "segments" in self.tables else ()
+        return {name: data for name, data in files.items() if name not in stale}
 
 
 def feature_files(frames: dict[str, int], config: FeatureConfig) -> dict[str, bytes]:

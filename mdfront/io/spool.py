@@ -1,10 +1,14 @@
 """Arrays that wait on disk, so that memory does not grow with the corpus."""
 
 import tempfile
+import weakref
+from collections.abc import Iterable
 
 import numpy as np
 
-from mdfront.arrays import Array
+from mdfront.arrays import Array, LazySignal, Signal, as_float32
+
+LONG_SIGNAL = 1 << 23  # samples: 9 minutes at 16 kHz
 
 
 class Spool:
@@ -26,3 +30,21 @@ class Spool:
 
     def close(self) -> None:
         self._file.close()
+
+
+def gathered(blocks: Iterable[Array], length: int) -> Signal:
+    """Consecutive blocks of samples as one signal, which waits on disk if it is long."""
+    if length <= LONG_SIGNAL:
+        return np.concatenate([np.empty(0, np.float32), *blocks], dtype=np.float32)
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+
+    def read(first: int, last: int) -> Array:
+        samples = np.empty(last - first, np.float32)
+        file.seek(samples.itemsize * first)
+        file.readinto(samples.data)
+        return samples
+
+    weakref.finalize(read, file.close)
+    for block in blocks:
+        file.write(as_float32(block).data)
+    return LazySignal(length, read)

@@ -54,3 +54,28 @@ def tracked_noise(noisy: Array, frame_shift: float) -> Array:
     track += follow_noise(heard[::-1].copy(), state, rate)[::-1]
     track /= 2
     return track if heard is noisy else track[np.maximum(np.cumsum(sounding) - 1, 0)]
+
+
+class RunningNoise:
+    """Either estimate from past frames alone, a few frames at a time. It starts anew after digital silence."""
+
+    def __init__(self, frame_shift: float, first_frames: int | None) -> None:
+        self.rate, self.first_frames = frame_shift / 1000 / _MEMORY_SECONDS, first_frames
+        self.state, self.seen = np.empty((2, 0), np.float32), 0
+
+    def _average(self, noisy: Array) -> None:
+        """Take these frames into the mean magnitude."""
+        total = np.logaddexp.reduce(noisy / 2)
+        if self.seen:
+            total = np.logaddexp(total, self.state[0] / 2 + np.log(self.seen))
+        self.state[0] = 2 * (total - np.log(self.seen + len(noisy)))
+
+    def __call__(self, noisy: Array) -> Array:
+        if not self.seen or noisy[-1].mean() > self.state[0].mean() + _SILENT:
+            self.state, self.seen = np.stack([noisy[-1], np.zeros_like(noisy[0])]), 0
+        if self.first_frames is not None and self.seen < self.first_frames:
+            self._average(noisy[: self.first_frames - self.seen])
+        self.seen += len(noisy)
+        if self.first_frames is None and noisy.mean() > self.state[0].mean() - _SILENT:
+            return follow_noise(noisy, self.state, max(self.rate, 1 / (self.seen + 1)))
+        return np.tile(self.state[0], (len(noisy), 1))

@@ -17,17 +17,19 @@ class _NoiseMask:
         self.options, self.frame_shift = settings.options, settings.config.frame_shift
         self.tracking = settings.options.noise_estimate == "tracker"
 
-    def noise(self, noisy: Array) -> Array:
+    def noise(self, observation: Observation) -> Array:
+        if "noise" in observation.memo:
+            return observation.memo["noise"]
         if self.tracking:
-            return tracked_noise(noisy, self.frame_shift)
-        return first_frames_noise(noisy, self.options.noise_frames)
+            return tracked_noise(observation.noisy, self.frame_shift)
+        return first_frames_noise(observation.noisy, self.options.noise_frames)
 
 
 class SnrMask(_NoiseMask):
     """Reliable where a cell is far enough above the noise. With the first-frames estimate it is as published."""
 
     def __call__(self, observation: Observation) -> Mask:
-        noise = self.noise(observation.noisy)
+        noise = self.noise(observation)
         if self.tracking:
             excess = smooth(observation.noisy - noise, 1)
             return Mask(decide(excess, self.options, TRACKER_THRESHOLD, soft=True), noise, ESTIMATED_SMOOTHING)
@@ -38,5 +40,5 @@ class NegativeEnergyMask(_NoiseMask):
     """Reliable where subtracting the noise leaves something."""
 
     def __call__(self, observation: Observation) -> Mask:
-        noise = self.noise(observation.noisy)
+        noise = self.noise(observation)
         return Mask(decide(observation.noisy - noise, self.options, 0.0, soft=False), noise)

@@ -84,12 +84,20 @@ def _relative(grid: Array, levels: Array, floors: Array, present: Array) -> Arra
     return inputs.reshape(len(grid), -1)
 
 
-def network_input(log_power: Array, adapter: Adapter, causal: bool) -> Array:
-    """(frames, INPUT_WIDTH): the grid relative to the overall level, and to each band's floor."""
+def no_past() -> Array:
+    return np.zeros(BANDS + 2)
+
+
+def network_input(log_power: Array, adapter: Adapter, causal: bool, past: Array | None = None) -> Array:
+    """(frames, INPUT_WIDTH): the grid relative to the overall level, and to each band's floor.
+
+    `past` carries the causal references from one call to the next. It starts as `no_past()`.
+    """
     grid = log_power @ adapter.onto + adapter.offset
     loudness = _loudness(grid, grid.max())
     if causal:
-        return _relative(grid, *running_references(grid, loudness, np.zeros(BANDS + 2)), adapter.present)
+        references = running_references(grid, loudness, no_past() if past is None else past)
+        return _relative(grid, *references, adapter.present)
     level = log_mean_exp(loudness).reshape(1)
     return _relative(grid, level, quantile(grid[loudness > level - _SILENT], _FLOOR_SHARE)[None], adapter.present)
 

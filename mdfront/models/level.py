@@ -1,5 +1,6 @@
 """The level of an utterance. Priors describe speech relative to it, so the gain never matters."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -9,9 +10,12 @@ from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import band_centres, live_bands, white_response
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.special import exp, f32
+from mdfront.observation import Evidence
 
 _VOICE_BAND = (250, 3400)  # Hz; every channel passes these, and rumble does not reach them
 _UNRELIABLE_WEIGHT = 0.01  # so that an utterance without a reliable cell has a level too
+_MEMORY = 250  # calls, of eight frames each, over which a running level forgets
+_HEADROOM = 2.0  # nats; until speech comes, a stream expects it this far above its first frames
 
 
 @lru_cache(maxsize=16)
@@ -40,3 +44,28 @@ def speech_level(log_power: Array, config: MelConfig, reliability: Array | None 
     trust = np.ones_like(log_power) if reliability is None else reliability
     powers = _frame_powers(log_power, trust, _band_weights(config), peak)
     return peak + float(powers @ np.log(powers) / powers.sum())
+
+
+class RunningLevel:
+    """`speech_level` of all the frames that it has been shown, with a fading memory."""
+
+    def __init__(self) -> None:
+        self.level, self.log_weight = 0.0, -math.inf
+        self.least: float | None = None
+
+    def __call__(self, log_power: Array, config: MelConfig, reliability: Array) -> float:
+        peak = float(log_power.max())
+        powers = _frame_powers(log_power, reliability, _band_weights(config), peak)
+        level, log_weight = peak + powers @ np.log(powers) / powers.sum(), peak + math.log(powers.sum())
+        self.log_weight = np.logaddexp(self.log_weight - 1 / _MEMORY, log_weight)
+        self.level += math.exp(log_weight - self.log_weight) * (level - self.level)
+        if self.least is None:
+            self.least = speech_level(log_power, config) + _HEADROOM
+        self.least -= 1 / _MEMORY
+        return float(max(self.level, self.least))
+
+
+def level_of(evidence: Evidence, config: MelConfig) -> float:
+    """In a stream, that of the speech so far."""
+    measure = evidence.observation.memo.get("level", speech_level)
+    return measure(evidence.values, config, evidence.reliability)

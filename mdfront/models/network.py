@@ -68,6 +68,11 @@ def _unfold(x: Array) -> Array:
     return x.reshape(-1, x.shape[1] // 2)
 
 
+def whole_steps(x: Array) -> Array:
+    """With the last row repeated up to a multiple of `STRIDE`."""
+    return np.concatenate([x, *[x[-1:]] * (-len(x) % STRIDE)]) if len(x) % STRIDE else x
+
+
 class Network:
     """Predicts clean log-mels in any bands. A causal one reads at most `LOOK_AHEAD` frames ahead."""
 
@@ -86,42 +91,47 @@ class Network:
     def _dense(self, name: str, x: Array, relu: bool = False) -> Array:
         return dense(x, *self.layers[name], relu)
 
-    def _stage(self, name: str, x: Array) -> None:
-        normal, memories = normalise(x), []
-        for direction in self.directions:
-            drive = self._dense(f"{name}.lstm.weight_ih_{direction}", normal)
-            panels, scales, _ = self.layers[f"{name}.lstm.weight_hh_{direction}"]
-            memories.append(lstm(drive, panels, scales, np.zeros((2, MEMORY), np.float32), direction != "l0"))
-        x += self._dense(f"{name}.merge", np.concatenate(memories, axis=1))
-        x += self._dense(f"{name}.narrow", self._dense(f"{name}.widen", normalise(x), relu=True))
+    def fresh_state(self) -> Array:
+        return np.zeros((STAGES, len(self.directions), 2, MEMORY), np.float32)
 
-    def forward(self, inputs: Array, harmonics: Array | None, setting: Array) -> Array:
-        """(frames, 3 BANDS) outputs on the grid. The frames are a multiple of `STRIDE`."""
+    def encode(self, inputs: Array, harmonics: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
+        """The channels at each frame rate. The frames are a multiple of `STRIDE`."""
         panels, scales, bias = self.layers["stem"]
-        full = dense(with_neighbours(inputs), panels, scales, bias + self.setting @ setting, True)
+        full = dense(with_neighbours(inputs), panels, scales, bias + self.setting @ adapter.setting, True)
         half = self._dense("down_half", _fold(full), relu=harmonics is None)
         if harmonics is not None:
             add_relu(half, self._dense("harmonics_half", _fold(self._dense("harmonics", harmonics, relu=True))))
         half += self._dense("encode", with_neighbours(half), relu=True)
-        quarter = self._dense("down_quarter", _fold(half))
-        for stage in range(STAGES):
-            self._stage(f"stages.{stage}", quarter)
-        half += _unfold(self._dense("up_half", normalise(quarter)))
-        half += self._dense("decode", with_neighbours(half), relu=True)
-        outputs = self._dense("head", add_relu(full, self._dense("up_full", half)))
-        outputs[:, :BANDS] += self._dense("skip", inputs)[:, :BANDS]
-        return outputs[:, : 3 * BANDS]
+        return full, half, self._dense("down_quarter", _fold(half))
 
-    def _predict_block(self, noisy: Array, harmonics: Array | None, adapter: Adapter) -> Array:
-        inputs, frames = network_input(noisy, adapter, self.causal), len(noisy)
-        if frames % STRIDE:
-            rows = np.minimum(np.arange(frames + -frames % STRIDE), frames - 1)
-            inputs, harmonics = inputs[rows], None if harmonics is None else harmonics[rows]
-        outputs = self.forward(inputs, harmonics, adapter.setting)[:frames]
-        outputs = as_float32(outputs.reshape(frames, 3, BANDS).transpose(1, 0, 2) @ adapter.back)
+    def remember(self, quarter: Array, state: Array) -> Array:
+        """What the LSTM stages add at half the frame rate. It changes both arguments."""
+        for stage in range(STAGES):
+            name, normal, memories = f"stages.{stage}", normalise(quarter), []
+            for n, direction in enumerate(self.directions):
+                drive = self._dense(f"{name}.lstm.weight_ih_{direction}", normal)
+                panels, scales, _ = self.layers[f"{name}.lstm.weight_hh_{direction}"]
+                memories.append(lstm(drive, panels, scales, state[stage, n], n > 0))
+            quarter += self._dense(f"{name}.merge", np.concatenate(memories, axis=1))
+            quarter += self._dense(f"{name}.narrow", self._dense(f"{name}.widen", normalise(quarter), relu=True))
+        return _unfold(self._dense("up_half", normalise(quarter)))
+
+    def decode(self, noisy: Array, inputs: Array, full: Array, half: Array, adapter: Adapter) -> Array:
+        """The stacked fields of a `Prediction`, for as many frames as `noisy` has."""
+        half = half + self._dense("decode", with_neighbours(half), relu=True)
+        outputs = self._dense("head", add_relu(self._dense("up_full", half).reshape(full.shape), full))
+        outputs[:, :BANDS] += self._dense("skip", inputs)[:, :BANDS]
+        outputs = outputs[: len(noisy), : 3 * BANDS].reshape(len(noisy), 3, BANDS)
+        outputs = as_float32(outputs.transpose(1, 0, 2) @ adapter.back)
         if adapter.detail is not None:
             outputs[0] += (noisy @ adapter.detail + adapter.detail_offset) / 2
         return read_out(outputs, noisy)
+
+    def _predict_block(self, noisy: Array, harmonics: Array | None, adapter: Adapter) -> Array:
+        inputs = whole_steps(network_input(noisy, adapter, self.causal))
+        full, half, quarter = self.encode(inputs, None if harmonics is None else whole_steps(harmonics), adapter)
+        half += self.remember(quarter, self.fresh_state())
+        return self.decode(noisy, inputs, full, half, adapter)
 
     def predict(self, noisy: Array, config: MelConfig, audio: Array | None = None) -> Prediction:
         """Long recordings go through in overlapping blocks, so that only the result grows with them."""

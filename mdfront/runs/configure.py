@@ -27,7 +27,7 @@ def _matrices(preview: list[Utterance]) -> list[tuple[Utterance, Array]]:
 def _first_rate(preview: list[Utterance]) -> float | None:
     for utterance in preview:
         try:
-            return utterance.clip.rate() if utterance.clip else None
+            return utterance.clip.form().rate if utterance.clip else None
         except InputError:
             continue  # It is reported when its turn comes.
     return None

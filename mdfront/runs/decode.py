@@ -16,9 +16,10 @@ from mdfront.io.text import read_keyed, to_bytes, words_of
 from mdfront.methods import SCORERS
 from mdfront.options import Options
 from mdfront.runs.destination import Destination
-from mdfront.runs.front_end import Choice, FrontEnd, WithSides
+from mdfront.runs.front_end import Choice, FrontEnd
 from mdfront.runs.progress import Tally
 from mdfront.runs.recogniser import ALIGN_LEXICON, Recogniser, Result, SystemOptions, Task
+from mdfront.runs.sides import WithSides
 from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.speakers import BySpeaker
 from mdfront.runs.utterances import Utterance, checked_log_mels

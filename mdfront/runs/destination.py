@@ -24,7 +24,8 @@ class Destination:
             spec = Specifier("ark", str(self.folder / "feats.ark"), index=str(self.folder / "feats.scp"))
         else:
             raise InputError(
-                f"'{name}' is not a wspecifier. Write it like ark:out.ark, ark,t:- or ark,scp:out.ark,out.scp"
+                f"'{name}' is not a wspecifier. Write it like ark:out.ark, ark,t:- or ark,scp:out.ark,out.scp; "
+                "for audio, name a .wav file or add --output audio"
             )
         self.writer = TableWriter(spec, outputs, compress, layout.mel.frame_shift, sort_index=self.copy is not None)
 

@@ -15,8 +15,9 @@ from mdfront.io.specifiers import parse_wspecifier
 from mdfront.io.table_writer import TableWriter
 from mdfront.runs.configure import mfcc_layout
 from mdfront.runs.destination import Destination
-from mdfront.runs.front_end import Choice, FrontEnd, WithSides
+from mdfront.runs.front_end import Choice, FrontEnd
 from mdfront.runs.progress import Tally
+from mdfront.runs.sides import WithSides
 from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import Utterance
 
@@ -87,7 +88,8 @@ def enhance_all(job: EnhanceJob) -> Tally:
         usual = read_mel_config(job.mfcc_config) if job.mfcc_config else choice.usual
         source = Source(job.source, tally, stack, usual=usual)
         layout = _output_layout(job, source)
-        worker = _Worker(FrontEnd.of(choice, source, bool(job.variance_out)), layout, bool(job.mask_out))
+        front = FrontEnd.of(choice, source, bool(job.variance_out), lean=not job.mask_out)
+        worker = _Worker(front, layout, bool(job.mask_out))
         utterances = WithSides(source, choice.sides, stack)
         outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), choice.model, job.mfcc_config]))
         destination = Destination(job.out, source, layout, outputs, job.compress)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.enhancer import checked_mask, checked_matrix
 from mdfront.errors import InputError, blaming
+from mdfront.features.plausibility import checked_mask, checked_matrix
 from mdfront.io.outputs import Outputs
 from mdfront.io.specifiers import parse_wspecifier
 from mdfront.io.table_writer import TableWriter

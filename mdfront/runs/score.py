@@ -8,7 +8,7 @@ import numpy as np
 
 from mdfront.errors import InputError
 from mdfront.hmm.word_errors import count_errors, error_interval
-from mdfront.io.text import read_keyed, words_of
+from mdfront.io.text import read_keyed, read_lines, words_of
 
 MAX_WORDS = 100_000  # in one utterance; aligning takes their square
 HEADINGS = ("condition", "utterances", "words", "sub", "del", "ins", "wer", "low", "high")
@@ -20,7 +20,7 @@ def snr_of(condition: str) -> float | None:
     return float(match[1]) if match else None
 
 
-def _words(text: str, path: str, key: str) -> list[str]:
+def checked_words(text: str, path: str, key: str) -> list[str]:
     if len(words := words_of(text)) > MAX_WORDS:
         raise InputError(f"{path}, utterance {key}: it has over {MAX_WORDS} words. Cut it into segments")
     return words
@@ -46,7 +46,9 @@ def score_table(reference: str, hypotheses: str, conditions: str | None, allow_m
         raise InputError(f"{reference} has no words. Give a Kaldi text file")
     groups, everything = defaultdict(list), []
     for key in sorted(truth):
-        everything.append(count_errors(_words(truth[key], reference, key), _words(found.get(key, ""), hypotheses, key)))
+        everything.append(
+            count_errors(checked_words(truth[key], reference, key), checked_words(found.get(key, ""), hypotheses, key))
+        )
         for condition in set(labels.get(key, "").split()):
             groups[condition].append(everything[-1])
     rows = []
@@ -59,3 +61,18 @@ def score_table(reference: str, hypotheses: str, conditions: str | None, allow_m
         rates = totals[1:].sum() / max(totals[0], 1), *error_interval(counts)
         rows.append((name, str(len(counts)), *map(str, totals), *(f"{100 * rate:.2f}" for rate in rates)))
     return rows
+
+
+def read_curve(path: str) -> dict[float, float]:
+    """The word errors at each SNR, from a table that `mdfront score` printed."""
+    lines, curve = [(where, line.split()) for where, line in read_lines(path)], {}
+    if HEADINGS not in (tuple(cells) for _, cells in lines):
+        raise InputError(f"{path} is not a table of word errors. Save what `mdfront score --conditions FILE` prints")
+    for where, cells in lines:
+        if (snr := snr_of(cells[0])) is not None:
+            if snr in curve or len(cells) != len(HEADINGS) or not re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", cells[-3]):
+                raise InputError(f"{where}: the row for {cells[0]} is damaged or repeated. Score again")
+            curve[snr] = float(cells[-3])
+    if not curve:
+        raise InputError(f"{path} has no condition such as 5dB. Give `mdfront score` the SNRs with --conditions")
+    return curve

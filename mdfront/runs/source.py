@@ -40,6 +40,7 @@ class SourceOptions:
     segments: str | None = None
     channel: int | None = None
     check: bool = True
+    folder_config: bool = True  # whether a data directory's own config counts
 
 
 def _attempt(work: Callable[[Any], Result], item: Any) -> Result | InputError:
@@ -67,7 +68,7 @@ class Source:
     ) -> None:
         self.options, self.tally, self.stack, name = options, tally, stack, options.input
         self.folder = Path(name) if not is_specifier(name) and Path(name).is_dir() else None
-        found = find_config(self.folder, kind) if self.folder and not options.config else None
+        found = find_config(self.folder, kind) if self.folder and options.folder_config and not options.config else None
         self.config_files: Sequence[Path | str] = [found] if found else options.config
         kind = kind or ("mfcc" if options.input_type == "mfcc" else None)
         given = read_config(*self.config_files, flags=options.settings, kind=kind) if self.config_files else None

@@ -132,7 +132,7 @@ def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) ->
             priors.add(log_mel)
             source.tally.count(len(log_mel))
             if speech and samples is not None:
-                speech.add(speakers.get(key, key), samples, priors.config.sample_frequency)
+                speech.add(speakers.get(key, key), samples[:], priors.config.sample_frequency)
     source.tally.close(source.name)
 
 

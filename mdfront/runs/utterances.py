@@ -4,13 +4,12 @@ import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
-from mdfront.arrays import Array
-from mdfront.enhancer import checked_matrix
+from mdfront.arrays import Array, Signal
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
-from mdfront.features.extract import Analysis, analyse, as_samples, resample
+from mdfront.features.extract import Analysis, analyse, resample
 from mdfront.features.layout import unpack
-from mdfront.features.plausibility import require_finite, require_log_mels
+from mdfront.features.plausibility import checked_matrix, require_finite, require_log_mels
 from mdfront.io.audio import Clip
 from mdfront.io.kaldi_config import KaldiConfig
 from mdfront.io.text import to_bytes
@@ -36,16 +35,16 @@ class Utterance:
         return (0 if self.features is None else self.features.nbytes) + len((self.clip and self.clip.data) or b"")
 
 
-def samples_of(clip: Clip, config: KaldiConfig) -> Array:
+def samples_of(clip: Clip, config: KaldiConfig) -> Signal:
     """The audio at the configuration's rate."""
-    (samples, rate), wanted = clip.read(), config.features.mel.sample_frequency
+    (samples, rate), wanted = clip.signal(), config.features.mel.sample_frequency
     allowed = config.allow_downsample if rate > wanted else config.allow_upsample and wanted <= _MAX_UPSAMPLING * rate
     if rate != wanted and not allowed:
         raise InputError(
             f"{clip.location} is at {rate} Hz, but the configuration says {wanted:g}. Put --sample-frequency={rate} "
             f"or --allow-{'down' if rate > wanted else 'up'}sample=true in the config file"
         )
-    return resample(as_samples(samples), rate, wanted)
+    return resample(samples, rate, wanted)
 
 
 def stored_log_mels(matrix: Array, layout: FeatureConfig) -> Analysis:
@@ -60,7 +59,7 @@ def stored_log_mels(matrix: Array, layout: FeatureConfig) -> Analysis:
     return unpack(matrix, layout)
 
 
-def log_mels_of(utterance: Utterance, config: KaldiConfig) -> tuple[Analysis, Array | None]:
+def log_mels_of(utterance: Utterance, config: KaldiConfig) -> tuple[Analysis, Signal | None]:
     """The stored log-mels, or else those of the audio; and the samples, if there is audio."""
     if utterance.features is None:
         assert utterance.clip
@@ -73,7 +72,7 @@ def log_mels_of(utterance: Utterance, config: KaldiConfig) -> tuple[Analysis, Ar
         raise InputError(f"its audio: {error}. To enhance without the audio, add --use-audio false") from None
 
 
-def checked_log_mels(utterance: Utterance, config: KaldiConfig, check: bool) -> tuple[Array, Array | None]:
+def checked_log_mels(utterance: Utterance, config: KaldiConfig, check: bool) -> tuple[Array, Signal | None]:
     """The log-mels and any samples, for a run that has no enhancer to check them."""
     with blaming(utterance.origin, utterance.key):
         analysis, samples = log_mels_of(utterance, config)

@@ -1,0 +1,123 @@
+"""From a change of the log-mels to a change of the waveform."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mdfront.arrays import Array, LazySignal, Signal, as_float32
+from mdfront.features.comb import Comb
+from mdfront.features.config import MelConfig
+from mdfront.features.extract import analyse, resample
+from mdfront.features.filterbank import band_edges, hertz_to_mel, to_log_power
+from mdfront.features.spectrum import BLOCK_FRAMES, cut_frames, frame_starts, transform
+
+HOP_SECONDS, OVERLAP = 0.008, 4  # 32 ms windows
+_TOP_BANDS = 0.15  # the share of the bands whose mean gain serves above the last
+_MOST_FILL = 5.0  # nats of gain on the excitation's magnitude
+
+
+def audio_config(rate: float) -> MelConfig:
+    """The bands in which to enhance audio that is to stay audio: the network's own."""
+    return MelConfig(sample_frequency=min(rate, 16000), num_mel_bins=40, snip_edges=False)
+
+
+class _Filter:
+    """Short-time spectra of a signal at one rate, and the log-mels' cells carried onto them."""
+
+    def __init__(self, rate: int, config: MelConfig) -> None:
+        from scipy.fft import next_fast_len  # slow to import
+
+        self.rate, self.config = rate, config
+        self.hop = next_fast_len(max(1, round(HOP_SECONDS * rate)), real=True)
+        self.size = size = OVERLAP * self.hop
+        self.window = as_float32(np.sin(np.pi * (np.arange(size) + 0.5) / size) * np.sqrt(2 / OVERLAP))
+        frequencies = np.arange(size // 2 + 1) * rate / size
+        edges, mels, top = (
+            band_edges(config),
+            hertz_to_mel(frequencies),
+            max(1, round(_TOP_BANDS * config.num_mel_bins)),
+        )
+        self.spread = as_float32([np.interp(mels, edges[1:-1], row) for row in np.eye(config.num_mel_bins)])
+        self.spread[:, mels > edges[-1]] = 0
+        self.spread[-top:, mels > edges[-1]] = 1 / top
+        self.inside, self.comb = (mels > edges[0]) & (mels < edges[-1]), Comb(frequencies)
+
+    def spectra(self, samples: Signal, starts: Array) -> Array:
+        return transform(cut_frames(samples, starts, self.size, 1.0) * self.window)
+
+    def places(self, starts: Array, frames: int) -> Array:
+        """Where each window's centre lies among the log-mels' frames."""
+        config = self.config
+        centres = (starts + self.size / 2) * config.sample_frequency / self.rate - config.window_size / 2
+        return ((centres - frame_starts(range(1), config)[0]) / config.window_shift).clip(0, frames - 1)
+
+    def on_bins(self, gains: Array, places: Array) -> Array:
+        before, share = places.astype(int), as_float32(places % 1)[:, None]
+        return ((1 - share) * gains[before] + share * gains[np.minimum(before + 1, len(gains) - 1)]) @ self.spread
+
+    def waveform(self, spectra: Array) -> Array:
+        """The hops that all their windows reach."""
+        from scipy.fft import irfft
+
+        pieces, hops = (
+            (irfft(spectra, self.size) * self.window).reshape(-1, OVERLAP, self.hop),
+            len(spectra) - OVERLAP + 1,
+        )
+        return np.sum([pieces[OVERLAP - 1 - n :, n][:hops] for n in range(OVERLAP)], axis=0).ravel()
+
+
+_filter_for = lru_cache(maxsize=4)(_Filter)
+
+
+@dataclass(frozen=True)
+class Change:
+    """What enhancement did to an utterance's log-mels, at a `strength`. If not `bounded` it may have added power."""
+
+    noisy: Array
+    enhanced: Array
+    config: MelConfig
+    strength: float
+    bounded: bool
+
+    def output_rate(self, rate: int) -> int:
+        """Bands that were filled in need a rate that can hold them."""
+        return rate if self.bounded else max(rate, round(self.config.sample_frequency))
+
+    def _gains(self, rows: range) -> Array:
+        """On the magnitudes, at full strength."""
+        noisy, enhanced = (to_log_power(x[rows.start : rows.stop], self.config) for x in (self.noisy, self.enhanced))
+        return np.maximum(1 + np.expm1((enhanced - noisy) / 2) / np.float32(self.strength), 0)
+
+    def _fill(self, rows: range, excitation: Signal) -> Array:
+        """The gains that make up the added power from the excitation."""
+        own = analyse(excitation, self.config, only=rows).log_mel
+        ratio = to_log_power(self.noisy[rows.start : rows.stop] - own, self.config) / 2
+        added = np.sqrt(np.maximum(self._gains(rows).astype(float) ** 2 - 1, 0))
+        return as_float32(np.minimum(added * np.exp(ratio), np.exp(_MOST_FILL)))
+
+    def applied(self, samples: Signal, rate: int) -> Iterator[Array]:
+        """Consecutive blocks of the changed signal, at `output_rate`. Nothing is delayed."""
+        samples, rate = resample(samples, rate, self.output_rate(rate)), self.output_rate(rate)
+        if not len(self.noisy) or not self.strength:
+            yield samples[:]
+            return
+        # Rectifying gives the missing bands harmonics of the voice's own pitch, and noise where it has none.
+        rectified = LazySignal(len(samples), lambda first, last: np.abs(samples[first:last]))
+        stft = _filter_for(rate, self.config)
+        for first in range(0, len(samples), block := BLOCK_FRAMES * stft.hop):
+            length = min(block, len(samples) - first)
+            starts = first + stft.hop * np.arange(1 - OVERLAP, -(-length // stft.hop))
+            spectra, places = stft.spectra(samples, starts), stft.places(starts, len(self.noisy))
+            rows = range(int(places[0]), min(int(places[-1]) + 2, len(self.noisy)))
+            changed = spectra * stft.comb(stft.on_bins(self._gains(rows).clip(0, 1), places - rows.start), spectra)
+            if not self.bounded:
+                fill = self._fill(rows, resample(rectified, rate, self.config.sample_frequency))
+                changed += stft.spectra(rectified, starts) * stft.on_bins(fill, places - rows.start) * stft.inside
+            yield stft.waveform(spectra + np.float32(self.strength) * (changed - spectra))[:length]
+
+
+def headroom(blocks: Iterable[Array]) -> float:
+    """The gain, at most 1, under which 16-bit samples do not clip."""
+    return 1 / max([1.0, *(max(block.max() * 32768 / 32767, -block.min()) for block in blocks if block.size)])

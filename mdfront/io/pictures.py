@@ -1,0 +1,23 @@
+"""Pictures as the bytes of a file."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+from mdfront.errors import InputError
+
+_UNDATED = {"png": None, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def picture_format(path: str) -> str:
+    if (kind := Path(path).suffix.lower()[1:]) not in _UNDATED:
+        raise InputError(f"cannot write a picture to {path}. Name a .png, .svg or .pdf file")
+    return kind
+
+
+def encode_picture(figure: Any, kind: str) -> bytes:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # scripts that the font lacks
+        figure.savefig(data := io.BytesIO(), format=kind, dpi=110, metadata=_UNDATED[kind])
+    return data.getvalue()
