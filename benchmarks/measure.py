@@ -45,6 +45,12 @@ def bench_tool(shared: Path, script: str, *words: object) -> dict[str, Any]:
     return json.loads(printed.splitlines()[-1]) if printed else {}
 
 
+def bench_module(shared: Path, name: str = "noisy_an4") -> Any:
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(shared / "bench"))
+    return importlib.import_module(name)
+
+
 def print_row(*cells: object) -> None:
     print(
         "| " + " | ".join(f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
@@ -64,14 +70,9 @@ class Bench:
         if not (self.work / "noisy/feats.scp").exists():
             bench_tool(self.shared, "noisy_an4.py", "make", self.work)
 
-    def _tools(self) -> Any:
-        sys.dont_write_bytecode = True
-        sys.path.insert(0, str(self.shared / "bench"))
-        return importlib.import_module("noisy_an4")
-
     def at_snr(self, snr: int) -> str:
         """The benchmark's mixtures at one SNR, as a data directory of their own."""
-        folder, tools = self.work / f"snr{snr}", self._tools()
+        folder, tools = self.work / f"snr{snr}", bench_module(self.shared)
         if not (folder / "feats.scp").exists():
             tools.write_data_dir(folder, tools.noisy_set(folder, self.shared / "data/noise/test", [snr]))
         return folder.name
@@ -80,7 +81,7 @@ class Bench:
         """The clean test set through a band-pass filter."""
         from scipy.signal import butter, sosfiltfilt
 
-        folder, tools = self.work / "telephone", self._tools()
+        folder, tools = self.work / "telephone", bench_module(self.shared)
         channel = butter(8, (300, 3400), "bandpass", fs=tools.RATE, output="sos")
 
         def utterances() -> Iterator[tuple[Any, ...]]:

@@ -18,6 +18,7 @@ from mdfront.models.parts import mixture_part
 
 ROOT = Path(__file__).parent.parent
 DEMO = ROOT / "egs/demo/noisy.wav"
+CLEAN = ROOT / "egs/demo/clean.flac"
 COMMAND = [sys.executable, "-m", "mdfront"]
 
 # Ways in which people save the same text.
@@ -94,3 +95,9 @@ def wait_until(condition):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     return found
+
+
+def si_sdr(speech, found):
+    speech, found = speech - speech.mean(), found - found.mean()
+    target = speech * (found @ speech) / (speech @ speech)
+    return 10 * np.log10(target.var() / (found - target).var())

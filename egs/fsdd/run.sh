@@ -34,6 +34,7 @@ bounded marginalisation, oracle mask | spectral | | $oracle --threshold 0 --impu
 MFCC, no processing | main | |
 MFCC, oracle mask, sparse | main | $priors $oracle --imputer sparse |
 MFCC, oracle mask, class-conditional | main | | $priors $oracle $published_class_conditional
+MFCC, oracle mask, class-conditional, tuned | main | | $priors $oracle --scorer class-conditional
 MFCC, harmonicity mask, sparse | main | $priors --mask harmonicity --imputer sparse |
 MFCC, harmonicity mask, class-conditional | main | | $priors --mask harmonicity $published_class_conditional
 MFCC, learned | main | --mask learned |

@@ -58,7 +58,9 @@ def plot_one(job: PlotJob) -> None:
         if not len(noisy.log_mel):
             raise InputError(f"{source.name}, utterance {utterance.key}: it has no frame. Choose another")
         clean = front.clean(utterance, noisy.log_mel.shape)
-        figure = plot_utterance(noisy.log_mel, results, front.chain.config, clean=clean, title=utterance.key)
+        title = f"utterance {utterance.key}" + f": {front.title}" * (len(results) == 1)
+        shown = results[front.title] if len(results) == 1 else results
+        figure = plot_utterance(noisy.log_mel, shown, front.chain.config, clean=clean, title=title)
         sink.write(encode_picture(figure, kind))
     log.info("drew utterance %s", utterance.key)
 
