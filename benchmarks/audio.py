@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import bench_module, bench_parser, print_head, print_row
+from measure import Bench, bench_module, print_head, print_row, print_tables
 from threadpoolctl import threadpool_limits
 
 import mdfront
@@ -46,12 +46,12 @@ def si_sdr(speech: Array, found: Array) -> float:
     return 10 * np.log10(target.var() / (found - target).var())
 
 
-def quality(shared: Path) -> None:
+def quality(bench: Bench) -> None:
     """On the benchmark's mixtures at 0 and 5 dB. Each utterance takes its turn of the eight conditions twice."""
     from pesq import pesq
     from pystoi import stoi
 
-    tools, pairs = bench_module(shared), []
+    tools, pairs = bench_module(shared := bench.shared), []
     conditions = [(name, noise, snr) for name, noise in noises(shared).items() for snr in (0, 5)]
     for n, (utterance, _, speech) in enumerate(tools.an4("test")):
         for name, noise, snr in (conditions[n % 8], conditions[(n + 3) % 8]):
@@ -87,9 +87,13 @@ def _recogniser(name: str) -> Callable[[Array], str]:
     return lambda samples: recognise((samples / FULL_SCALE).astype(np.float32), **greedy)["text"]
 
 
-def recognisers(shared: Path) -> None:
+def recognisers(bench: Bench) -> None:
     """Each LibriSpeech utterance is mixed with one of the four noises at each SNR."""
-    tools, recordings, folder = bench_module(shared), list(noises(shared).values()), shared / "data/librispeech"
+    tools, recordings, folder = (
+        bench_module(shared := bench.shared),
+        list(noises(shared).values()),
+        shared / "data/librispeech",
+    )
     text = tools.read_table(folder / "test.text")
     sets = {"clean": [tools.read_audio(folder / f"test/{key}.flac") for key in text]}
     for turn, snr in enumerate(SNRS):
@@ -115,15 +119,6 @@ def recognisers(shared: Path) -> None:
         )
 
 
-def main() -> None:
-    tables = {table.__name__: table for table in (quality, recognisers)}
-    parser = bench_parser(__doc__)
-    parser.add_argument("--only", choices=tables)
-    args = parser.parse_args()
-    threadpool_limits(1)
-    for name in [args.only] if args.only else tables:
-        tables[name](args.shared)
-
-
 if __name__ == "__main__":
-    main()
+    threadpool_limits(1)
+    print_tables(__doc__, quality, recognisers)

@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from measure import AUDIO_SECONDS, MDFRONT, ORACLE, Bench, bench_parser, print_head, print_row, run
+from measure import AUDIO_SECONDS, MDFRONT, ORACLE, Bench, print_head, print_row, print_tables, run
 
 from mdfront.hmm.graph import graph_of
 from mdfront.io.fst import encode_graph, read_graph
@@ -92,14 +92,5 @@ def two_passes(bench: Bench) -> None:
         print_row(part, mask.split()[1], bench.decode(data)[0], first[0], second)
 
 
-def main() -> None:
-    tables = {table.__name__: table for table in (speed, tri1, own_models, two_passes)}
-    parser = bench_parser(__doc__)
-    parser.add_argument("--only", choices=tables)
-    args = parser.parse_args()
-    for name in [args.only] if args.only else tables:
-        tables[name](Bench(args.shared, args.work, args.jobs))
-
-
 if __name__ == "__main__":
-    main()
+    print_tables(__doc__, speed, tri1, own_models, two_passes)

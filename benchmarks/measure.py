@@ -6,7 +6,8 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,17 +26,18 @@ PRIORS, TUNED = "--model {work}/priors.mdf", "--model {work}/network.mdf"
 class Cost:
     seconds: float  # of the processor, for the whole process
     megabytes: float  # peak resident memory
+    elapsed: float  # seconds on the clock
 
 
 def run(*words: object) -> Cost:
-    command = [str(word) for word in words]
+    command, start = [str(word) for word in words], time.perf_counter()
     process = subprocess.Popen(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     assert process.stdout
     messages = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(messages.decode())
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, time.perf_counter() - start)
 
 
 def bench_tool(shared: Path, script: str, *words: object) -> dict[str, Any]:
@@ -142,3 +144,13 @@ def bench_parser(description: str | None) -> argparse.ArgumentParser:
     parser.add_argument("work", type=Path, help="keeps the data and trained models between runs")
     parser.add_argument("--jobs", type=int, default=2, help="for the recogniser")
     return parser
+
+
+def print_tables(description: str | None, *tables: Callable[[Bench], None]) -> None:
+    """The main function of a script that has several."""
+    parser = bench_parser(description)
+    parser.add_argument("--only", choices=[table.__name__ for table in tables])
+    args = parser.parse_args()
+    for table in tables:
+        if args.only in (None, table.__name__):
+            table(Bench(args.shared, args.work, args.jobs))

@@ -1,11 +1,11 @@
 """Print the tables of docs/choosing.md: every mask with every imputer, and the papers' findings."""
 
-from measure import DENOISED, MDFRONT, ORACLE, PRIORS, Bench, bench_parser, print_head, print_row, run
+from measure import DENOISED, MDFRONT, ORACLE, PRIORS, Bench, print_head, print_row, print_tables, run
 
 from mdfront.methods import IMPUTERS, MASKS
 
 PUBLISHED_SPARSE = "--imputer sparse --rounds 100 --bound-inside=false --soft-weights=false --min-reliable 0"
-PUBLISHED_CLUSTER = "--imputer cluster --clusters 1 --shortlist 16"
+PUBLISHED_CLUSTER = "--imputer cluster --clusters 1 --shortlist 128"
 # (SNR, title): options
 FINDINGS = {
     (5, "none"): None,
@@ -57,14 +57,5 @@ def telephone(bench: Bench) -> None:
         print_row(name, *(bench.score(part, f"--mask band --imputer {name} {model}")["all"] for model in ("", PRIORS)))
 
 
-def main() -> None:
-    tables = {table.__name__: table for table in (pairs, findings, telephone)}
-    parser = bench_parser(__doc__)
-    parser.add_argument("--only", choices=tables)
-    args = parser.parse_args()
-    for name in [args.only] if args.only else tables:
-        tables[name](Bench(args.shared, args.work, args.jobs))
-
-
 if __name__ == "__main__":
-    main()
+    print_tables(__doc__, pairs, findings, telephone)

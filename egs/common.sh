@@ -63,8 +63,23 @@ python=$(dirname "$(realpath "$(command -v mdfront)")")/python3
 # shellcheck disable=SC2034  # These are for the methods of a run.sh. TEST stands for each test set.
 {
   oracle='--speech scp:TEST/speech.scp' priors='--model exp/priors/final.mdf'
-  snr='--mask snr --noise-estimate first-frames --imputer subtraction'
   published_class_conditional='--scorer class-conditional --alpha 1.1 --beta 0.6 --imputed-deltas false'
+}
+
+# Josifovski's comparison, on a system called spectral.
+spectral_methods() {
+  local snr='--mask snr --noise-estimate first-frames --imputer subtraction'
+  cat <<ROWS
+no processing | spectral | |
+subtraction | spectral | | --imputer subtraction --noise-estimate first-frames
+marginalisation | spectral | | $snr --scorer marginal
+state-based | spectral | | $snr --scorer state
+bounded marginalisation | spectral | | $snr --scorer bounded-marginal
+bounded state-based | spectral | | $snr --scorer bounded-state
+bounded marginalisation, learned mask | spectral | | --scorer bounded-marginal
+marginalisation, oracle mask | spectral | | $oracle --threshold 0 --imputer subtraction --scorer marginal
+bounded marginalisation, oracle mask | spectral | | $oracle --threshold 0 --imputer subtraction --scorer bounded-marginal
+ROWS
 }
 
 # The first file of this name below a folder, in any letter case.

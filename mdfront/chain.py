@@ -110,7 +110,8 @@ class Chain:
         if passes and not estimate.smooth:
             mean = values + smooth(mean - values, passes) * (found.reliability < 1)
         if options.strength < 1:  # Magnitudes are mixed, as if some of the noisy waveform were added back.
-            mean = observation.noisy + 2 * np.log1p(options.strength * np.expm1((mean - observation.noisy) / 2))
+            gain = 1 - options.strength + options.strength * np.exp((mean - observation.noisy) / 2)
+            mean = observation.noisy + 2 * np.log(gain)
         return self._in_own_units(noisy, mean, evidence, variance)
 
     def _piece(self, noisy: Array, audio: Signal | None, sides: dict[str, Array], rows: range, seed: int) -> Enhanced:

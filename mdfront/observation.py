@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from mdfront.arrays import Array
 
+RELIABLE = 0.5  # where a soft mask is cut, for what needs a hard one
+
 
 @dataclass(frozen=True)
 class Observation:

@@ -21,16 +21,8 @@ train() {
 }
 
 methods() {
+  spectral_methods
   cat <<ROWS
-no processing | spectral | |
-subtraction | spectral | | --imputer subtraction --noise-estimate first-frames
-marginalisation | spectral | | $snr --scorer marginal
-state-based | spectral | | $snr --scorer state
-bounded marginalisation | spectral | | $snr --scorer bounded-marginal
-bounded state-based | spectral | | $snr --scorer bounded-state
-bounded marginalisation, learned mask | spectral | | --scorer bounded-marginal
-marginalisation, oracle mask | spectral | | $oracle --threshold 0 --imputer subtraction --scorer marginal
-bounded marginalisation, oracle mask | spectral | | $oracle --threshold 0 --imputer subtraction --scorer bounded-marginal
 MFCC, no processing | main | |
 MFCC, oracle mask, sparse | main | $priors $oracle --imputer sparse |
 MFCC, oracle mask, class-conditional | main | | $priors $oracle $published_class_conditional

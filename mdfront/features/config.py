@@ -68,7 +68,8 @@ class MelConfig:
             f"--low-freq and --high-freq must give a range inside 0..{nyquist:g} Hz",
         )
         _require(0 <= self.preemphasis_coefficient <= 1, "--preemphasis-coefficient must lie in 0..1")
-        _require(self.dither >= 0, "--dither cannot be negative")
+        _require(0 <= self.dither <= FULL_SCALE["kaldi"], "--dither must lie in 0..32768")
+        _require(0 <= self.blackman_coeff <= 1, "--blackman-coeff must lie in 0..1")
         _require(self.window_type in WINDOWS, f"--window-type must be one of {', '.join(WINDOWS)}")
         _require(self.scale in FULL_SCALE, "the scale must be kaldi or lhotse")
         _require(self.filterbank in FILTERBANKS, "--filterbank must be mel or gammatone")
@@ -125,7 +126,11 @@ class FeatureConfig:
 
     def __post_init__(self) -> None:
         _require(self.kind in ("fbank", "mfcc"), "the type must be fbank or mfcc")
-        _require(math.isfinite(self.cepstral_lifter + self.energy_floor), "the lifter and energy floor must be finite")
+        _require(
+            not self.cepstral_lifter or 0.01 <= self.cepstral_lifter <= 1e4,
+            "--cepstral-lifter must be 0, or up to 10000",
+        )
+        _require(abs(self.energy_floor) <= 1e30, "--energy-floor must be under 1e30")
         if self.kind == "mfcc":
             _require(1 <= self.num_ceps <= self.mel.num_mel_bins, "--num-ceps must lie in 1..--num-mel-bins")
 

@@ -7,10 +7,9 @@ from mdfront.kernels.jit import inline, kernel
 from mdfront.kernels.linear import bounded_map, eliminate, normalise_scores, span
 from mdfront.kernels.special import f32, log, log_cdf, truncated_moments, u64
 from mdfront.models.level import level_of
-from mdfront.observation import Estimate, Evidence
+from mdfront.observation import RELIABLE, Estimate, Evidence
 from mdfront.settings import Settings
 
-RELIABLE = 0.5  # A soft mask's lower cells are imputed, then blended with their observation.
 _MIN_POSTERIOR = 0.1  # relative to the best cluster's; a lower one is not worth its solve
 _UNBOUNDED = 1e4
 

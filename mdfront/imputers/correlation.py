@@ -3,12 +3,11 @@
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
-from mdfront.imputers.cluster import RELIABLE
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import eliminate, span
 from mdfront.kernels.special import f32, truncated_moments, u64
 from mdfront.models.level import speech_level
-from mdfront.observation import Estimate, Evidence
+from mdfront.observation import RELIABLE, Estimate, Evidence
 from mdfront.settings import Settings
 
 _RIDGE = 0.05  # nats²; reliable cells hold some noise, and without it their covariance is ill-conditioned

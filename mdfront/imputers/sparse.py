@@ -6,7 +6,7 @@ from mdfront.arrays import Array, as_float32
 from mdfront.errors import InputError
 from mdfront.kernels.lasso import solve_lasso
 from mdfront.models.level import speech_level
-from mdfront.observation import Estimate, Evidence
+from mdfront.observation import RELIABLE, Estimate, Evidence
 from mdfront.settings import Settings
 
 _WINDOWS_AT_ONCE = 128
@@ -47,7 +47,7 @@ class SparseImputer:
         """The mean and variance of each cell over the windows that hold it. Without one it is the floor."""
         frames, length, options = len(heights), self.length, self.options
         sums, squares, counts = np.zeros_like(heights), np.zeros_like(heights), np.zeros((frames, 1), np.float32)
-        every = np.arange(-((length - 1) // 2), frames - length // 2 + options.shift - 1, options.shift)
+        every = np.arange(-((length - 1) // 2), frames + min(0, options.shift - 1 - length // 2), options.shift)
         for starts in np.split(every, range(_WINDOWS_AT_ONCE, len(every), _WINDOWS_AT_ONCE)):
             weights = cut_windows(trust, starts, length)
             useful = (weights.sum(axis=1) >= options.min_reliable) & (weights.min(axis=1) < 1)
@@ -64,7 +64,7 @@ class SparseImputer:
     def __call__(self, evidence: Evidence) -> Estimate:
         values, reliability = evidence.values, evidence.reliability
         heights = values - self.floor - np.float32(speech_level(values, self.config, reliability))
-        trust = reliability**2 if self.options.soft_weights else (reliability >= 0.5).astype(np.float32)
+        trust = reliability**2 if self.options.soft_weights else (reliability >= RELIABLE).astype(np.float32)
         mean, variance = self._average(np.maximum(heights, -_DEPTH), trust)
         gaps, doubt = np.minimum(mean - heights, 0) if self.options.bounded else mean - heights, 1 - reliability
         return Estimate(values + doubt * gaps, as_float32(doubt * variance))

@@ -9,7 +9,7 @@ from pathlib import Path
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
 from mdfront.io.kaldi_config import format_config
-from mdfront.io.text import format_keyed, keyed, read_keyed, read_lines, to_bytes
+from mdfront.io.text import format_keyed, keyed, read_keyed, read_lines, to_bytes, words_of
 
 # What still holds after the features change. cmvn.scp, vad.scp and split*/ do not.
 _BY_UTTERANCE = ("text", "segments", "utt2dur", "utt2lang", "utt2uniq", "utt2gender", "utt2warp", "utt2cond")
@@ -55,11 +55,11 @@ def find_config(folder: Path, kind: str | None = None) -> Path | None:
 
 
 def read_speakers(path: Path | str) -> dict[str, str]:
-    speakers = read_keyed(path, needs="speaker")
-    for utterance, speaker in speakers.items():
-        if " " in speaker or "\t" in speaker:
-            raise InputError(f"{path}: utterance {utterance} has several speakers. Give utt2spk, not spk2utt")
-    return speakers
+    lines = list(read_lines(path))
+    for where, line in lines:
+        if len(words := words_of(line)) > 2:
+            raise InputError(f"{where}: utterance {words[0]} has several speakers. Give utt2spk, not spk2utt")
+    return keyed(iter(lines), needs="speaker")
 
 
 def speaker_tables(speakers: dict[str, str]) -> dict[str, dict[str, str]]:

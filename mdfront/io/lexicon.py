@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from mdfront.errors import InputError
-from mdfront.io.text import read_keyed, read_lines, to_bytes, words_of
+from mdfront.io.text import keyed, read_lines, to_bytes, words_of
 
 EPSILON = "<eps>"
 SILENCE = "<sil>"  # the phone of pauses, in models that mdfront trains
@@ -21,9 +21,10 @@ def _is_number(text: str) -> bool:
 def read_symbols(path: Path | str) -> dict[int, str]:
     """A words.txt or phones.txt."""
     symbols: dict[int, str] = {}
-    for symbol, number in read_keyed(path, needs="number").items():
+    lines = list(read_lines(path))
+    for (where, _), (symbol, number) in zip(lines, keyed(iter(lines), needs="number").items(), strict=True):
         if not _is_number(number) or symbols.setdefault(int(number), symbol) != symbol:
-            raise InputError(f"{path}: {symbol} has the number '{number[:20]}'. Give each a whole number of its own")
+            raise InputError(f"{where}: {symbol} has the number '{number[:20]}'. Give each a whole number of its own")
     return symbols
 
 

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import IO
@@ -85,6 +86,10 @@ class Outputs:
         status = path.stat()
         if (status.st_dev, status.st_ino) in self._input_ids:
             raise InputError(f"{path} is an input of this run, and inputs are never changed. Name another output")
+
+    def protect(self, name: str) -> None:
+        """Count one more file among the inputs."""
+        self._inputs, self._input_ids = partial(lambda others: [*others(), name], self._inputs), None
 
     def _open_file(self, name: str, path: Path) -> Sink:
         for folder, draft in self._folders.items():

@@ -30,6 +30,7 @@ class TableWriter:
         if spec.kind == "htk":
             self.folder = outputs.new_folder(spec.target)
         elif spec.kind == "scp":
+            outputs.protect(spec.target)
             with open_input(spec.target) as stream:
                 self.places = keyed(lines_of(stream, spec.target), needs="location")
 

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -13,7 +14,7 @@ from mdfront.io.inputs import Stream, files_behind, open_input, split_offset
 from mdfront.io.matrices import read_matrix
 from mdfront.io.specifiers import parse_rspecifier
 from mdfront.io.spool import Spool
-from mdfront.io.text import MAX_KEY, as_utf8, check_key, from_bytes, keyed, lines_of, to_bytes
+from mdfront.io.text import MAX_KEY, as_utf8, check_key, from_bytes, keyed, lines_of, read_lines, to_bytes
 
 log = logging.getLogger(__name__)
 Value = TypeVar("Value")
@@ -93,13 +94,22 @@ class Table(Generic[Value]):
         for location in {self.spec.target, *(self.locations or {}).values()}:
             yield from files_behind(ranged[1] if (ranged := _RANGE.fullmatch(location)) else location)
 
+    def _second_place(self, key: str, before: int) -> str:
+        """The line in a text file, and otherwise the number of the record."""
+        with suppress(InputError, IndexError):
+            lines = read_lines(self.spec.target) if Path(self.spec.target).is_file() else ()
+            return [where for where, line in lines if line.split()[:1] == [key]][1]
+        return f"{self.name}, record {before + 1}"
+
     def _read_archive(self) -> Generator[tuple[str, Array], None, None]:
-        seen = set()
+        seen: set[str] = set()
         with open_input(self.spec.target, share_stdin=True) as raw:
             stream = as_utf8(raw, self.name)
             while (key := _read_key(stream, self.name)) is not None:
                 if key in seen:
-                    raise InputError(f"{self.name}: the key {key} appears twice. Remove or rename one")
+                    raise InputError(
+                        f"{self._second_place(key, len(seen))}: the key {key} appears twice. Remove or rename one"
+                    )
                 seen.add(key)
                 with blaming(self.name, key):
                     record = self._read(stream)

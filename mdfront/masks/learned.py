@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdfront.masks.threshold import decide, log_difference
-from mdfront.observation import Mask, Observation, Prediction
+from mdfront.observation import RELIABLE, Mask, Observation, Prediction
 from mdfront.settings import Settings
 
 SMOOTHING = 2  # for the imputers that work frame by frame
@@ -37,5 +37,7 @@ class LearnedMask:
         if self.options.threshold is not None:
             return Mask(decide(mean - noise, self.options, 0.0, soft=True), noise, SMOOTHING)
         return Mask(
-            (reliability >= 0.5).astype(np.float32) if self.options.soft is False else reliability, noise, SMOOTHING
+            (reliability >= RELIABLE).astype(np.float32) if self.options.soft is False else reliability,
+            noise,
+            SMOOTHING,
         )

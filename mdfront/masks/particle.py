@@ -8,7 +8,7 @@ from mdfront.kernels.smoothing import smooth
 from mdfront.masks.noise import first_frames_noise, tracked_noise
 from mdfront.masks.threshold import ESTIMATED_SMOOTHING
 from mdfront.models.level import speech_level
-from mdfront.observation import Mask, Observation, Prediction
+from mdfront.observation import RELIABLE, Mask, Observation, Prediction
 from mdfront.settings import Settings
 
 _QUIET_SHARE = 0.6  # of the frames are taken to be noise alone
@@ -96,5 +96,5 @@ class ParticleMask:
     def __call__(self, observation: Observation) -> Mask:
         mean, _, reliability = self.filter(observation, with_mask=True)
         if self.options.soft is False:
-            reliability = (reliability >= 0.5).astype(np.float32)
+            reliability = (reliability >= RELIABLE).astype(np.float32)
         return Mask(reliability, smoothing=ESTIMATED_SMOOTHING, cleaned=mean)

@@ -14,7 +14,7 @@ from mdfront.io.specifiers import parse_wspecifier
 from mdfront.io.table_writer import TableWriter
 from mdfront.io.tables import MatrixTable
 from mdfront.masks.oracle import oracle_mask
-from mdfront.observation import Observation
+from mdfront.observation import RELIABLE, Observation
 from mdfront.options import Options
 from mdfront.runs.progress import Tally
 
@@ -48,7 +48,7 @@ def _sums(found: dict[str, Array], oracle: Array | None) -> dict[str, float]:
     """Over the cells of one utterance, by the name of the figure that each is the mean of."""
     sums: dict[str, float] = {}
     if "mask" in found and oracle is not None:
-        reliable = found["mask"] >= 0.5
+        reliable = found["mask"] >= RELIABLE
         cells = {
             "reliable": reliable,
             "oracle-reliable": oracle,
@@ -106,7 +106,7 @@ def evaluate_all(job: EvaluateJob) -> tuple[dict[str, float], Tally]:
                 oracle = oracle_mask(parts, options).reliability > 0
             totals.update(_sums(found, oracle))
             for kind, writer in writers.items():
-                reliable = found["mask"] >= 0.5 if job.mask_in else oracle
+                reliable = found["mask"] >= RELIABLE if job.mask_in else oracle
                 writer.write(key, np.where(reliable == kind, found["speech"], found["features"]))
             tally.count(len(first))
             cells += first.size

@@ -18,7 +18,7 @@ from mdfront.io.page import Example, encode_page
 from mdfront.io.pictures import encode_picture
 from mdfront.io.text import read_keyed
 from mdfront.masks.threshold import NATS_PER_DB
-from mdfront.observation import Enhanced
+from mdfront.observation import RELIABLE, Enhanced
 from mdfront.plots import plot_utterance, require_matplotlib
 from mdfront.runs.front_end import Choice, FrontEnd
 from mdfront.runs.progress import Tally
@@ -66,7 +66,7 @@ class _Worker:
     def __call__(self, utterance: Utterance) -> _Seen:
         ((noisy, _), samples, result), config = self.front(utterance), self.front.chain.config
         clean = self.front.clean(utterance, noisy.shape) if len(noisy) else None
-        sums = {"frames": len(noisy), "cells": noisy.size, "unreliable": (result.mask < 0.5).sum()}
+        sums = {"frames": len(noisy), "cells": noisy.size, "unreliable": (result.mask < RELIABLE).sum()}
         for name, matrix in () if clean is None else (("before", noisy), ("after", result.log_mel)):
             sums[f"squares {name}"] = np.square(matrix - clean).sum(dtype=float) * (1 if config.use_power else 4)
         shown = round(1000 * SHOWN_SECONDS / config.frame_shift)

@@ -28,7 +28,7 @@ def test_a_recipe_learns_its_words(shared, tmp_path, monkeypatch, name):
     make(name, shared, Path("the corpus"))
     rows = run_recipe(name, "--lexicon", "the corpus/cmudict", "--train-options", "--gaussians 2", "the corpus")
     titles = re.findall(r"^([^|\n]*) \| (?:main|spectral) \|", (ROOT / f"egs/{name}/run.sh").read_text(), re.MULTILINE)
-    assert [row["Method"] for row in rows[: len(titles)]] == titles
+    assert titles and set(titles) <= {row["Method"] for row in rows}
     assert float(rows[0]["clean"]) < 35
 
 

@@ -1,13 +1,14 @@
 """What must hold for every imputer and every mask."""
 
+from dataclasses import fields
 from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mdfront import Enhancer
+from mdfront import Enhancer, InputError, Options
 from mdfront.features.config import LOG_FLOOR
 from mdfront.methods import IMPUTERS, MASKS
 
@@ -79,3 +80,37 @@ def test_padding_with_digital_silence_hardly_matters(imputer, noisy):
     method = enhancer(imputer, "learned" if imputer == "learned" else "snr")
     padded = method(np.pad(noisy, ((40, 40), (0, 0)), constant_values=LOG_FLOOR)).log_mel[40:-40]
     assert np.abs(padded - method(noisy).log_mel)[10:-10].mean() < 0.4
+
+
+def values_of(option):
+    low, high = option.metadata["range"]
+    if option.metadata["choices"] or option.type in (bool, bool | None):
+        return st.sampled_from(option.metadata["choices"] or [False, True])
+    if option.type in (int, int | None):
+        return st.integers(low, min(high, 40))
+    return st.sampled_from([low, high]) | st.floats(low, high)
+
+
+@each_imputer
+@settings(max_examples=60)
+@given(
+    chosen=st.fixed_dictionaries({}, optional={option.name: values_of(option) for option in fields(Options)}),
+    mask=st.sampled_from(list(MASKS)),
+    frames=st.integers(1, 60),
+)
+def test_any_options_work_or_are_refused(imputer, noisy, audio, chosen, mask, frames):
+    try:
+        method = Enhancer(mask=mask, imputer=imputer, options=Options(**chosen), variance=True)
+    except InputError:
+        return
+    part = noisy[100 : 100 + frames]
+    result = method(part, audio=audio[16000 : 16240 + 160 * frames], speech=part[::-1] - 1, denoised=part[::-1] - 1)
+    assert np.isfinite([result.log_mel, result.variance]).all()
+    if chosen.get("bounded", True) and mask != "band":
+        assert_sound(result, part)
+
+
+def test_sparse_windows_may_just_touch(noisy):
+    method = Enhancer(mask="snr", imputer="sparse", options=Options(shift=35), variance=True)
+    for frames in range(1, 72):
+        assert_sound(method(noisy[:frames]), noisy[:frames])

@@ -104,10 +104,13 @@ def shorten(samples):
     return b"ajkg\2" + int(bits, 2).to_bytes(len(bits) // 8, "big")
 
 
+def shortened(samples):
+    fields = f"sample_count -i {len(samples)}\nsample_rate -i 8000\nchannel_count -i 1\nsample_n_bytes -i 2"
+    coding = "sample_byte_format -s2 01\nsample_coding -s26 pcm,embedded-shorten-v2.00"
+    header = f"NIST_1A\n   1024\n{fields}\n{coding}\nend_head\n"
+    return header.encode().ljust(1024) + shorten([int(value * 32768) for value in samples])
+
+
 def test_shortened_sphere(path):
-    fields = (
-        "sample_count -i 200\nsample_rate -i 8000\nchannel_count -i 1\nsample_n_bytes -i 2\nsample_byte_format -s2 01"
-    )
-    header = f"NIST_1A\n   1024\n{fields}\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n"
-    path.write_bytes(header.encode().ljust(1024) + shorten([int(value * 32768) for value in SAMPLES[:200]]))
+    path.write_bytes(shortened(SAMPLES[:200]))
     assert np.array_equal(Clip(str(path)).read()[0], SAMPLES[:200])
