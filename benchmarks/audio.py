@@ -19,6 +19,7 @@ RATE, FULL_SCALE = 16000, 32768
 PEERS = {"noisereduce": "noisereduce", "RNNoise": "rnnoise", "DeepFilterNet 3": "deepfilternet"}
 RECOGNISERS = ("facebook/wav2vec2-base-960h", "openai/whisper-tiny")
 SNRS = (0, 10)
+TOO_SHORT = 1e-5  # what pystoi gives for under 0.4 s of speech
 
 Denoiser = Callable[[Array], Array]  # on the 16-bit scale
 
@@ -68,7 +69,8 @@ def quality(bench: Bench) -> None:
             for speech, mixture in pairs
             for found in [denoise(mixture).astype(float)]
         ]
-        gain, intelligibility, rating = np.mean(scores, axis=0)
+        gain, _, rating = np.mean(scores, axis=0)
+        intelligibility = np.mean([score for _, score, _ in scores if score != TOO_SHORT])
         print_row(title, gain, f"{intelligibility:.3f}", f"{rating:.2f}")
 
 

@@ -1,20 +1,113 @@
+"""The manual's examples run, in a folder that has the files which they name."""
+
+import os
 import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
-from tests.helpers import ROOT
+import numpy as np
+import pytest
+import soundfile
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+import mdfront
+from mdfront import methods
+from mdfront.cli.main import COMMANDS, main
+from tests.helpers import CLEAN, DEMO, ROOT, read_audio
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+OURS = r"(?:.* \| )?(?:mdfront|enhance_feats\.sh|train_enhancer\.sh) .*"
+QUICKER = {"train": ["--components=4", "--exemplars=20", "--steps=1"], "train-hmm": ["--iterations=2"]}
 
 
-def test_the_python_examples_run(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL):
-        exec(block, names)
-    assert (names["clean"] <= names["noisy"]).all()
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def write_inputs():
+    for folder in ("conf", "noises", "docs", "data/test"):
+        Path(folder).mkdir(parents=True)
+    shutil.copytree(ROOT / "egs/demo", "egs/demo")
+    shutil.copy(DEMO, "noisy.wav")
+    soundfile.write("telephone.wav", read_audio(CLEAN)[::2], 8000)
+    soundfile.write("noises/babble.wav", read_audio(DEMO) - read_audio(CLEAN), 16000)
+    Path("conf/fbank.conf").write_text("--num-mel-bins=23\n")
+    Path("conf/mfcc.conf").write_text("--use-energy=false\n")
+    columns = {"wav.scp": DEMO, "data/test/wav.scp": DEMO, "data/test/text": "a b", "data/test/utt2spk": "ann"}
+    for name, value in (columns | {"data/test/utt2cond": "5dB", "before.txt": "", "after.txt": "a"}).items():
+        Path(name).write_text("".join(f"utt{n} {value}\n" for n in (1, 2, 3)))
+    shutil.copytree("data/test", "data/train")
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder := tmp_path_factory.mktemp("manual"))
+        write_inputs()
+        for words in (
+            f"features scp:wav.scp ark,scp:{folder}/in.ark,feats.scp",
+            f"enhance --mask-out=ark:masks.ark scp:feats.scp ark,scp:{folder}/enhanced.ark,enhanced.scp",
+            "train-hmm --iterations=2 data/train tri1",
+            "graph tri1 graph",
+            f"mix --snrs=10 data/test noises {folder}/mixed",
+        ):
+            assert main(words.split()) == 0
+        for source, copy in (("enhanced.scp", "speech.scp"), ("feats.scp", "noise.scp"), ("mixed/cuts.jsonl.gz", ".")):
+            shutil.copy(source, copy)
+    return folder
+
+
+@pytest.fixture
+def workspace(prepared, cli, monkeypatch):
+    shutil.copytree(prepared, ".", dirs_exist_ok=True)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+
+
+def commands(page):
+    return [line for block in blocks(page, "sh") for line in block.splitlines() if re.fullmatch(OURS, line)]
+
+
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
+def test_the_commands_run(workspace, cli, page):
+    for line in commands(page):
+        program, command, *words = shlex.split(line)
+        if program == "mdfront" and ">" not in words:
+            cli(command, *QUICKER.get(command, ()), *words)
+        else:
+            subprocess.run(["bash", "-o", "pipefail", "-c", line], check=True)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES[2:] if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_runs(workspace, page):
+    exec("\n".join(blocks(page, "python")), {})
+
+
+def test_the_contributors_methods_plug_in(monkeypatch, noisy):
+    exec(*blocks(ROOT / "CONTRIBUTING.md", "python"), names := {})
+    for table, name in ((methods.MASKS, "MedianMask"), (methods.IMPUTERS, "FloorImputer")):
+        monkeypatch.setattr(methods, name, names[name], raising=False)
+        monkeypatch.setitem(table, "new", methods.Method(f"methods:{name}", ""))
+    found = mdfront.Enhancer(mask="new", imputer="new")(noisy).log_mel
+    np.testing.assert_allclose(found, np.where(noisy > np.median(noisy, axis=0), noisy, noisy.min(axis=0)), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_has_help_and_a_page(cli, name):
+    assert "example" in cli(name, "--help").out
+    assert any(f"mdfront {name}" in page.read_text() for page in PAGES)
+
+
+def test_each_public_name_is_listed():
+    from mdfront import corpora
+
+    for module, page in ((mdfront, "python"), (corpora, "lhotse")):
+        assert [name for name in module.__all__ if f"`{name}" not in (ROOT / f"docs/{page}.md").read_text()] == []
 
 
 def test_links_lead_somewhere():
-    links = [page.parent / link for page in PAGES for link in re.findall(r"\]\(([^)#:]+)\)", page.read_text())]
+    links = [page.parent / link for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())]
     assert links
     assert [link for link in links if not link.exists()] == []
 

@@ -91,7 +91,7 @@ def add_config_options(group: Any) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="Kaldi fbank.conf or mfcc.conf (default: the data directory's, else Kaldi's defaults). "
+        help="Kaldi fbank.conf or mfcc.conf (default: a data directory's own, else Kaldi's defaults). "
         "Its options, such as --num-mel-bins=40, also work here and overrule it",
     )
     for name, default in SETTINGS.items():

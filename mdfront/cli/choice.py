@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from mdfront.cli.arguments import Parser, add_flag, filled
-from mdfront.methods import IMPUTERS, MASKS, Method
+from mdfront.methods import IMPUTERS, MASKS, Method, streaming
 from mdfront.options import Options
 
 if TYPE_CHECKING:
@@ -26,10 +26,13 @@ def listing(**tables: dict[str, Method]) -> str:
     )
 
 
-def _add_parameters(parser: Parser) -> None:
+def _add_parameters(parser: Parser, absent: set[str]) -> None:
+    """But for those that are, or belong to, something `absent`."""
     group = parser.add_argument_group("parameters of the methods")
     for option in fields(Options):
         name, text, choices = "--" + option.name.replace("_", "-"), option.metadata["help"], option.metadata["choices"]
+        if {option.name, text.partition(":")[0]} & absent:
+            continue
         if option.type in (bool, bool | None):
             add_flag(group, name, text, option.default)  # type: ignore[arg-type]
             continue
@@ -39,8 +42,8 @@ def _add_parameters(parser: Parser) -> None:
         group.add_argument(name, type=kind, default=option.default, choices=choices or None, metavar=metavar, help=text)
 
 
-def add_choice_options(parser: Parser, sides: bool = True) -> None:
-    """`sides` says whether the command reads tables beside its input."""
+def add_choice_options(parser: Parser, sides: bool = True, live: bool = False) -> None:
+    """`sides` says whether the command reads tables beside its input, and `live` whether it streams."""
     group = parser.add_argument_group("method")
     group.add_argument("--model", metavar="FILE", help="from mdfront train, or a Kaldi .dubm (default: built in)")
     group.add_argument("--mask", choices=MASKS, metavar="NAME", help="see below (default: learned)")
@@ -52,8 +55,13 @@ def add_choice_options(parser: Parser, sides: bool = True) -> None:
     )
     for name, (flag, text) in _SIDES.items() if sides else ():
         group.add_argument(flag, dest=f"{name}_table", metavar="RSPEC", help=text)
-    add_flag(group, "--use-audio", "let the method read the audio, where there is some", default=True)
-    _add_parameters(parser)
+    if live:
+        parser.set_defaults(use_audio=True)
+    else:
+        add_flag(group, "--use-audio", "let the method read the audio, where there is some", default=True)
+    _add_parameters(
+        parser, {"causal", *(MASKS | IMPUTERS).keys() - streaming(MASKS | IMPUTERS).keys()} if live else set()
+    )
 
 
 def add_clean_option(group: Any) -> None:

@@ -32,10 +32,14 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from mdfront.io.outputs import print_lines
     from mdfront.runs.evaluate import EvaluateJob, evaluate_all
 
     figures, tally = evaluate_all(filled(EvaluateJob, args))
     taken = any(text and text.endswith((":-", ":")) for text in (args.cost_of_imputing, args.cost_of_noise))
-    for name, value in figures.items():
-        print(f"{name} {value:.3f}", file=sys.stderr if taken else sys.stdout)
+    lines = [f"{name} {value:.3f}" for name, value in figures.items()]
+    if taken:
+        print(*lines, sep="\n", file=sys.stderr)
+    else:
+        print_lines(lines)
     log.info("evaluated %s", tally)

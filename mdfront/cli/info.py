@@ -19,5 +19,6 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mdfront.io.model_file import describe_model, load_model
+    from mdfront.io.outputs import print_lines
 
-    print(describe_model(load_model(args.model)))
+    print_lines([describe_model(load_model(args.model))])

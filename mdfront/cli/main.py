@@ -99,6 +99,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def run() -> NoReturn:
     """The entry point of a process of its own, which may therefore change signals and the collector."""
+    if sys.getfilesystemencoding() != "utf-8":  # Paths in users' files are UTF-8, whatever the locale.
+        os.environ["PYTHONUTF8"] = "1"
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", "-m", "mdfront", *sys.argv[1:]])
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
             signal.signal(number, _terminate)

@@ -23,12 +23,10 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from mdfront.io.outputs import print_lines
     from mdfront.runs.score import HEADINGS, score_table
 
     rows = [HEADINGS, *score_table(args.reference, args.hypotheses, args.conditions, args.allow_missing)]
     width = max(len(printable(row[0])) for row in rows)
-    for name, *cells in rows:
-        print(
-            printable(name).ljust(width),
-            *(cell.rjust(max(7, len(title))) for cell, title in zip(cells, HEADINGS[1:], strict=True)),
-        )
+    widths = [max(7, len(title)) for title in HEADINGS[1:]]
+    print_lines(" ".join([printable(name).ljust(width), *map(str.rjust, cells, widths)]) for name, *cells in rows)

@@ -31,7 +31,7 @@ def add_arguments(parser: Parser) -> None:
         default="text",
         help="of the frames: a line each, or little-endian values (default: text)",
     )
-    add_choice_options(parser, sides=False)
+    add_choice_options(parser, sides=False, live=True)
 
 
 def run(args: argparse.Namespace) -> None:

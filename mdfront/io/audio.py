@@ -17,6 +17,7 @@ import numpy as np
 
 from mdfront.arrays import Array, Signal
 from mdfront.errors import InputError, blaming
+from mdfront.features.config import MAX_RATE
 from mdfront.features.extract import MAX_AMPLITUDE
 from mdfront.io.inputs import Stream, open_file, open_input, read_exactly, split_offset
 from mdfront.io.specifiers import parse_rspecifier
@@ -27,11 +28,13 @@ from mdfront.io.text import read_lines
 log = logging.getLogger(__name__)
 
 MAX_SAMPLES = 1 << 30  # of one utterance: 18 hours at 16 kHz
+MIN_RATE = 1000
 MAX_PIPED_BYTES = 1 << 32
 MAX_OVERSHOOT = 0.5  # seconds by which Kaldi lets a segment pass the end of its recording
 SUFFIXES = (".wav", ".flac", ".sph", ".ogg", ".opus", ".mp3")
 MAGIC = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"NIST_1A", b"OggS", b"FORM")
 _BLOCK = 1 << 20
+_SHORTEST = 512  # samples to a byte of shorten; pure silence has 340
 _HEADER_BYTES = 1 << 16
 _UNKNOWN_SIZE = 0x7FFF0000  # writers to a pipe claim this many bytes or more, or none
 
@@ -72,7 +75,10 @@ def _mended(source: IO[bytes]) -> IO[bytes]:
 
 def _unshorten(sphere: bytes) -> bytes:
     import desphere
+    from desphere import shorten
 
+    # Its own limits let a few bytes of silent blocks take gigabytes.
+    shorten._MAX_BLOCKSIZE, shorten._MAX_TOTAL_SAMPLES = 1 << 16, min(MAX_SAMPLES, _SHORTEST * len(sphere))
     try:
         return desphere.transcode_bytes(sphere)
     except (desphere.DesphereError, ValueError, IndexError, OverflowError, struct.error) as error:
@@ -146,6 +152,8 @@ class Clip:
         with source, blaming(self.location):
             try:
                 with soundfile.SoundFile(_Anonymous(_mended(source))) as sound:
+                    if not MIN_RATE <= sound.samplerate <= MAX_RATE:
+                        raise InputError(f"its rate is {sound.samplerate} Hz. Give audio at {MIN_RATE} to {MAX_RATE}")
                     yield sound
             except soundfile.LibsndfileError as error:
                 reason = error.error_string.rstrip(".")

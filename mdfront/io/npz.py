@@ -50,13 +50,21 @@ def _array_of(data: bytes) -> Array:
     return np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape)
 
 
+def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
+    """No more than it claims to hold. zipfile can limit only these two methods."""
+    if (member := archive.getinfo(name)).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("it is not packed by deflate")
+    with archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
+
+
 def read_npz(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
     try:
         with zipfile.ZipFile(stream) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise ValueError("it unpacks to over 1 GiB")
-            header = dict(json.loads(archive.read(_HEADER)))
+            header = dict(json.loads(_unpacked(archive, _HEADER)))
             names = [name for name in archive.namelist() if name.endswith(".npy")]
-            return header, {name.removesuffix(".npy"): _array_of(archive.read(name)) for name in names}
+            return header, {name.removesuffix(".npy"): _array_of(_unpacked(archive, name)) for name in names}
     except (*_DAMAGE, tokenize.TokenError) as error:
         raise InputError(f"the file is damaged, or not mdfront's ({error}). Copy or make it again") from None

@@ -14,6 +14,7 @@ from typing import IO
 
 from mdfront.errors import InputError
 from mdfront.io.commands import Command
+from mdfront.io.text import to_bytes
 
 
 def _draft_of(path: Path) -> Path:
@@ -160,3 +161,9 @@ class Outputs:
                     draft.unlink()
             for draft in self._folders.values():
                 shutil.rmtree(draft, ignore_errors=True)
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    """To standard output, with the same errors as any other output."""
+    with Outputs() as outputs:
+        outputs.write("-", to_bytes("".join(f"{line}\n" for line in lines)))

@@ -14,7 +14,17 @@ from mdfront.io.inputs import Stream, files_behind, open_input, split_offset
 from mdfront.io.matrices import read_matrix
 from mdfront.io.specifiers import parse_rspecifier
 from mdfront.io.spool import Spool
-from mdfront.io.text import MAX_KEY, as_utf8, check_key, from_bytes, keyed, lines_of, read_lines, to_bytes
+from mdfront.io.text import (
+    MAX_KEY,
+    as_utf8,
+    check_key,
+    from_bytes,
+    keyed,
+    lines_of,
+    read_lines,
+    to_bytes,
+    warn_unless_utf8,
+)
 
 log = logging.getLogger(__name__)
 Value = TypeVar("Value")
@@ -104,13 +114,14 @@ class Table(Generic[Value]):
     def _read_archive(self) -> Generator[tuple[str, Array], None, None]:
         seen: set[str] = set()
         with open_input(self.spec.target, share_stdin=True) as raw:
-            stream = as_utf8(raw, self.name)
+            stream, warned = as_utf8(raw, self.name), False
             while (key := _read_key(stream, self.name)) is not None:
                 if key in seen:
                     raise InputError(
                         f"{self._second_place(key, len(seen))}: the key {key} appears twice. Remove or rename one"
                     )
                 seen.add(key)
+                warned = warned or warn_unless_utf8(key, f"{self.name}, key {key}")
                 with blaming(self.name, key):
                     record = self._read(stream)
                 yield key, record

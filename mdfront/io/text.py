@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import logging
 import re
 import zlib
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from typing import Any, cast
 
 from mdfront.errors import InputError
 from mdfront.io.inputs import Stream, open_file, open_input
+
+log = logging.getLogger(__name__)
 
 MAX_LINE = 1 << 24  # characters; a spk2utt line can be long
 MAX_KEY = 4096  # bytes
@@ -31,6 +34,13 @@ def to_bytes(text: str) -> bytes:
 
 def from_bytes(raw: bytes) -> str:
     return raw.decode("utf-8", "surrogateescape")
+
+
+def warn_unless_utf8(text: str, where: str) -> bool:
+    """Whether it warned."""
+    if foreign := not text.isascii() and bool(re.search("[\udc80-\udcff]", text)):
+        log.warning("%s is not UTF-8, so matches only text in the same code page. Save the file as UTF-8", where)
+    return foreign
 
 
 class _Recoded(io.RawIOBase):
@@ -65,6 +75,7 @@ def as_utf8(stream: Stream, name: str) -> Stream:
 def lines_of(stream: Stream, name: str) -> Iterator[tuple[str, str]]:
     """(where, line) for each line that is not blank, trimmed; `where` is "name:number"."""
     text = io.TextIOWrapper(as_utf8(stream, name), "utf-8", "surrogateescape")
+    warned = False
     try:
         for number, line in enumerate(iter(lambda: text.readline(MAX_LINE), ""), 1):
             if "\0" in line or len(line) == MAX_LINE:
@@ -73,6 +84,7 @@ def lines_of(stream: Stream, name: str) -> Iterator[tuple[str, str]]:
                     "Check that it is the right file, and save it as UTF-8"
                 )
             if line := line.strip(_BLANKS):
+                warned = warned or warn_unless_utf8(line, f"{name}:{number}")
                 yield f"{name}:{number}", line
     finally:
         if not text.closed:

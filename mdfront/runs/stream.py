@@ -63,8 +63,8 @@ def stream_all(job: StreamJob) -> int:
         layout = read_config(*job.config, flags=job.settings).features
     else:
         layout = inferred_config([], read_settings((), job.settings), None, choice.usual, False).features
-    if layout.use_energy or not choice.use_audio:
-        raise InputError("a stream has no energy column, and uses its audio. Give --use-energy=false --use-audio=true")
+    if layout.use_energy:
+        raise InputError("a stream has no energy column. Give --use-energy=false")
     stream = Stream(layout.mel, model=choice.loaded, mask=choice.mask, imputer=choice.imputer, options=choice.options)
     stream.push(np.zeros(round(layout.mel.sample_frequency), np.float32))  # Loads the kernels before it matters.
     stream.finish()

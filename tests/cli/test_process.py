@@ -2,6 +2,8 @@
 
 import os
 import pty
+import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,7 +12,17 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import COMMAND, ROOT, assert_tables_close, read_table, run_process, wait_until, write_table
+from tests.helpers import (
+    COMMAND,
+    DEMO,
+    ROOT,
+    assert_tables_close,
+    files_below,
+    read_table,
+    run_process,
+    wait_until,
+    write_table,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -79,6 +91,44 @@ def test_a_closed_output_pipe_is_an_error_without_a_traceback(many):
     process.stdout.close()
     assert process.stderr.read().splitlines()[-1].endswith(b"its reader stopped early. Check that program")
     assert process.wait() == 255
+
+
+def test_accents_in_paths_need_no_locale():
+    shutil.copy(DEMO, "café.wav")
+    Path("wav.scp").write_text("zoé café.wav\n", "utf-8")
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert run_process("features", "scp:wav.scp", "ark,scp:é.ark,out.scp", env=os.environ | locale).returncode == 0
+    assert list(read_table("scp:out.scp")) == ["zoé"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["enhance", "data", "ark,scp:old.ark,old.scp"],
+        ["enhance", "--jobs=2", "data", "new"],
+        ["enhance", "--output=audio", "data", "new"],
+        ["enhance", "data/ann-1.wav", "old.wav"],
+        ["train", "--components=2", "data", "old.ark"],
+    ],
+    ids=" ".join,
+)
+def test_a_full_disk_leaves_all_as_it_was(data_dir, words):
+    for name in ("old.ark", "old.scp", "old.wav"):
+        Path(name).write_text("earlier")
+    before = files_below(Path())
+    done = run_process(*words, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)))
+    assert done.returncode == 255
+    assert b"Check the disk" in done.stderr.splitlines()[-1]
+    assert files_below(Path()) == before
+
+
+@pytest.mark.parametrize("words", [["score", "data", "data/text"], ["info"], ["stream"]], ids=" ".join)
+def test_what_prints_minds_a_closed_pipe(data_dir, words):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*COMMAND, *words], input=bytes(32000), stdout=writer, stderr=subprocess.PIPE)
+    assert done.returncode == 255
+    assert b"its reader stopped early" in done.stderr.splitlines()[-1]
 
 
 def children(pid):

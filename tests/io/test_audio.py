@@ -87,7 +87,7 @@ def test_what_is_not_sound_is_refused(path, content):
         Clip(str(path)).read()
 
 
-def shorten(samples):
+def shorten(samples, silent_blocks=0):
     """The plainest valid stream: version 2, 16-bit little-endian, one block without prediction."""
 
     def rice(value, bits):
@@ -99,18 +99,32 @@ def shorten(samples):
     block = (
         rice(0, 2) + rice(13, 3) + "".join(rice(2 * value if value >= 0 else -2 * value - 1, 14) for value in samples)
     )
-    bits = header + block + rice(4, 2)
+    bits = header + block + rice(8, 2) * silent_blocks + rice(4, 2)
     bits += "0" * (-len(bits) % 32)
     return b"ajkg\2" + int(bits, 2).to_bytes(len(bits) // 8, "big")
 
 
-def shortened(samples):
+def shortened(samples, silent_blocks=0):
     fields = f"sample_count -i {len(samples)}\nsample_rate -i 8000\nchannel_count -i 1\nsample_n_bytes -i 2"
     coding = "sample_byte_format -s2 01\nsample_coding -s26 pcm,embedded-shorten-v2.00"
     header = f"NIST_1A\n   1024\n{fields}\n{coding}\nend_head\n"
-    return header.encode().ljust(1024) + shorten([int(value * 32768) for value in samples])
+    return header.encode().ljust(1024) + shorten([int(value * 32768) for value in samples], silent_blocks)
 
 
 def test_shortened_sphere(path):
     path.write_bytes(shortened(SAMPLES[:200]))
     assert np.array_equal(Clip(str(path)).read()[0], SAMPLES[:200])
+
+
+def test_shorten_cannot_unpack_without_end(path):
+    path.write_bytes(shortened(SAMPLES, silent_blocks=2000))
+    with pytest.raises(InputError, match="maximum decoded length"):
+        Clip(str(path)).read()
+
+
+@pytest.mark.parametrize("rate", [1, 2**31 - 1])
+def test_an_impossible_rate_is_refused(path, rate):
+    whole = encoded()
+    path.write_bytes(whole[:24] + rate.to_bytes(4, "little") + whole[28:])
+    with pytest.raises(InputError, match=f"its rate is {rate} Hz"):
+        Clip(str(path)).read()
