@@ -151,7 +151,7 @@ class Clip:
             source = io.BytesIO(_fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
         with source, blaming(self.location):
             try:
-                with soundfile.SoundFile(_Anonymous(_mended(source))) as sound:
+                with soundfile.SoundFile(_nameless(_mended(source))) as sound:
                     if not MIN_RATE <= sound.samplerate <= MAX_RATE:
                         raise InputError(f"its rate is {sound.samplerate} Hz. Give audio at {MIN_RATE} to {MAX_RATE}")
                     yield sound
@@ -189,9 +189,15 @@ class Clip:
         return samples[:], rate
 
 
-class _Anonymous:
-    """A file without its name, from whose suffix soundfile would guess the format."""
+def _nameless(source: IO[bytes]) -> "int | _InMemory":
+    """soundfile would guess the format from a name's suffix. Given a descriptor, it reads without calling Python."""
+    if isinstance(source, io.BytesIO):
+        return _InMemory(source)
+    os.lseek(descriptor := os.dup(source.fileno()), 0, os.SEEK_SET)
+    return descriptor
 
+
+class _InMemory:
     def __init__(self, source: IO[bytes]) -> None:
         self.read, self.tell, self._seek = source.read, source.tell, source.seek
 

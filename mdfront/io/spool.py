@@ -35,7 +35,8 @@ class Spool:
 def gathered(blocks: Iterable[Array], length: int) -> Signal:
     """Consecutive blocks of samples as one signal, which waits on disk if it is long."""
     if length <= LONG_SIGNAL:
-        return np.concatenate([np.empty(0, np.float32), *blocks], dtype=np.float32)
+        listed = list(blocks)
+        return as_float32(listed[0] if len(listed) == 1 else np.concatenate([np.empty(0, np.float32), *listed]))
     file = tempfile.TemporaryFile()  # noqa: SIM115
 
     def read(first: int, last: int) -> Array:
