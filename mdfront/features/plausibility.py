@@ -20,7 +20,7 @@ _MIN_ROWS = 8  # fewer frames have a zero mean by chance
 
 
 def require_finite(matrix: Array, what: str) -> None:
-    if not np.isfinite(matrix).all():
+    if matrix.size and not (np.isfinite(matrix.max()) and np.isfinite(matrix.min())):
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(f"the {what} hold {matrix[row, column]} at frame {row}, column {column}. Compute them again")
 

@@ -1,5 +1,6 @@
 """From log-mels to the features that an acoustic model was trained on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,11 @@ from mdfront.features.cepstra import cmvn_moments, cmvn_stats, delta_filters
 
 ERROR_CORRELATIONS = (0.98, 0.85)  # of an imputer's errors in neighbouring frames, and in neighbouring bands
 _USUAL_SCALE, _USUAL_CEPSTRA = 1 / 15, 13
+_BLOCK = 4096  # frames at a time, so that a long recording needs no more than its result
+
+
+def _blocks(matrix: Array) -> list[Array]:
+    return np.split(matrix, range(_BLOCK, len(matrix), _BLOCK))
 
 
 @dataclass(frozen=True)
@@ -38,17 +44,21 @@ class Pipeline:
         """Neighbouring bands say much the same, so together they count for what the usual cepstra would."""
         return _USUAL_SCALE * (min(1, _USUAL_CEPSTRA / len(self.projection)) if self.spectral else 1)
 
-    def _windows(self, values: Array) -> Array:
-        """(frames, taps, columns). The first and last frames repeat beyond the ends."""
-        frames = np.arange(len(values))[:, None] + np.arange(len(self.taps)) - self.left
-        return as_float32(values)[frames.clip(0, len(values) - 1)]
+    def _through(self, values: Array, function: Callable[[Array], Array]) -> Array:
+        """Applies a function to blocks of (frames, taps, columns). The first and last frames repeat beyond the ends."""
+        result = np.empty((len(values), self.taps.shape[2]), np.float32)
+        for start in range(0, len(values), _BLOCK):
+            rows = np.arange(start, min(start + _BLOCK, len(values)))[:, None] + np.arange(len(self.taps)) - self.left
+            result[start : start + _BLOCK] = function(values[rows.clip(0, len(values) - 1)])
+        return result
 
     def _spread(self, statics: Array, taps: Array) -> Array:
-        return self._windows(statics).reshape(len(statics), -1) @ as_float32(taps.reshape(-1, taps.shape[2]))
+        weights = as_float32(taps.reshape(-1, taps.shape[2]))
+        return self._through(as_float32(statics), lambda windows: windows.reshape(len(windows), -1) @ weights)
 
     def stats(self, log_mel: Array) -> Array:
         """Of the log-mels and the statics, side by side. The other methods take the sum of a speaker's."""
-        return cmvn_stats(np.hstack([log_mel, log_mel @ self.projection]))
+        return np.sum([cmvn_stats(np.hstack([rows, rows @ self.projection])) for rows in _blocks(log_mel)], axis=0)
 
     def normalisation(self, stats: Array) -> tuple[Array, Array]:
         """What to take from the log-mels, and what to multiply the statics by."""
@@ -57,12 +67,15 @@ class Pipeline:
 
     def features(self, log_mel: Array, stats: Array) -> Array:
         mean, scale = self.normalisation(stats)
-        return self._spread((log_mel - mean) @ self.projection * scale, self.taps) + as_float32(self.offset)
+        statics = np.concatenate([as_float32((rows - mean) @ self.projection * scale) for rows in _blocks(log_mel)])
+        features = self._spread(statics, self.taps)
+        features += as_float32(self.offset)
+        return features
 
     def reliabilities(self, mask: Array) -> Array:
         """Of the features of a `spectral` pipeline: a delta is as reliable as the worst cell behind it."""
-        windows, reads = self._windows(mask), self.taps[:, 0, :: mask.shape[1]] != 0
-        return np.hstack([windows[:, taps].min(axis=1) for taps in reads.T])
+        reads = self.taps[:, 0, :: mask.shape[1]] != 0
+        return self._through(mask, lambda windows: np.hstack([windows[:, taps].min(axis=1) for taps in reads.T]))
 
     @cached_property
     def _likeness(self) -> Array:

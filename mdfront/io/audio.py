@@ -93,7 +93,8 @@ def read_wav_record(stream: Stream) -> bytes:
     return header + read_exactly(stream, struct.unpack("<4xI", header)[0])
 
 
-def _fetch(location: str) -> bytes:
+def fetch(location: str) -> bytes:
+    """The whole of a command's output, a pipe, or a record in an archive."""
     with open_input(location) as stream:
         if split_offset(location)[1] is not None:
             return read_wav_record(stream)
@@ -107,7 +108,7 @@ def _fetch(location: str) -> bytes:
 
 @lru_cache(maxsize=1)  # The segments of a recording come one after another.
 def _fetch_once(location: str, run: int) -> bytes:
-    return _fetch(location)
+    return fetch(location)
 
 
 def _blocks(sound: Any, channel: int, length: int) -> Iterator[Array]:
@@ -148,7 +149,7 @@ class Clip:
         elif os.path.isfile(self.location):
             source = open_file(self.location)
         else:
-            source = io.BytesIO(_fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
+            source = io.BytesIO(fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
         with source, blaming(self.location):
             try:
                 with soundfile.SoundFile(_nameless(_mended(source))) as sound:

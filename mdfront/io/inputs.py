@@ -78,13 +78,15 @@ def open_input(location: str, share_stdin: bool = False) -> Iterator[Stream]:
             yield stream
 
 
-def read_exactly(stream: Stream, size: int) -> bytes:
+def read_buffer(stream: Stream, size: int) -> bytearray:
     """Reads in chunks, so that a damaged size allocates no more than the file holds."""
-    chunks, missing = [], size
-    while missing:
-        chunk = stream.read(min(missing, _CHUNK))
-        if not chunk:
+    data = bytearray()
+    while missing := size - len(data):
+        if not (chunk := stream.read(min(missing, _CHUNK))):
             raise InputError(f"the data is truncated: {missing} of {size} bytes are missing. Write or copy it again")
-        chunks.append(chunk)
-        missing -= len(chunk)
-    return b"".join(chunks)
+        data += chunk
+    return data
+
+
+def read_exactly(stream: Stream, size: int) -> bytes:
+    return bytes(read_buffer(stream, size))

@@ -5,13 +5,14 @@ kaldiio sees only records whose type and size were checked here, so it never unp
 
 import io
 import struct
+from collections.abc import Iterator
 
 import numpy as np
 from kaldiio import matio
 
 from mdfront.arrays import Array, as_float32
 from mdfront.errors import InputError
-from mdfront.io.inputs import Stream, read_exactly
+from mdfront.io.inputs import Stream, read_buffer, read_exactly
 
 BINARY_MARK = b"\0B"
 MAX_CELLS = 1 << 28  # 9 hours of 80 bands
@@ -21,6 +22,7 @@ _PLAIN = {b"FM": 4, b"DM": 8, b"FV": 4, b"DV": 8}  # bytes in a cell
 _COMPRESSED = {b"CM": 1, b"CM2": 2, b"CM3": 1}
 _COLUMN_HEADER = 8  # bytes that CM keeps for each column
 _AUTOMATIC_COMPRESSION = 1
+_ROWS_AT_ONCE = 10_000
 _MAX_TEXT_ROW = 1 << 22
 
 
@@ -65,6 +67,8 @@ def read_binary(stream: Stream) -> Array:
     check_shape(rows, columns)
     if not rows * columns:
         return np.empty((0, 0), np.float32)
+    if kind == b"FM":  # kaldiio would hold three copies at once.
+        return as_float32(np.frombuffer(read_buffer(stream, size), "<f4").reshape(rows, columns))
     record = io.BytesIO(b"".join([BINARY_MARK, kind, b" ", header, read_exactly(stream, size)]))
     with np.errstate(all="ignore"):
         return as_float32(matio.read_matrix_or_vector(record)).reshape(rows, columns)
@@ -110,14 +114,25 @@ def read_matrix(stream: Stream) -> Array:
     return read_binary(stream)
 
 
-def encode_matrix(matrix: Array, text: bool = False, compress: bool = False) -> bytes:
+def matrix_pieces(matrix: Array, text: bool = False, compress: bool = False) -> Iterator[bytes]:
+    """Its record, in pieces that stay small for a long recording unless it is compressed."""
     if not matrix.size:  # Kaldi reads no other empty shape, and cannot stream a compressed one.
         matrix, compress = np.empty((0, 0)), False
     matrix = as_float32(matrix)
+    blocks = (matrix[start : start + _ROWS_AT_ONCE] for start in range(0, len(matrix), _ROWS_AT_ONCE))
     if text:
         row_format = "\n  " + "%.7g " * matrix.shape[1]
-        return (" [" + ("".join(row_format % tuple(row) for row in matrix.tolist()) or " ") + "]\n").encode()
-    record = io.BytesIO()
-    with np.errstate(all="ignore"):  # A constant column divides by zero in a branch that is not taken.
-        matio.write_array(record, matrix, compression_method=_AUTOMATIC_COMPRESSION if compress else None)
-    return record.getvalue()
+        yield b" [" if matrix.size else b" [ "
+        yield from ("".join(row_format % tuple(row) for row in block.tolist()).encode() for block in blocks)
+        yield b"]\n"
+    elif compress:
+        with np.errstate(all="ignore"):  # A constant column divides by zero in a branch that is not taken.
+            matio.write_array(record := io.BytesIO(), matrix, compression_method=_AUTOMATIC_COMPRESSION)
+        yield record.getvalue()
+    else:
+        yield BINARY_MARK + b"FM " + struct.pack("<bibi", 4, len(matrix), 4, matrix.shape[1])
+        yield from (block.astype("<f4", copy=False).tobytes() for block in blocks)
+
+
+def encode_matrix(matrix: Array, text: bool = False, compress: bool = False) -> bytes:
+    return b"".join(matrix_pieces(matrix, text, compress))

@@ -6,7 +6,7 @@ from mdfront.arrays import Array
 from mdfront.errors import InputError
 from mdfront.io.htk import encode_htk
 from mdfront.io.inputs import open_input
-from mdfront.io.matrices import encode_matrix
+from mdfront.io.matrices import matrix_pieces
 from mdfront.io.outputs import Outputs
 from mdfront.io.specifiers import Specifier
 from mdfront.io.text import check_key, format_keyed, keyed, lines_of, to_bytes
@@ -41,7 +41,7 @@ class TableWriter:
                 raise InputError(f"utterance {key}: a key with '{os.sep}' cannot name an HTK file. Write an archive")
             self.outputs.write(self.folder / f"{key}.fbk", encode_htk(matrix, self.frame_shift))
             return
-        record, flush = encode_matrix(matrix, "t" in self.spec.flags, self.compress), "f" in self.spec.flags
+        pieces, flush = matrix_pieces(matrix, "t" in self.spec.flags, self.compress), "f" in self.spec.flags
         if self.archive:
             self.archive.write(to_bytes(f"{key} "))
             location = f"{self.archive.name}:{self.archive.position}"
@@ -49,9 +49,10 @@ class TableWriter:
                 self.unsorted[key] = location
             elif self.index:
                 self.index.write(to_bytes(f"{key} {location}\n"), flush)
-            self.archive.write(record, flush)
+            for piece in pieces:
+                self.archive.write(piece, flush)
         elif key in self.places:
-            self.outputs.write(self.places[key], record)
+            self.outputs.write(self.places[key], b"".join(pieces))
         elif "p" not in self.spec.flags:
             raise InputError(f"{self.spec.target} gives no place for utterance {key}. Add one, or write to ark,scp:")
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mdfront.arrays import Array, as_float32, log_mean_exp, quantile
+from mdfront.features.config import LOG_FLOOR
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32, sigmoid
@@ -71,7 +72,7 @@ class RunningNoise:
         self.state[0] = 2 * (total - np.log(self.seen + len(noisy)))
 
     def __call__(self, noisy: Array) -> Array:
-        if not self.seen or noisy[-1].mean() > self.state[0].mean() + _SILENT:
+        if not self.seen or self.state[0].max() < LOG_FLOOR + 1:
             self.state, self.seen = np.stack([noisy[-1], np.zeros_like(noisy[0])]), 0
         if self.first_frames is not None and self.seen < self.first_frames:
             self._average(noisy[: self.first_frames - self.seen])

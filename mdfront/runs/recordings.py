@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mdfront.errors import InputError
-from mdfront.io.audio import AudioTable, Clip
+from mdfront.io.audio import AudioTable, Clip, fetch
 from mdfront.io.data_dir import read_segments
 from mdfront.io.specifiers import is_specifier
 from mdfront.io.tables import OnBad
@@ -20,6 +20,9 @@ class Recordings:
         self.segments = None if segments is None else read_segments(segments)
         self.table: AudioTable | None = stack.enter_context(AudioTable(name)) if is_specifier(name) else None
         self.name = self.table.name if self.table else name
+        self.piped = (
+            fetch(name) if not self.table and (name == "-" or Path(name).is_fifo()) else None
+        )  # comes only once
 
     def files(self) -> Iterator[str]:
         yield from self.table.files() if self.table else [self.name]
@@ -34,7 +37,7 @@ class Recordings:
         return None if self.table.locations is None else list(self.table.locations)
 
     def _recording(self, key: str) -> Clip:
-        return self.table[key] if self.table else Clip(self.name)
+        return self.table[key] if self.table else Clip(self.name, data=self.piped)
 
     def __getitem__(self, key: str) -> Clip:
         if self.segments is None:

@@ -106,7 +106,7 @@ class Source:
         name, wanted = self.options.input, self.options.input_type
         if self.folder is None:
             if not is_specifier(name):
-                if name.endswith((".ark", ".scp", "|")) or name == "-":
+                if name.endswith((".ark", ".scp", "|")) or (name == "-" and wanted != "audio"):
                     parse_rspecifier(name)  # explains the form
                 return None
             if wanted == "audio" or (wanted is None and holds_audio(name)):

@@ -62,9 +62,11 @@ def test_a_data_directory_gets_a_recording_for_each_segment(cli, data_dir):
     cli("features", "new", "ark:feats.ark")
 
 
-def test_audio_goes_to_standard_output(cli):
+@pytest.mark.parametrize("name", ["-", "/dev/stdin"])
+def test_audio_goes_from_pipe_to_pipe(cli, name):
     cli("enhance", DEMO, "out.wav")
-    assert run_process("enhance", "--output=audio", DEMO, "-").stdout == Path("out.wav").read_bytes()
+    done = run_process("enhance", "--output=audio", name, "-", input=DEMO.read_bytes())
+    assert done.stdout == Path("out.wav").read_bytes()
 
 
 @pytest.mark.parametrize(

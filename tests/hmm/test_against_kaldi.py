@@ -89,3 +89,10 @@ def test_variances_pass_through_the_pipeline_as_noise_does(system):
     stats = pipeline.stats(noise)
     found = pipeline.variances(np.full((20, 23), 4.0), stats)[10]
     np.testing.assert_allclose(found, pipeline.features(noise, stats).var(axis=0), rtol=0.1)
+
+
+def test_a_pipelines_blocks_leave_no_seams(system, noisy, monkeypatch):
+    pipeline = read_pipeline(system, cepstral_matrix(23), read_acoustic_model(system / "final.mdl").width)
+    whole = pipeline.features(noisy, pipeline.stats(noisy))
+    monkeypatch.setattr("mdfront.hmm.pipeline._BLOCK", 7)
+    np.testing.assert_allclose(pipeline.features(noisy, pipeline.stats(noisy)), whole, atol=1e-3)

@@ -204,3 +204,10 @@ def test_bad_rspecifiers(text):
 def test_bad_wspecifiers(text):
     with pytest.raises(InputError):
         parse_wspecifier(text)
+
+
+@pytest.mark.parametrize("form", ["ark", "ark,t"])
+def test_a_long_matrix_is_written_in_pieces_that_join(tmp_path, form):
+    matrices = {"long": np.arange(50_002, dtype=np.float32).reshape(-1, 2)}
+    write_table(f"{form}:{tmp_path}/out", matrices)
+    assert_tables_close(read_table(f"ark:{tmp_path}/out"), matrices)
