@@ -7,13 +7,12 @@ every fourth speaker of AN4's training set, and DIR/train from the rest, in the 
 """
 
 import argparse
-import importlib
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from measure import bench_module
 
 from mdfront.arrays import Array
 
@@ -37,8 +36,7 @@ def main() -> None:
     for name in ("shared", "held_out", "dir"):
         parser.add_argument(name, type=Path)
     args = parser.parse_args()
-    sys.path.insert(0, str(args.shared / "bench"))
-    bench, root = importlib.import_module("noisy_an4"), args.dir.resolve()
+    bench, root = bench_module(args.shared), args.dir.resolve()
     utterances = list(bench.an4("train"))
     chosen = sorted({utt.split("-")[0] for utt, _, _ in utterances})[::4]
 
