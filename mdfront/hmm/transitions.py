@@ -24,6 +24,8 @@ class Transitions(NamedTuple):
         """`rows` begin with id 1, and `log_probs`, as Kaldi's do, with the unused 0."""
         if len(log_probs) != len(rows) + 1 or not rows:
             raise InputError("the transitions do not fit the topology. Write the model again")
+        if np.isnan(log_probs).any():
+            raise InputError("the transitions' probabilities are damaged. Write the model again")
         phones, states, targets, leaves, pdfs = np.array([(0, 0, 0, 0, 0), *rows], np.int32).T.copy()
         return cls(phones, states, targets, leaves, pdfs, log_probs.astype(np.float64))
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from mdfront.methods import IMPUTERS
 from tests.helpers import (
     COMMAND,
     DEMO,
@@ -53,11 +54,14 @@ def test_enhancing_imports_neither_torch_nor_lhotse(archive):
     assert b" lhotse" not in done.stderr
 
 
-def test_results_depend_on_neither_jobs_nor_order(many):
+@pytest.mark.parametrize("imputer", IMPUTERS)
+def test_results_depend_on_neither_jobs_nor_order(many, imputer):
     write_table("ark:reversed", dict(reversed(many.items())))
-    piped = run_process("enhance", "--jobs=2", "ark:-", "ark:-", input=Path("many").read_bytes())
+    piped = run_process(
+        "enhance", f"--imputer={imputer}", "--jobs=2", "ark:-", "ark:-", input=Path("many").read_bytes()
+    )
     Path("first").write_bytes(piped.stdout)
-    run_process("enhance", "ark:reversed", "ark:second")
+    run_process("enhance", f"--imputer={imputer}", "ark:reversed", "ark:second")
     assert_tables_close(read_table("ark:first"), dict(reversed(read_table("ark:second").items())))
 
 

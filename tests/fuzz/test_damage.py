@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.fuzz.targets import TARGETS, attempt
+from tests.fuzz.targets import TARGETS, TEXT_MODEL, attempt
 
 NUMBERS = [np.int32(n).tobytes() for n in (0, 1, -1, 2**31 - 1, -(2**31), 2**20)]
 NUMBERS += [np.float32(x).tobytes() for x in (np.nan, np.inf, -3e38, 1e-40)]
@@ -32,3 +32,8 @@ def test_damage_is_read_or_refused(name, tmp_path, monkeypatch):
     assert all(attempt(name, seed) for seed in seeds)
     for n in range(200):
         attempt(name, damaged(seeds[n % len(seeds)], rng))
+
+
+def test_a_transition_without_a_probability_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert not attempt("final.mdl", TEXT_MODEL.replace(b"-1.4", b"nan"))
