@@ -121,7 +121,7 @@ class Table(Generic[Value]):
                         f"{self._second_place(key, len(seen))}: the key {key} appears twice. Remove or rename one"
                     )
                 seen.add(key)
-                warned = warned or warn_unless_utf8(key, f"{self.name}, key {key}")
+                warned = warned or warn_unless_utf8(key, f"{self.name}, key {key!r}")
                 with blaming(self.name, key):
                     record = self._read(stream)
                 yield key, record
