@@ -121,7 +121,7 @@ class Clip:
                 raise InputError(f"the audio is damaged, or over {MAX_SAMPLES} samples long. Cut it into segments")
             if first:
                 sound.seek(first)
-            return gathered(_blocks(sound, channel, last - first), last - first), int(sound.samplerate)
+            return gathered(_blocks(sound, channel, last - first)), int(sound.samplerate)
 
     def read(self) -> tuple[Array, int]:
         """The same in memory, however long."""

@@ -1,5 +1,6 @@
 """Arrays that wait on disk, so that memory does not grow with the corpus."""
 
+import itertools
 import tempfile
 import weakref
 from collections.abc import Iterable
@@ -32,11 +33,17 @@ class Spool:
         self._file.close()
 
 
-def gathered(blocks: Iterable[Array], length: int) -> Signal:
+def gathered(blocks: Iterable[Array]) -> Signal:
     """Consecutive blocks of samples as one signal, which waits on disk if it is long."""
-    if length <= LONG_SIGNAL:
-        listed = list(blocks)
-        return as_float32(listed[0] if len(listed) == 1 else np.concatenate([np.empty(0, np.float32), *listed]))
+    rest, held, length = iter(blocks), list[Array](), 0
+    for block in rest:
+        held.append(block)
+        if (length := length + len(block)) > LONG_SIGNAL:
+            return _on_disk(itertools.chain(held, rest))
+    return as_float32(held[0] if len(held) == 1 else np.concatenate([np.empty(0, np.float32), *held]))
+
+
+def _on_disk(blocks: Iterable[Array]) -> LazySignal:
     file = tempfile.TemporaryFile()  # noqa: SIM115
 
     def read(first: int, last: int) -> Array:
@@ -46,6 +53,8 @@ def gathered(blocks: Iterable[Array], length: int) -> Signal:
         return samples
 
     weakref.finalize(read, file.close)
+    length = 0
     for block in blocks:
         file.write(as_float32(block).data)
+        length += len(block)
     return LazySignal(length, read)

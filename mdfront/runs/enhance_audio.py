@@ -60,7 +60,7 @@ class _Worker:
             sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
         noisy, _, result = self.front(replace(utterance, clip=clip, sides=sides))
         change = self.front.chain.change(noisy.log_mel, result)
-        return gathered(change.applied(samples, rate), len(samples)), change.output_rate(rate), len(noisy.log_mel)
+        return gathered(change.applied(samples, rate)), change.output_rate(rate), len(noisy.log_mel)
 
     def __call__(self, utterance: Utterance) -> tuple[str, bytes, int]:
         assert utterance.clip

@@ -97,3 +97,10 @@ def test_pieces_on_disk_give_what_memory_gives(cli, audio, monkeypatch):
         np.testing.assert_allclose(
             read_table(f"ark:pieces.{kind}")["in"], read_table(f"ark:whole.{kind}")["in"], atol=0.02
         )
+
+
+def test_a_long_telephone_recording_keeps_its_duration(cli, monkeypatch):
+    monkeypatch.setattr(spool, "LONG_SIGNAL", 1000)
+    soundfile.write("in.wav", resample_poly(read_audio(CLEAN), 1, 2), 8000)
+    cli("enhance", "--mask=band", "in.wav", "out.wav")
+    assert soundfile.info("out.wav").duration == soundfile.info("in.wav").duration
