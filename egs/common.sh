@@ -87,6 +87,13 @@ find_file() {
   find -L "$1" -type f -iname "$2" -print -quit | grep . || fail "$1 lacks $2. Check that the copy is whole"
 }
 
+# Prepares a free corpus, after downloading it if its folder is absent or empty. prepare_free NAME
+prepare_free() {
+  local download=true
+  [[ ! -d $corpus || -z $(ls -A "$corpus") ]] || download=false
+  mdfront prepare --download $download "$1" "$corpus" data
+}
+
 # mix_noises SPEECH OUT
 mix_noises() {
   if [ -z "$noises" ]; then

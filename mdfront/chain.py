@@ -1,6 +1,7 @@
 """A mask and an imputer, put together."""
 
 import logging
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import live_bands, to_log_power
 from mdfront.features.plausibility import checked_mask, checked_matrix, require_log_mels
 from mdfront.features.resynthesis import Change
+from mdfront.io.model_file import load_model
 from mdfront.kernels.smoothing import smooth
 from mdfront.masks.threshold import subtract_noise
 from mdfront.methods import IMPUTERS, MASKS, look_up
@@ -52,7 +54,7 @@ class Chain:
     def __init__(
         self,
         config: MelConfig | None,
-        model: Model,
+        model: Model | str | os.PathLike[str] | None,
         mask: str | None,
         imputer: str | None,
         options: Options,
@@ -60,6 +62,7 @@ class Chain:
         check: bool = True,
         lean: bool = False,
     ) -> None:
+        model = model if isinstance(model, Model) else load_model(model)
         self.config = config or (None if model.general else model.config) or MelConfig()
         model.require_fit(self.config)
         self.mask, self.imputer, options = _choose_methods(mask, imputer, model, self.config, options)

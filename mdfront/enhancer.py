@@ -13,7 +13,6 @@ from mdfront.features.config import MAX_RATE, MelConfig
 from mdfront.features.extract import analyse, as_samples, resample
 from mdfront.features.plausibility import checked_matrix, require_log_mels
 from mdfront.features.resynthesis import audio_config, headroom
-from mdfront.io.model_file import load_model
 from mdfront.models.model import Model
 from mdfront.observation import Enhanced
 from mdfront.options import Options
@@ -42,8 +41,7 @@ class Enhancer:
         variance: bool = False,
         check: bool = True,
     ) -> None:
-        loaded = model if isinstance(model, Model) else load_model(model)
-        self._chain = Chain(config, loaded, mask, imputer, options or Options(), variance, check)
+        self._chain = Chain(config, model, mask, imputer, options or Options(), variance, check)
         self.config, self.mask, self.imputer = self._chain.config, self._chain.mask, self._chain.imputer
 
     def __call__(

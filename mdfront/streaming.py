@@ -13,7 +13,7 @@ from mdfront.features.config import MelConfig
 from mdfront.features.extract import analyse, as_samples
 from mdfront.features.filterbank import to_log_power
 from mdfront.features.harmonics import WINDOW_SECONDS, harmonic_features
-from mdfront.io.model_file import load_model
+from mdfront.features.spectrum import frame_starts
 from mdfront.masks.noise import RunningNoise
 from mdfront.methods import IMPUTERS, MASKS, look_up, streaming
 from mdfront.models.level import RunningLevel
@@ -43,7 +43,7 @@ class _Utterance:
         self.done = 0
         # A frame's samples begin at `begins` past its number of shifts. The harmonics' window may be wider.
         size = self.config.window_size
-        self.begins = 0 if self.config.snip_edges else self.config.window_shift // 2 - size // 2
+        self.begins = int(frame_starts(range(1), self.config)[0])
         self.margin = max(0, round(WINDOW_SECONDS * self.config.sample_frequency - size) // 2 + 1) * learned
 
     def complete(self, ended: bool) -> int:
@@ -115,8 +115,8 @@ class Stream:
             if name and not look_up(table, name, kind).streams:
                 able = ", ".join(streaming(table))
                 raise InputError(f"the {name} {kind} needs whole utterances. For a stream, choose one of {able}")
-        loaded, options = model if isinstance(model, Model) else load_model(model), options or Options()
-        self._chain = chain = Chain(config, loaded, mask, imputer, replace(options, causal=True))
+        options = options or Options()
+        self._chain = chain = Chain(config, model, mask, imputer, replace(options, causal=True))
         self.config, self.mask, self.imputer = chain.config, chain.mask, chain.imputer
         learned = "learned" in (self.mask, self.imputer)
         self._plan = chain, learned, (reach := max(_REACH, 1 + (options.smoothing or 0)))

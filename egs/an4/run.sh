@@ -5,9 +5,7 @@ work=work/an4 snrs=clean,15,10,5,0 acoustic_scale=0.1
 . "$(dirname "$0")/../common.sh"
 
 prepare() {
-  local download=true
-  [[ ! -d $corpus || -z $(ls -A "$corpus") ]] || download=false
-  mdfront prepare --download $download an4 "$corpus" data
+  prepare_free an4
   ln -s an4/train data/train
 }
 

@@ -6,9 +6,7 @@ work=work/fsdd snrs=clean,20,15,10,5,0,-5
 . "$(dirname "$0")/../common.sh"
 
 prepare() {
-  local download=true
-  [[ ! -d $corpus || -z $(ls -A "$corpus") ]] || download=false
-  mdfront prepare --download $download fsdd "$corpus" data
+  prepare_free fsdd
   "$python" "$egs/fsdd/strings.py" data/fsdd/train data/train
   "$python" "$egs/fsdd/strings.py" data/fsdd/test data/strings
 }

@@ -18,7 +18,8 @@ from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig
 from mdfront.corpora.manifests import reading
 from mdfront.errors import InputError, blaming
 from mdfront.features.plausibility import require_log_mels
-from mdfront.runs.parallel import worker_pool
+from mdfront.io.outputs import vacant_folder
+from mdfront.runs.parallel import even_shares, worker_pool
 
 _LOG_MEL_TYPES = ("kaldi-fbank", "kaldifeat-fbank", "fbank", EnhancedFbank.name)
 
@@ -123,18 +124,17 @@ def enhance_cuts(
         storage_type: a Lhotse `FeaturesWriter`. Default: Lhotse's own.
         num_jobs, executor: how many shares to make, and what runs them, such as a Dask client. Default: processes.
     """
-    listed, folder, config = list(cuts), Path(storage_path).resolve(), config or EnhancedFbankConfig()
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{storage_path} already exists. Remove it, or name a new folder")
-    count, writer = max(1, min(num_jobs, len(listed))), storage_type or default_features_storage_backend()
-    edges = itertools.pairwise(len(listed) * n // count for n in range(count + 1))
-    shares = [(listed[a:b], config, folder / f"feats-{n}", writer, use_audio) for n, (a, b) in enumerate(edges)]
+    listed, folder, config = list(cuts), vacant_folder(storage_path), config or EnhancedFbankConfig()
+    writer = storage_type or default_features_storage_backend()
+    shares = [
+        (own, config, folder / f"feats-{n}", writer, use_audio) for n, own in enumerate(even_shares(listed, num_jobs))
+    ]
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as on_failure:
         on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
         with ExitStack() as stack:
-            if executor is None and count > 1:
-                executor = stack.enter_context(worker_pool(count))
+            if executor is None and len(shares) > 1:
+                executor = stack.enter_context(worker_pool(len(shares)))
             if executor is None:
                 results = [_enhance_share(*shares[0])]
             else:

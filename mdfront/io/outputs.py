@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import IO
@@ -19,6 +18,14 @@ from mdfront.io.text import to_bytes
 
 def _draft_of(path: Path) -> Path:
     return path.with_name(f".{path.name[:60]}.{secrets.token_hex(4)}.partial")
+
+
+def vacant_folder(name: Path | str) -> Path:
+    """Its real path, if it is absent or empty."""
+    path = Path(os.path.realpath(name))
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{name} already exists. Remove it, or name a new folder")
+    return path
 
 
 class Sink:
@@ -71,7 +78,7 @@ class Outputs:
     """
 
     def __init__(self, inputs: Callable[[], Iterable[Path | str | None]] = tuple) -> None:
-        self._inputs = inputs
+        self._inputs, self._protected = inputs, list[str]()
         self._input_ids: set[tuple[int, int]] | None = None
         self._sinks: dict[str, Sink] = {}
         self._drafts: dict[Path, Path] = {}
@@ -80,7 +87,7 @@ class Outputs:
     def _refuse_input(self, path: Path) -> None:
         if self._input_ids is None:
             self._input_ids = set()
-            for name in filter(None, set(self._inputs())):
+            for name in filter(None, {*self._inputs(), *self._protected}):
                 with contextlib.suppress(OSError, ValueError):
                     status = os.stat(name)
                     self._input_ids.add((status.st_dev, status.st_ino))
@@ -90,7 +97,8 @@ class Outputs:
 
     def protect(self, name: str) -> None:
         """Count one more file among the inputs."""
-        self._inputs, self._input_ids = partial(lambda others: [*others(), name], self._inputs), None
+        self._protected.append(name)
+        self._input_ids = None
 
     def _open_file(self, name: str, path: Path) -> Sink:
         for folder, draft in self._folders.items():
@@ -133,9 +141,7 @@ class Outputs:
 
     def new_folder(self, name: Path | str) -> Path:
         """Claim a folder that is absent or empty. Files opened below it appear together with it."""
-        path = Path(os.path.realpath(name))
-        if path.exists() and (not path.is_dir() or any(path.iterdir())):
-            raise InputError(f"{name} already exists. Remove it, or name a new folder")
+        path = vacant_folder(name)
         self._folders[path] = _draft_of(path)
         try:
             self._folders[path].mkdir(parents=True)

@@ -84,8 +84,9 @@ def lines_of(stream: Stream, name: str) -> Iterator[tuple[str, str]]:
                     "Check that it is the right file, and save it as UTF-8"
                 )
             if line := line.strip(_BLANKS):
-                warned = warned or warn_unless_utf8(line, f"{name}:{number}")
-                yield f"{name}:{number}", line
+                where = f"{name}:{number}"
+                warned = warned or warn_unless_utf8(line, where)
+                yield where, line
     finally:
         if not text.closed:
             text.detach()

@@ -38,12 +38,16 @@ def _frame_powers(log_power: Array, reliability: Array, weights: Array, peak: fl
     return powers
 
 
+def _weighed_level(log_power: Array, config: MelConfig, reliability: Array) -> tuple[float, float]:
+    """The level, and the log of the power that it rests on."""
+    peak = float(log_power.max())
+    powers = _frame_powers(log_power, reliability, _band_weights(config), peak)
+    return peak + float(powers @ np.log(powers) / powers.sum()), peak + math.log(powers.sum())
+
+
 def speech_level(log_power: Array, config: MelConfig, reliability: Array | None = None) -> float:
     """The mean log power of the frames, each weighted by its power, so that pauses do not count."""
-    peak = float(log_power.max())
-    trust = np.ones_like(log_power) if reliability is None else reliability
-    powers = _frame_powers(log_power, trust, _band_weights(config), peak)
-    return peak + float(powers @ np.log(powers) / powers.sum())
+    return _weighed_level(log_power, config, np.ones_like(log_power) if reliability is None else reliability)[0]
 
 
 class RunningLevel:
@@ -54,9 +58,7 @@ class RunningLevel:
         self.least: float | None = None
 
     def __call__(self, log_power: Array, config: MelConfig, reliability: Array) -> float:
-        peak = float(log_power.max())
-        powers = _frame_powers(log_power, reliability, _band_weights(config), peak)
-        level, log_weight = peak + powers @ np.log(powers) / powers.sum(), peak + math.log(powers.sum())
+        level, log_weight = _weighed_level(log_power, config, reliability)
         self.log_weight = np.logaddexp(self.log_weight - 1 / _MEMORY, log_weight)
         self.level += math.exp(log_weight - self.log_weight) * (level - self.level)
         if self.least is None:

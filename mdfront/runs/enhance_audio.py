@@ -51,14 +51,14 @@ class _Worker:
     front: FrontEnd
     kind: str
 
-    def _channel(self, utterance: Utterance, clip: Clip) -> tuple[Signal, int, int]:
+    def _channel(self, utterance: Utterance, clip: Clip, channels: int) -> tuple[Signal, int, int]:
         """The new samples, their rate, and the count of frames."""
         with blaming(utterance.origin, utterance.key):
             samples, rate = clip.signal()
-            if len(samples) * clip.form().channels > MAX_OUTPUT_SAMPLES:
+            if len(samples) * channels > MAX_OUTPUT_SAMPLES:
                 raise InputError(f"the audio has over {MAX_OUTPUT_SAMPLES} samples. Cut it into segments")
             sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
-        noisy, _, result = self.front(replace(utterance, clip=clip, sides=sides))
+        noisy, _, result = self.front(replace(utterance, clip=clip, decoded=(samples, rate), sides=sides))
         change = self.front.chain.change(noisy.log_mel, result)
         return gathered(change.applied(samples, rate)), change.output_rate(rate), len(noisy.log_mel)
 
@@ -68,7 +68,7 @@ class _Worker:
             form, chosen = utterance.clip.form(), utterance.clip.channel
         numbers = range(form.channels) if chosen is None else [chosen]
         channels, rates, frames = zip(
-            *(self._channel(utterance, replace(utterance.clip, channel=n)) for n in numbers), strict=True
+            *(self._channel(utterance, replace(utterance.clip, channel=n), form.channels) for n in numbers), strict=True
         )
         if (gain := headroom(_blocks(list(channels)))) < _NOTABLE_GAIN:
             log.warning("utterance %s is %.1f dB quieter, so as not to clip", utterance.key, -20 * np.log10(gain))

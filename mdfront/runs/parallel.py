@@ -77,6 +77,12 @@ def _work_through(chunk: list[Any]) -> tuple[list[Any], list[tuple[int, str]]]:
     return [_work(item) for item in chunk], _messages
 
 
+def even_shares(items: list[Any], most: int) -> list[list[Any]]:
+    """Consecutive runs of nearly one length: at least one, and no more than there are items."""
+    count = max(1, min(most, len(items)))
+    return [items[a:b] for a, b in itertools.pairwise(len(items) * n // count for n in range(count + 1))]
+
+
 def _chunks(items: Iterator[Item]) -> Iterator[list[Item]]:
     chunk, size = [], 0
     for item in items:

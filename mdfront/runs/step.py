@@ -18,6 +18,7 @@ from mdfront.io.inputs import files_behind
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import format_keyed, read_keyed, to_bytes
 from mdfront.runs.launcher import MDFRONT, Launcher, why_failed
+from mdfront.runs.parallel import even_shares
 
 log = logging.getLogger(__name__)
 
@@ -157,10 +158,9 @@ def enhance_step(job: StepJob) -> int:
         raise InputError(f"{job.out} is a data directory that this step did not make. Remove it, or name a new one")
     data = DataDir(job.data, features=True)
     keys, named = _utterances(data, job.passed_on()), [*job.flags, str(job.mfcc_config)]
-    count, settings = min(job.nj, len(keys)), (__version__, named, _stamps(f"{word} |" for word in named))
+    settings = __version__, named, _stamps(f"{word} |" for word in named)
     work = feat_dir.resolve() / f"enhanced_{job.out.resolve().name}.{_digest(job.out.resolve())}"
-    edges = itertools.pairwise(len(keys) * n // count for n in range(count + 1))
-    shares = [_Share(data, keys[first:last], work, settings) for first, last in edges]
+    shares = [_Share(data, own, work, settings) for own in even_shares(keys, job.nj)]
     job.out.mkdir(parents=True, exist_ok=True)
     with (job.out / MARK).open("w") as mark:
         try:

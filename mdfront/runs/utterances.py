@@ -23,6 +23,7 @@ class Utterance:
     origin: str  # the file to blame
     features: Array | None = None
     clip: Clip | None = None
+    decoded: tuple[Signal, int] | None = None  # the clip's samples and rate, if a run has read them already
     sides: dict[str, tuple[str, Any]] = field(default_factory=dict)  # other tables' names, and matrices or clips
 
     @property
@@ -35,9 +36,9 @@ class Utterance:
         return (0 if self.features is None else self.features.nbytes) + len((self.clip and self.clip.data) or b"")
 
 
-def samples_of(clip: Clip, config: KaldiConfig) -> Signal:
+def samples_of(clip: Clip, config: KaldiConfig, decoded: tuple[Signal, int] | None = None) -> Signal:
     """The audio at the configuration's rate."""
-    (samples, rate), wanted = clip.signal(), config.features.mel.sample_frequency
+    (samples, rate), wanted = decoded or clip.signal(), config.features.mel.sample_frequency
     allowed = config.allow_downsample if rate > wanted else config.allow_upsample and wanted <= _MAX_UPSAMPLING * rate
     if rate != wanted and not allowed:
         raise InputError(
@@ -63,7 +64,7 @@ def log_mels_of(utterance: Utterance, config: KaldiConfig) -> tuple[Analysis, Si
     """The stored log-mels, or else those of the audio; and the samples, if there is audio."""
     if utterance.features is None:
         assert utterance.clip
-        samples = samples_of(utterance.clip, config)
+        samples = samples_of(utterance.clip, config, utterance.decoded)
         return analyse(samples, config.features.mel, config.features.raw_energy, utterance.seed), samples
     stored = stored_log_mels(utterance.features, config.features)
     try:

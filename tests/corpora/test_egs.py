@@ -27,8 +27,11 @@ def test_a_recipe_learns_its_words(shared, tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     make(name, shared, Path("the corpus"))
     rows = run_recipe(name, "--lexicon", "the corpus/cmudict", "--train-options", "--gaussians 2", "the corpus")
-    titles = re.findall(r"^([^|\n]*) \| (?:main|spectral) \|", (ROOT / f"egs/{name}/run.sh").read_text(), re.MULTILINE)
-    assert titles and set(titles) <= {row["Method"] for row in rows}
+    script = (ROOT / f"egs/{name}/run.sh").read_text()
+    script = script.replace("spectral_methods", (ROOT / "egs/common.sh").read_text())
+    titles = re.findall(r"^([^|\n]*) \| (?:main|spectral) \|", script, re.MULTILINE)
+    assert titles
+    assert [row["Method"] for row in rows[: len(titles)]] == titles
     assert float(rows[0]["clean"]) < 35
 
 

@@ -26,7 +26,7 @@ def test_equals_the_training_graph(audio, config, heard, causal):
     with torch.no_grad():
         mean, log_variance, logit = read_out(graph(inputs, harmonics, torch.tensor(adapter.setting)), bound, adapter)
     found = model.network(config, causal).predict(noisy, config, audio if heard else None)
-    np.testing.assert_allclose(found.mean, mean[0], atol=0.05)
+    np.testing.assert_allclose(found.mean, mean[0], atol=0.05 if causal else 0.03)
     np.testing.assert_allclose(np.log(found.variance), log_variance[0], atol=0.03)
     np.testing.assert_allclose(found.reliability, logit[0].sigmoid(), atol=0.01)
 
