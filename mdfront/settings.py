@@ -5,7 +5,7 @@ from functools import cached_property
 
 from mdfront.features.config import MelConfig
 from mdfront.models.model import Model
-from mdfront.models.network import Network
+from mdfront.network.unet.layers import Network
 from mdfront.options import Options
 
 

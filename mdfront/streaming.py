@@ -18,8 +18,8 @@ from mdfront.masks.noise import RunningNoise
 from mdfront.methods import IMPUTERS, MASKS, look_up, streaming
 from mdfront.models.level import RunningLevel
 from mdfront.models.model import Model
-from mdfront.models.network import LOOK_AHEAD, STRIDE
-from mdfront.models.running_network import NEEDED, RunningNetwork
+from mdfront.network.running import NEEDED, RunningNetwork
+from mdfront.network.unet.layers import LOOK_AHEAD, STRIDE
 from mdfront.observation import Observation, Prediction
 from mdfront.options import Options
 

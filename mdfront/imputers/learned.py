@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from mdfront.imputers.blend import blend
 from mdfront.masks.learned import Predictor
-from mdfront.models.contrast import with_contrast
+from mdfront.network.contrast import with_contrast
 from mdfront.observation import Estimate, Evidence
 from mdfront.settings import Settings
 

@@ -14,9 +14,9 @@ from mdfront.models.classifier import Classifier, own_bands
 from mdfront.models.exemplars import Exemplars
 from mdfront.models.level import speech_level
 from mdfront.models.mixture import Mixture
-from mdfront.models.network import Network
 from mdfront.models.parts import CHECKS, NETWORKS, Part, classifier_of, exemplars_of, mixture_of, process_of
 from mdfront.models.process import Process
+from mdfront.network.unet.layers import Network
 
 GENERAL_BANDS = MelConfig(num_mel_bins=64)  # what the built-in priors are kept in
 TRAIN_ADVICE = "Train a model on clean speech with `mdfront train --config CONF DATA MODEL`, and give it with --model"

@@ -10,8 +10,8 @@ from mdfront.errors import InputError
 from mdfront.models.classifier import Classifier
 from mdfront.models.exemplars import STEP, Exemplars
 from mdfront.models.mixture import Mixture
-from mdfront.models.network import check_weights
 from mdfront.models.process import Process
+from mdfront.network.unet.layers import check_weights
 
 Part = Mapping[str, Array]
 

@@ -21,10 +21,10 @@ from mdfront.io.model_file import encode_model, load_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import Model, why_not_general
 from mdfront.models.parts import NETWORKS, Part
+from mdfront.network.training import RATE
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import checked_log_mels
-from mdfront.training import RATE
 from mdfront.training.priors import ITERATIONS, PriorPlan, PriorTrainer
 
 log = logging.getLogger(__name__)
@@ -148,8 +148,8 @@ def _fit_in_noise(
     parts = {"classifier": fit_classifier(speech, noises, config, job.variety, job.snr, job.seed)}
     notes: dict[str, Any] = {"classifier": {"SNR": "all" if job.snr is None else job.snr}}
     if job.steps:
+        from mdfront.network.training.trainer import Plan
         from mdfront.runs.train_network import train_network  # These import torch.
-        from mdfront.training.network import Plan
 
         plan, part = (
             Plan(job.steps, _TUNING_RATE if start else _SCRATCH_RATE, job.variety, config, job.causal, job.seed),

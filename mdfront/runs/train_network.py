@@ -15,9 +15,9 @@ from mdfront.errors import InputError, blaming
 from mdfront.io.inputs import open_file
 from mdfront.io.npz import encode_npz, read_npz
 from mdfront.io.outputs import Outputs
+from mdfront.network.training import RATE
+from mdfront.network.training.trainer import Plan, Trainer
 from mdfront.runs.progress import progress_bar
-from mdfront.training import RATE
-from mdfront.training.network import Plan, Trainer
 
 log = logging.getLogger(__name__)
 

@@ -1,3 +1,1 @@
-"""Fitting models to data. Only `graph`, `loss` and `network` import torch."""
-
-RATE = 16000  # the network trains on audio at this rate
+"""Fitting priors, the classifier and HMMs to data."""

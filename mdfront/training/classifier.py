@@ -8,7 +8,7 @@ from mdfront.arrays import Array
 from mdfront.features.config import MelConfig
 from mdfront.models.classifier import BANDS, CellDescriber, own_bands
 from mdfront.models.parts import Part
-from mdfront.training.batches import Mixer
+from mdfront.network.training.batches import Mixer
 from mdfront.training.mixture import fit_mixture, term_weights
 
 _COMPONENTS, _ITERATIONS = 8, 10

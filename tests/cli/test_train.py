@@ -45,7 +45,7 @@ def noises(tmp_path):
 
 
 def test_the_network_resumes_from_its_checkpoint(cli, data_dir, noises, monkeypatch):
-    from mdfront.training.network import Trainer
+    from mdfront.network.training.trainer import Trainer
 
     def interrupted(trainer, advance=Trainer.advance):
         if trainer.step == 2:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import fftconvolve, resample_poly
 
 from mdfront.arrays import Array, as_float32
-from mdfront.training import RATE
+from mdfront.network.training import RATE
 
 _HOP = 160
 _SPEED_STEPS = 24

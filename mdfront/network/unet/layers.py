@@ -1,4 +1,4 @@
-"""The network, in NumPy and Numba. `mdfront.training.graph` is the same graph in torch."""
+"""The network, in NumPy and Numba. `mdfront.network.unet.graph` is the same graph in torch."""
 
 from collections.abc import Mapping
 
@@ -9,8 +9,8 @@ from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.harmonics import FINE_WIDTH, harmonic_features
 from mdfront.kernels.dense import dense, pack
-from mdfront.kernels.layers import add_relu, lstm, normalise, read_out, with_neighbours
-from mdfront.models.grid import BANDS, INPUT_WIDTH, SETTING_WIDTH, Adapter, adapter_for, network_input
+from mdfront.network.grid import BANDS, INPUT_WIDTH, SETTING_WIDTH, Adapter, adapter_for, network_input
+from mdfront.network.kernels import add_relu, lstm, normalise, read_out, with_neighbours
 from mdfront.observation import Prediction
 
 FULL, HALF, QUARTER = 96, 160, 192  # channels at each frame rate

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
-from mdfront.training import RATE
-from mdfront.training.voices import Voices, reverberate, stretch_of
+from mdfront.network.training import RATE
+from mdfront.network.training.voices import Voices, reverberate, stretch_of
 
 _TABLE = 2048  # samples in one period of a synthetic note
 

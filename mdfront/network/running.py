@@ -4,8 +4,8 @@ import numpy as np
 
 from mdfront.arrays import Array, Rows
 from mdfront.features.config import MelConfig
-from mdfront.models.grid import adapter_for, network_input, no_past
-from mdfront.models.network import STRIDE, Network, whole_steps
+from mdfront.network.grid import adapter_for, network_input, no_past
+from mdfront.network.unet.layers import STRIDE, Network, whole_steps
 
 NEEDED = 3  # frames after a step that its convolutions read
 _HELD = 2  # the last frames of a step, which need the next

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mdfront import MelConfig
+from mdfront.network.training.batches import Mixer
 from mdfront.runs.train import AudioSample
-from mdfront.training.batches import Mixer
 
 HISS = np.random.default_rng(0).normal(size=20000)
 
@@ -22,7 +22,7 @@ def test_batches_are_seeded_and_targets_lie_under_the_bound(audio):
 
 def test_training_from_scratch_lowers_the_validation_loss(audio):
     pytest.importorskip("torch")
-    from mdfront.training.network import Plan, Trainer
+    from mdfront.network.training.trainer import Plan, Trainer
 
     trainer = Trainer(Plan(20, 0.02, 0.5, MelConfig(), causal=True, seed=0), [audio], [audio], [HISS])
     before = trainer.validate()

@@ -11,8 +11,8 @@ from mdfront.arrays import Array, as_float32
 from mdfront.features.cepstra import cepstral_matrix
 from mdfront.features.config import MelConfig
 from mdfront.features.remap import band_map
-from mdfront.training.batches import Batch
-from mdfront.training.graph import Graph, read_out
+from mdfront.network.training.batches import Batch
+from mdfront.network.unet.graph import Graph, read_out
 
 # Chosen by word errors on the development set.
 _CELL_WEIGHT, _CEPSTRAL_WEIGHT, _VARIANCE_WEIGHT, _MASK_WEIGHT = 1.0, 1.0, 0.05, 0.3

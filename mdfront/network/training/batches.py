@@ -15,10 +15,10 @@ from mdfront.features.filterbank import bin_frequencies, hertz_to_mel, mel_filte
 from mdfront.features.harmonics import FINE_FREQUENCIES, FINE_WIDTH, describe_harmonics, fine_spectra
 from mdfront.features.spectrum import cut_frames, power_of, taper, transform
 from mdfront.kernels.jit import kernel
-from mdfront.models.grid import GRID, Adapter, adapter_for, network_input
-from mdfront.training import RATE
-from mdfront.training.noises import Noises
-from mdfront.training.voices import Voices
+from mdfront.network.grid import GRID, Adapter, adapter_for, network_input
+from mdfront.network.training import RATE
+from mdfront.network.training.noises import Noises
+from mdfront.network.training.voices import Voices
 
 POOL_FRAMES = 576
 CROPS = (144, 288, 288, 288, 576)  # frames in an example

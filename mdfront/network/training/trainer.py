@@ -8,9 +8,9 @@ import torch
 
 from mdfront.arrays import Array
 from mdfront.features.config import MelConfig
-from mdfront.training.batches import Mixer
-from mdfront.training.graph import Graph
-from mdfront.training.loss import Loss
+from mdfront.network.training.batches import Mixer
+from mdfront.network.training.loss import Loss
+from mdfront.network.unet.graph import Graph
 
 _WARM_UP = 30  # steps
 _DECAY_SHARE = 0.7  # of the steps, over which the rate falls to zero; this does what averaging weights would

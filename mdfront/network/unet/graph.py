@@ -1,13 +1,13 @@
-"""The network in torch, for training. `mdfront.models.network` runs the same graph without torch."""
+"""The network in torch, for training. `mdfront.network.unet.layers` runs the same graph without torch."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from mdfront.features.harmonics import FINE_WIDTH
-from mdfront.kernels.layers import NORM_EPSILON
-from mdfront.models.grid import BANDS, INPUT_WIDTH, SETTING_WIDTH, Adapter
-from mdfront.models.network import FULL, HALF, MEMORY, QUARTER, STAGES
+from mdfront.network.grid import BANDS, INPUT_WIDTH, SETTING_WIDTH, Adapter
+from mdfront.network.kernels import NORM_EPSILON
+from mdfront.network.unet.layers import FULL, HALF, MEMORY, QUARTER, STAGES
 
 
 def _neighbours(x: Tensor) -> Tensor:

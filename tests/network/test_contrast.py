@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter1d
 from mdfront import MelConfig
 from mdfront.features.filterbank import band_edges, white_response
 from mdfront.kernels.smoothing import smooth
-from mdfront.models.contrast import REACH, with_contrast
+from mdfront.network.contrast import REACH, with_contrast
 from mdfront.observation import Prediction
 
 

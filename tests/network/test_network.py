@@ -4,9 +4,9 @@ import pytest
 import mdfront
 from mdfront import MelConfig
 from mdfront.features.harmonics import FINE_WIDTH, harmonic_features
-from mdfront.models.grid import adapter_for, network_input
-from mdfront.models.network import LOOK_AHEAD
 from mdfront.models.parts import NETWORKS
+from mdfront.network.grid import adapter_for, network_input
+from mdfront.network.unet.layers import LOOK_AHEAD
 
 
 @pytest.mark.parametrize("causal", [False, True])
@@ -14,7 +14,7 @@ from mdfront.models.parts import NETWORKS
 @pytest.mark.parametrize("config", [MelConfig(), MelConfig.lhotse()])
 def test_equals_the_training_graph(audio, config, heard, causal):
     torch = pytest.importorskip("torch")
-    from mdfront.training.graph import Graph, read_out
+    from mdfront.network.unet.graph import Graph, read_out
 
     model, noisy, adapter = mdfront.load_model(), mdfront.log_mel(audio, config)[:400], adapter_for(config)
     graph = Graph(causal)

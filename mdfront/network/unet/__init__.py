@@ -1,0 +1,1 @@
+"""The architecture of the first release, which model files of format 1 hold."""
