@@ -14,8 +14,12 @@ from numba.core.caching import IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Fast maths, but for estimated reciprocals and roots. Their last bit differs between processors: with AVX2 a sigmoid
+# would never reach 1, and methods treat a cell whose mask is 1 as known.
+_FAST_MATHS = {"nnan", "ninf", "nsz", "contract", "reassoc"}
+
 # Kernels are serial: threads inside a pool of processes slow it or abort it.
-_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "nogil": True}
+_OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATHS, "error_model": "numpy", "nogil": True}
 
 
 class _SharedCacheFile(IndexDataCacheFile):

@@ -48,3 +48,8 @@ def test_a_loop_over_log_cdf_vectorises():
     code = loop.inspect_llvm(loop.signatures[0])
     assert "x float>" in code
     assert "x double>" not in code
+
+
+def test_a_sigmoid_reaches_one_exactly():
+    """Methods leave a cell alone if its mask is 1. An estimated reciprocal stops one bit short with AVX2."""
+    assert (looped(special.sigmoid)(np.linspace(18, 200, 999, dtype=np.float32)) == 1).all()
