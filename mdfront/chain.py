@@ -3,6 +3,7 @@
 import logging
 import os
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import live_bands, to_log_power
 from mdfront.features.plausibility import checked_mask, checked_matrix, require_log_mels
 from mdfront.features.resynthesis import Change
+from mdfront.features.scenes import find_scenes
 from mdfront.io.model_file import load_model
 from mdfront.kernels.smoothing import smooth
 from mdfront.masks.threshold import subtract_noise
@@ -46,6 +48,21 @@ def _choose_methods(
         log.warning("the %s imputer never exceeds the observation; %s takes its place", imputer, _UNBOUNDED_IMPUTER)
         imputer = None
     return mask, imputer or _UNBOUNDED_IMPUTER, options
+
+
+class _Utterance(NamedTuple):
+    noisy: Array
+    audio: Signal | None
+    sides: dict[str, Array]
+    seed: int
+    for_audio: bool
+
+
+def _joined(results: list[Enhanced]) -> Enhanced:
+    if len(results) == 1:
+        return results[0]
+    names = [name for name, matrix in vars(results[0]).items() if matrix is not None]
+    return Enhanced(**{name: np.concatenate([getattr(result, name) for result in results]) for name in names})
 
 
 class Chain:
@@ -117,16 +134,39 @@ class Chain:
             mean = observation.noisy + 2 * np.log(gain)
         return self._in_own_units(noisy, mean, evidence, variance)
 
-    def _piece(self, noisy: Array, audio: Signal | None, sides: dict[str, Array], rows: range, seed: int) -> Enhanced:
+    def _scene(self, utterance: _Utterance, rows: range) -> Enhanced:
         span, shift = slice(rows.start, rows.stop), self.config.window_shift
-        parts = {name: to_log_power(side[span], self.config) for name, side in sides.items() if name != "mask"}
-        end = None if rows.stop == len(noisy) else rows.stop * shift + self.config.window_size
-        samples = None if audio is None else audio[rows.start * shift : end]
-        observation = Observation(to_log_power(noisy[span], self.config), samples, seed=seed, **parts)  # type: ignore[arg-type]
-        return self.apply(noisy[span], observation, sides["mask"][span] if "mask" in sides else None)
+        sides = {name: side[span] for name, side in utterance.sides.items()}
+        mask = sides.pop("mask", None)
+        parts: dict[str, Any] = {name: to_log_power(side, self.config) for name, side in sides.items()}
+        end = None if rows.stop == len(utterance.noisy) else rows.stop * shift + self.config.window_size
+        samples = None if utterance.audio is None else utterance.audio[rows.start * shift : end]
+        noisy = utterance.noisy[span]
+        powers = to_log_power(noisy, self.config)
+        observation = Observation(powers, samples, seed=utterance.seed, for_audio=utterance.for_audio, **parts)
+        return self.apply(noisy, observation, mask)
 
-    def __call__(self, log_mel: ArrayLike, audio: Signal | None, seed: int, **given: ArrayLike | None) -> Enhanced:
-        """One utterance. A long one goes through in overlapping pieces, so that only the result grows with it."""
+    def _works_by_scene(self, utterance: _Utterance) -> bool:
+        """The network needs no scenes, and the published noise estimate is of an utterance's first frames."""
+        options = self.settings.options
+        if self.imputer == "learned" and (self.mask == "learned" or "mask" in utterance.sides):
+            return False
+        return options.scenes and options.noise_estimate != "first-frames"
+
+    def _piece(self, utterance: _Utterance, rows: range) -> Enhanced:
+        if not self._works_by_scene(utterance):
+            return self._scene(utterance, rows)
+        powers = to_log_power(utterance.noisy[rows.start : rows.stop], self.config)
+        scenes = find_scenes(powers, self.config.frame_shift)
+        return _joined([self._scene(utterance, rows[scene.start : scene.stop]) for scene in scenes])
+
+    def __call__(
+        self, log_mel: ArrayLike, audio: Signal | None, seed: int, for_audio: bool = False, **given: ArrayLike | None
+    ) -> Enhanced:
+        """One utterance. A long one goes through in overlapping pieces, so that only the result grows with it.
+
+        `for_audio` says that the result is for `change`.
+        """
         noisy, variance = self.checked(log_mel), self.settings.variance
         if not (frames := len(noisy)):
             return Enhanced(noisy.copy(), noisy.copy(), noisy.copy(), noisy.copy() if variance else None)
@@ -135,13 +175,18 @@ class Chain:
         if audio is not None:
             self._require_span(audio, frames)
         sides = {name: checked_side(name, side, noisy.shape) for name, side in given.items() if side is not None}
+        utterance = _Utterance(noisy, audio, sides, seed, for_audio)
         if frames <= PIECE + OVERLAP:
-            return self._piece(noisy, audio, sides, range(frames), seed)
-        names = ["log_mel", *["mask", "observed"] * (not self.lean), *["variance"] * variance]
+            return self._piece(utterance, range(frames))
+        names = ["log_mel"]
+        if not self.lean:
+            names += ["mask", "observed"]
+        if variance:
+            names.append("variance")
         whole = {name: np.empty_like(noisy) for name in names}
         for start in range(0, frames, PIECE):
             rows = range(max(0, start - OVERLAP), min(frames, start + PIECE + OVERLAP))
-            piece = self._piece(noisy, audio, sides, rows, seed)
+            piece = self._piece(utterance, rows)
             for name, matrix in whole.items():
                 matrix[start : start + PIECE] = getattr(piece, name)[start - rows.start :][:PIECE]
         return Enhanced(**dict.fromkeys(("mask", "observed"), noisy[:0].copy()) | whole)

@@ -96,7 +96,8 @@ def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None)
     chain, channels = (enhancer or _cached_enhancer(audio_config(rate)))._chain, []
     for channel in map(as_samples, array.T if array.ndim == 2 else [array]):
         heard = resample(channel, rate, chain.config.sample_frequency)
-        change = chain.change(noisy := analyse(heard, chain.config).log_mel, chain(noisy, heard, 0))
+        noisy = analyse(heard, chain.config).log_mel
+        change = chain.change(noisy, chain(noisy, heard, 0, for_audio=True))
         channels.append(np.concatenate(list(change.applied(channel, rate))))
     result = np.column_stack(channels) if array.ndim == 2 else channels[0]
     return result * np.float32(headroom(channels)), change.output_rate(rate)

@@ -18,6 +18,7 @@ class Observation:
     noise: Array | None = None
     denoised: Array | None = None
     seed: int = 0
+    for_audio: bool = False  # whether the result is to become a waveform
     # Work that a mask and an imputer share. A stream puts here what needs the past: prediction, noise and level.
     memo: dict[str, Any] = field(default_factory=dict)
 

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.models.model import Model
-from mdfront.network.unet.layers import Network
+from mdfront.network.base import Network
 from mdfront.options import Options
 
 
@@ -19,4 +20,11 @@ class Settings:
     @cached_property
     def network(self) -> Network:
         """Checked and packed once, though the mask and the imputer may both use it."""
-        return self.model.network(self.config, self.options.causal)
+        wanted = self.options.dereverberate
+        network = self.model.network(self.config, self.options.causal, dereverberate=wanted is not False)
+        if wanted and not network.MODERN:
+            raise InputError(
+                f"the network of {self.model.name} is a U-net, which cannot remove reverberation. "
+                "Leave out --dereverberate, or train the model again without --init"
+            )
+        return network

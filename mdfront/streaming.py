@@ -12,14 +12,14 @@ from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.extract import analyse, as_samples
 from mdfront.features.filterbank import to_log_power
-from mdfront.features.harmonics import WINDOW_SECONDS, harmonic_features
+from mdfront.features.harmonics import WINDOW_SECONDS
 from mdfront.features.spectrum import frame_starts
 from mdfront.masks.noise import RunningNoise
 from mdfront.methods import IMPUTERS, MASKS, look_up, streaming
 from mdfront.models.level import RunningLevel
 from mdfront.models.model import Model
+from mdfront.network.base import LOOK_AHEAD, STRIDE
 from mdfront.network.running import NEEDED, RunningNetwork
-from mdfront.network.unet.layers import LOOK_AHEAD, STRIDE
 from mdfront.observation import Observation, Prediction
 from mdfront.options import Options
 
@@ -55,7 +55,7 @@ class _Utterance:
         return 1 + (self.input.end - self.begins - self.config.window_size - self.margin) // self.config.window_shift
 
     def _take(self, frames: range) -> tuple[Array, Array | None]:
-        """Their log-mels, and their harmonics for the network."""
+        """Their log-mels, and what the network needs of their audio."""
         if not len(frames):
             return np.empty((0, self.config.num_mel_bins), np.float32), None
         if not self.is_audio:
@@ -63,17 +63,17 @@ class _Utterance:
         history = 2 * (self.config.window_size + self.margin)  # enough for the mirror at the end
         self.input.between(max(0, frames.start * self.config.window_shift - history), self.input.end)
         samples = LazySignal(self.input.end, self.input.peek)
-        harmonics = harmonic_features(samples, frames, self.config) if self.network else None
-        return analyse(samples, self.config, seed=frames.start, only=frames).log_mel, harmonics
+        heard = self.network.network.listen(samples, frames, self.config) if self.network else None
+        return analyse(samples, self.config, seed=frames.start, only=frames).log_mel, heard
 
     def _advance(self, stop: int, ended: bool) -> Array:
-        noisy, harmonics = self._take(range(self.noisy.end, stop))
+        noisy, heard = self._take(range(self.noisy.end, stop))
         self.noisy.append(noisy)
         powers = to_log_power(noisy, self.config)
         if self.tracker and len(noisy):
             self.noise.append(self.tracker(powers))
         if self.network:
-            self.predicted.append(self.network.push(powers, harmonics, ended))
+            self.predicted.append(self.network.push(powers, heard, ended))
         first, last = max(0, self.done - self.reach), (self.predicted if self.network else self.noisy).end
         if (end := last if ended else last - self.reach) <= self.done:
             return noisy[:0]

@@ -1,6 +1,7 @@
 """mdfront train"""
 
 import argparse
+import os
 
 from mdfront.cli.arguments import Parser, add_flag, add_source_options, filled, within
 from mdfront.cli.logs import log
@@ -10,7 +11,14 @@ EXAMPLES = """An interrupted run with --noises leaves MODEL.checkpoint; the same
 
 examples:
   mdfront train data/train model.mdf
-  mdfront train --noises noises/ data/train model.mdf"""
+  mdfront train --noises noises/ data/train model.mdf
+  mdfront train --noises noises/ --rooms rooms/ --jobs all data/train model.mdf"""
+
+
+def _cores(text: str) -> int:
+    if text != "all":
+        return within(1, 256)(text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def add_arguments(parser: Parser) -> None:
@@ -51,6 +59,12 @@ def add_training_options(parser: Parser) -> None:
     )
     group = parser.add_argument_group("classifier and network (need audio)")
     group.add_argument("--noises", metavar="DIR", help="a folder of noise recordings to mix in; turns this training on")
+    group.add_argument(
+        "--rooms", metavar="DIR", help="a folder of impulse responses, whose echoes the network learns to remove"
+    )
+    group.add_argument(
+        "--jobs", type=_cores, metavar="N", help="cores for the network, or all (default: OMP_NUM_THREADS, else 1)"
+    )
     group.add_argument(
         "--steps",
         type=within(0, 10**8),

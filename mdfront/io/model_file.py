@@ -3,6 +3,7 @@
 import json
 import os
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -17,10 +18,11 @@ from mdfront.io.kaldi_config import format_config
 from mdfront.io.kaldi_objects import ObjectReader, read_diagonal_gmm
 from mdfront.io.npz import encode_npz, read_npz
 from mdfront.models.model import GENERAL_RANGE, Model
-from mdfront.models.parts import MIXTURES, mixture_part
+from mdfront.models.parts import MIXTURES, NETWORKS, mixture_part
+from mdfront.network.architectures import OF_FORMAT_1
 
 FORMAT = "mdfront model"
-VERSION = 1
+VERSION = 2
 BUILT_IN = Path(__file__).parent.parent / "models" / "builtin"
 
 
@@ -28,7 +30,7 @@ def encode_model(model: Model) -> bytes:
     assert model.config
     header = {"format": FORMAT, "version": VERSION, "config": asdict(model.config), "general": model.general}
     arrays = {f"{part}/{name}": array for part, members in model.parts.items() for name, array in members.items()}
-    return encode_npz(header | {"notes": dict(model.notes)}, arrays)
+    return encode_npz(header | {"architectures": dict(model.architectures), "notes": dict(model.notes)}, arrays)
 
 
 def _config_of(settings: Any) -> MelConfig:
@@ -39,19 +41,35 @@ def _config_of(settings: Any) -> MelConfig:
         raise InputError("its mel configuration is damaged. Copy or train it again") from None
 
 
+def _architectures_of(header: dict[str, Any], parts: Iterable[str]) -> dict[str, str]:
+    if header["version"] == 1:
+        return {part: OF_FORMAT_1 for part in parts if part in NETWORKS}
+    named = header.get("architectures")
+    if not isinstance(named, dict) or not all(isinstance(name, str) for name in named.values()):
+        raise InputError("its list of architectures is damaged. Copy or train it again")
+    return named
+
+
 def _read_own(stream: Stream) -> Model:
     header, arrays = read_npz(stream)
     if header.get("format") != FORMAT or not isinstance(header.get("notes"), dict):
         raise InputError("this is not a model. Give a file from `mdfront train`")
-    if header.get("version") != VERSION:
+    if header.get("version") not in range(1, VERSION + 1):
         raise InputError(
-            f"its format version is {header.get('version')}, and this mdfront reads {VERSION}. Upgrade mdfront"
+            f"its format version is {header.get('version')}, and this mdfront reads up to {VERSION}. Upgrade mdfront"
         )
     parts: dict[str, dict[str, Array]] = defaultdict(dict)
     for path, array in arrays.items():
         part, _, name = path.partition("/")
         parts[part][name] = array
-    return Model(_config_of(header.get("config")), dict(parts), bool(header.get("general")), header["notes"])
+    return Model(
+        _config_of(header.get("config")),
+        dict(parts),
+        general=bool(header.get("general")),
+        notes=header["notes"],
+        architectures=_architectures_of(header, parts),
+        version=int(header["version"]),
+    )
 
 
 def _read_kaldi(stream: Stream, name: str) -> Model:
@@ -77,7 +95,8 @@ def built_in_model() -> Model:
     pieces = [read_model(path) for path in sorted(BUILT_IN.glob("*.mdf"))]
     parts = {name: part for piece in pieces for name, part in piece.parts.items()}
     notes = {name: note for piece in pieces for name, note in piece.notes.items()}
-    return replace(pieces[0], parts=parts, notes=notes, name="the built-in model")
+    architectures = {name: kind for piece in pieces for name, kind in piece.architectures.items()}
+    return replace(pieces[0], parts=parts, notes=notes, architectures=architectures, name="the built-in model")
 
 
 def load_model(path: str | os.PathLike[str] | None = None) -> Model:
@@ -98,7 +117,7 @@ def describe_model(model: Model) -> str:
     if model.config is None:
         lines.append("  a Kaldi diagonal GMM, which does not record its mel configuration")
     else:
-        lines.append(f"  format version: {VERSION}")
+        lines.append(f"  format version: {model.version}")
         lines.append(f"  serves: {GENERAL_RANGE if model.general else model.config}")
         if not model.general:
             lines += [f"    {line}" for line in format_config(FeatureConfig(mel=model.config)).decode().splitlines()]
@@ -108,6 +127,7 @@ def describe_model(model: Model) -> str:
         elif name == "exemplars":
             lines.append("  exemplars: {} of {} frames".format(*part["patches"].shape[:2]))
         else:
-            lines.append(f"  {name}: {sum(array.size for array in part.values()):,} values")
+            kind = f", of the {model.architectures[name]} architecture" if name in model.architectures else ""
+            lines.append(f"  {name}: {sum(array.size for array in part.values()):,} values{kind}")
     lines += [f"  training of the {name}: {json.dumps(note)}" for name, note in model.notes.items()]
     return "\n".join(lines)

@@ -18,7 +18,8 @@ class Predictor:
 
     def __call__(self, observation: Observation) -> Prediction:
         if "prediction" not in observation.memo:
-            observation.memo["prediction"] = self.network.predict(observation.noisy, self.config, observation.audio)
+            prediction = self.network.predict(observation.noisy, self.config, observation.audio, observation.for_audio)
+            observation.memo["prediction"] = prediction
         return observation.memo["prediction"]
 
 

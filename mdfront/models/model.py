@@ -16,7 +16,8 @@ from mdfront.models.level import speech_level
 from mdfront.models.mixture import Mixture
 from mdfront.models.parts import CHECKS, NETWORKS, Part, classifier_of, exemplars_of, mixture_of, process_of
 from mdfront.models.process import Process
-from mdfront.network.unet.layers import Network
+from mdfront.network.architectures import ARCHITECTURES, check_network
+from mdfront.network.base import Network
 
 GENERAL_BANDS = MelConfig(num_mel_bins=64)  # what the built-in priors are kept in
 TRAIN_ADVICE = "Train a model on clean speech with `mdfront train --config CONF DATA MODEL`, and give it with --model"
@@ -56,10 +57,14 @@ class Model:
     notes: Mapping[str, Any] = field(default_factory=dict)
     name: str = "the model"
     fallback: "Model | None" = None  # supplies the parts that this one lacks
+    architectures: Mapping[str, str] = field(default_factory=dict)  # of the parts that are networks
+    version: int | None = None  # of the format of the file that it came from
 
     def check(self, part: str) -> None:
         """Refuse arrays that would send a kernel astray. A part that this version does not know is left alone."""
         with blaming(self.name):
+            if part in NETWORKS:
+                check_network(self.architectures.get(part), self.parts[part], causal=part == NETWORKS[True])
             bands = CHECKS[part](self.parts[part]) if part in CHECKS else None
             if bands and self.config and bands != self.config.num_mel_bins:
                 raise InputError(f"its part '{part}' has {bands} bands, unlike its configuration. Train it again")
@@ -122,6 +127,7 @@ class Model:
         owner = self.owner("classifier", config)
         return classifier_of(owner.parts["classifier"]), own_bands(owner.config or config)
 
-    def network(self, config: MelConfig, causal: bool = False) -> Network:
+    def network(self, config: MelConfig, causal: bool = False, dereverberate: bool = True) -> Network:
         part = NETWORKS[causal]
-        return Network(self.owner(part, config).parts[part], causal)
+        owner = self.owner(part, config)
+        return ARCHITECTURES[owner.architectures[part]](owner.parts[part], causal, dereverberate)

@@ -11,7 +11,6 @@ from mdfront.models.classifier import Classifier
 from mdfront.models.exemplars import STEP, Exemplars
 from mdfront.models.mixture import Mixture
 from mdfront.models.process import Process
-from mdfront.network.unet.layers import check_weights
 
 Part = Mapping[str, Array]
 
@@ -62,6 +61,4 @@ CHECKS: dict[str, Callable[[Part], Any]] = {
     "process": lambda part: len(process_of(part).mean),
     "exemplars": lambda part: len(exemplars_of(part).floor),
     "classifier": lambda part: classifier_of(part) and None,
-    "network": lambda part: check_weights(part, causal=False),
-    "causal-network": lambda part: check_weights(part, causal=True),
 }

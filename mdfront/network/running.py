@@ -4,8 +4,8 @@ import numpy as np
 
 from mdfront.arrays import Array, Rows
 from mdfront.features.config import MelConfig
-from mdfront.network.grid import adapter_for, network_input, no_past
-from mdfront.network.unet.layers import STRIDE, Network, whole_steps
+from mdfront.network.base import STRIDE, Network, in_own_bands
+from mdfront.network.grid import adapter_for
 
 NEEDED = 3  # frames after a step that its convolutions read
 _HELD = 2  # the last frames of a step, which need the next
@@ -16,28 +16,31 @@ class RunningNetwork:
 
     def __init__(self, network: Network, config: MelConfig) -> None:
         self.network, self.adapter = network, adapter_for(config)
-        self.past, self.state, self.start = no_past(), network.fresh_state(), 0
-        self.noisy, self.inputs, self.harmonics, self.full, self.half = (Rows() for _ in range(5))
+        self.look, self.state, self.start = network.running_look(self.adapter), network.fresh_state(), 0
+        self.noisy, self.inputs, self.heard, self.full, self.half = (Rows() for _ in range(5))
+
+    def _encode(self, first: int, last: int) -> tuple[Array, Array, Array]:
+        every = self.network.HEARD_EVERY
+        heard = self.heard.between(first // every, last // every) if self.heard.end else None
+        return self.network.encode_steps(self.inputs.between(first, last), heard, self.adapter)
 
     def _steps(self, end: int, ended: bool) -> Array:
-        start, first = self.start, max(0, self.start - STRIDE)
-        inputs = whole_steps(self.inputs.between(first, end + STRIDE))
-        harmonics = whole_steps(self.harmonics.between(first, end + STRIDE)) if self.harmonics.end else None
-        full, half, quarter = self.network.encode(inputs, harmonics, self.adapter)
-        a, b = start - first, end - first
+        first = max(0, self.start - self.network.CONTEXT)
+        full, half, quarter = self._encode(first, end + STRIDE)
+        a, b = self.start - first, end - first  # the new frames, among those encoded
         self.full.append(full[a:b])
         self.half.append(half[a // 2 : b // 2] + self.network.remember(quarter[a // STRIDE : b // STRIDE], self.state))
-        channels = inputs[:b], self.full.between(first, end), self.half.between(first // 2, end // 2)
-        outputs = self.network.decode(self.noisy.between(first, end), *channels, self.adapter)
+        outputs = self.network.decode(self.full.between(first, end), self.half.between(first // 2, end // 2), False)
+        outputs = in_own_bands(outputs, self.noisy.between(first, end), self.adapter)
         self.start = end
         return outputs[:, max(0, a - _HELD) : None if ended else b - _HELD].transpose(1, 0, 2)
 
-    def push(self, noisy: Array, harmonics: Array | None, ended: bool) -> Array:
+    def push(self, noisy: Array, heard: Array | None, ended: bool) -> Array:
         """(frames, 3, bands): the mean, variance and reliability of the frames that are now complete."""
         if len(noisy):
             self.noisy.append(noisy)
-            self.inputs.append(network_input(noisy, self.adapter, True, self.past))
-            if harmonics is not None:
-                self.harmonics.append(harmonics)
+            self.inputs.append(self.look(noisy))
+            if heard is not None:
+                self.heard.append(heard)
         end = (self.noisy.end + (STRIDE - 1 if ended else -NEEDED)) // STRIDE * STRIDE
         return self._steps(end, ended) if end > self.start else np.empty((0, 3, noisy.shape[1]), np.float32)

@@ -58,7 +58,8 @@ class _Worker:
             if len(samples) * channels > MAX_OUTPUT_SAMPLES:
                 raise InputError(f"the audio has over {MAX_OUTPUT_SAMPLES} samples. Cut it into segments")
             sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
-        noisy, _, result = self.front(replace(utterance, clip=clip, decoded=(samples, rate), sides=sides))
+        decoded = replace(utterance, clip=clip, decoded=(samples, rate), sides=sides)
+        noisy, _, result = self.front(decoded, for_audio=True)
         change = self.front.chain.change(noisy.log_mel, result)
         return gathered(change.applied(samples, rate)), change.output_rate(rate), len(noisy.log_mel)
 

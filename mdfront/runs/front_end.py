@@ -118,7 +118,7 @@ class FrontEnd:
                 sides[name] = checked_side(name, matrix, shape)
         return sides
 
-    def __call__(self, utterance: Utterance) -> Processed:
+    def __call__(self, utterance: Utterance, for_audio: bool = False) -> Processed:
         with blaming(utterance.origin, utterance.key):
             noisy, samples = log_mels_of(utterance, self.config)
         sides = (
@@ -128,4 +128,4 @@ class FrontEnd:
         )
         with blaming(utterance.origin, utterance.key):
             audio = samples if self.choice.use_audio else None
-            return Processed(noisy, samples, self.chain(noisy.log_mel, audio, utterance.seed, **sides))
+            return Processed(noisy, samples, self.chain(noisy.log_mel, audio, utterance.seed, for_audio, **sides))

@@ -1,38 +1,33 @@
 """Training a model on a user's clean speech."""
 
-import heapq
 import importlib.util
 import logging
-from collections import defaultdict
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
-from mdfront.features.extract import resample
-from mdfront.io.audio import Clip, audio_files
 from mdfront.io.data_dir import read_speakers
 from mdfront.io.model_file import encode_model, load_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import Model, why_not_general
 from mdfront.models.parts import NETWORKS, Part
-from mdfront.network.training import RATE
+from mdfront.network.architectures import ARCHITECTURES, NEWEST
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.training_audio import MAX_SPEECH_HOURS, AudioSample, Surroundings, read_noises, read_rooms
 from mdfront.runs.utterances import checked_log_mels
 from mdfront.training.priors import ITERATIONS, PriorPlan, PriorTrainer
 
 log = logging.getLogger(__name__)
 
-MAX_SPEECH_HOURS, MAX_NOISE_HOURS = 5, 3  # kept in memory, at 115 MB an hour
-_PIECE = 60 * RATE  # samples; long recordings are sampled piece by piece
 _HELD_OUT_SHARE = 0.05
-_TUNING_RATE, _SCRATCH_RATE = 1.5e-3, 3e-3
+_TUNING_RATE, _SCRATCH_RATE = 1.5e-3, 6e-3
+_ROOM_SHARE = 0.35
+_SYNTHETIC_ROOM_SHARE = 0.15  # without --rooms, so that the network does not forget them
 
 
 @dataclass(frozen=True)
@@ -44,6 +39,7 @@ class TrainJob:
     priors: PriorPlan
     seed: int
     noises: str | None
+    rooms: str | None
     snr: float | None
     steps: int
     init: str | None
@@ -51,46 +47,14 @@ class TrainJob:
     variety: float
     causal: bool
     skip_bad: bool
+    jobs: int | None
 
 
-class AudioSample:
-    """A random choice of what it is shown, up to so many hours, as 16-bit samples at the network's rate."""
+class Start(NamedTuple):
+    """What the network's training begins from."""
 
-    def __init__(self, hours: float, seed: int) -> None:
-        self.room, self.rng = int(hours * 3600 * RATE), np.random.default_rng(seed)
-        self.pieces: list[tuple[float, int, str, Array]] = []
-        self.shown = 0
-
-    def add(self, group: str, samples: Array, rate: float) -> None:
-        if not samples.any():
-            return
-        samples = resample(samples, rate, RATE)
-        samples = (samples * (32767 / np.abs(samples).max())).astype(np.int16)
-        for start in range(0, len(samples), _PIECE):
-            self.shown += 1
-            heapq.heappush(
-                self.pieces, (self.rng.random(), self.shown, group, piece := samples[start : start + _PIECE].copy())
-            )
-            self.room -= len(piece)
-            while self.room < 0:
-                self.room += len(heapq.heappop(self.pieces)[-1])
-
-    def take(self) -> list[Array]:
-        """One recording for each group."""
-        groups = defaultdict(list)
-        for _, _, group, piece in sorted(self.pieces, key=lambda item: item[1]):
-            groups[group].append(piece)
-        self.pieces.clear()
-        return [np.concatenate(groups.pop(group)) for group in list(groups)]
-
-
-def _read_noises(folder: str, seed: int) -> list[Array]:
-    sample = AudioSample(MAX_NOISE_HOURS, seed)
-    for path in audio_files(Path(folder)):
-        sample.add(str(path), *Clip(str(path), channel=0).read())
-    if not (noises := sample.take()):
-        raise InputError(f"{folder} holds no sound. Give a folder of WAV, FLAC, Ogg or SPHERE noise recordings")
-    return noises
+    architecture: str = NEWEST
+    weights: Part | None = None
 
 
 def _set_aside(speech: list[Array]) -> tuple[list[Array], list[Array]]:
@@ -104,7 +68,7 @@ def _set_aside(speech: list[Array]) -> tuple[list[Array], list[Array]]:
     ]
 
 
-def _starting_weights(job: TrainJob, source: Source) -> Part | None:
+def _start_of(job: TrainJob, source: Source) -> Start:
     """Also checks, before any long work, that training in noise is possible."""
     config = source.config.features.mel
     if job.steps and importlib.util.find_spec("torch") is None:
@@ -119,8 +83,16 @@ def _starting_weights(job: TrainJob, source: Source) -> Part | None:
         raise InputError(f"training in noise serves {reason}. Leave out --noises to train the priors alone")
     if job.from_scratch and job.init:
         raise InputError("--init and --from-scratch contradict each other. Give one")
+    if job.rooms and not job.steps:
+        raise InputError("--rooms is for the network, which --steps 0 skips. Leave out one of them")
+    if job.from_scratch or not job.steps:
+        return Start()
     part = NETWORKS[job.causal]
-    return None if job.from_scratch or not job.steps else load_model(job.init).owner(part, config).parts[part]
+    owner = load_model(job.init).owner(part, config)
+    start = Start(owner.architectures[part], owner.parts[part])
+    if job.rooms and not ARCHITECTURES[start.architecture].MODERN:
+        raise InputError(f"{owner.name} holds a U-net, which cannot learn rooms. Leave out --init or --rooms")
+    return start
 
 
 def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) -> None:
@@ -136,27 +108,49 @@ def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) ->
     source.tally.close(source.name)
 
 
+def _fit_network(
+    job: TrainJob, config: MelConfig, speech: list[Array], surroundings: Surroundings, start: Start, checkpoint: Path
+) -> tuple[Part, dict[str, Any]]:
+    import torch
+
+    from mdfront.network.training.batches import Corpus
+    from mdfront.network.training.trainer import Plan, Trainer, graph_for
+    from mdfront.runs.train_network import train_network
+
+    room_share = _ROOM_SHARE if job.rooms else _SYNTHETIC_ROOM_SHARE
+    plan = Plan(
+        steps=job.steps,
+        learning_rate=_TUNING_RATE if start.weights else _SCRATCH_RATE,
+        variety=job.variety,
+        room_share=room_share if ARCHITECTURES[start.architecture].MODERN else 0,
+        architecture=start.architecture,
+        causal=job.causal,
+        config=config,
+        seed=job.seed,
+    )
+    used, held_out = _set_aside(speech)
+    graph, jobs = graph_for(plan, start.weights), job.jobs or torch.get_num_threads()
+    return train_network(Trainer(plan, graph, Corpus(used, *surroundings), held_out, jobs), checkpoint)
+
+
 def _fit_in_noise(
-    job: TrainJob, config: MelConfig, speech: list[Array], noises: list[Array], start: Part | None, checkpoint: Path
-) -> tuple[dict[str, Part], dict[str, Any]]:
-    """The parts that need mixtures, and notes on them."""
+    job: TrainJob, priors: Model, speech: list[Array], surroundings: Surroundings, start: Start, checkpoint: Path
+) -> Model:
+    """`priors`, with the parts that need mixtures."""
     from mdfront.training.classifier import fit_classifier  # SciPy's signal package is slow to import.
 
+    assert priors.config
     if not speech:
         raise InputError("the training audio is silent. Give recordings of clean speech")
     log.info("fitting the classifier")
-    parts = {"classifier": fit_classifier(speech, noises, config, job.variety, job.snr, job.seed)}
-    notes: dict[str, Any] = {"classifier": {"SNR": "all" if job.snr is None else job.snr}}
+    parts, notes, architectures = dict(priors.parts), dict(priors.notes), {}
+    parts["classifier"] = fit_classifier(speech, surroundings.noises, priors.config, job.variety, job.snr, job.seed)
+    notes["classifier"] = {"SNR": "all" if job.snr is None else job.snr}
     if job.steps:
-        from mdfront.network.training.trainer import Plan
-        from mdfront.runs.train_network import train_network  # These import torch.
-
-        plan, part = (
-            Plan(job.steps, _TUNING_RATE if start else _SCRATCH_RATE, job.variety, config, job.causal, job.seed),
-            NETWORKS[job.causal],
-        )
-        parts[part], notes[part] = train_network(plan, *_set_aside(speech), noises, start, checkpoint)
-    return parts, notes
+        part = NETWORKS[job.causal]
+        parts[part], notes[part] = _fit_network(job, priors.config, speech, surroundings, start, checkpoint)
+        architectures[part] = start.architecture
+    return replace(priors, parts=parts, notes=notes, architectures=architectures)
 
 
 def train_all(job: TrainJob) -> Tally:
@@ -165,23 +159,26 @@ def train_all(job: TrainJob) -> Tally:
         source = Source(job.source, tally, stack)
         config = source.config.features.mel
         sink = stack.enter_context(Outputs(lambda: [*source.files(), str(job.init)])).open(job.model)
-        start, noises, speech = None, [], None
+        speech = None
         if job.noises:
-            start, noises = _starting_weights(job, source), _read_noises(job.noises, job.seed)
+            start = _start_of(job, source)
+            surroundings = Surroundings(read_noises(job.noises, job.seed), read_rooms(job.rooms) if job.rooms else [])
             speech = AudioSample(MAX_SPEECH_HOURS, job.seed)
             source.use_audio()
-        elif job.init or job.from_scratch or job.causal or job.snr is not None:
-            raise InputError("--init, --from-scratch, --causal and --snr are for training in noise. Add --noises DIR")
+        elif job.init or job.from_scratch or job.causal or job.rooms or job.snr is not None:
+            raise InputError(
+                "--init, --from-scratch, --causal, --rooms and --snr are for training in noise. Add --noises DIR"
+            )
         priors = PriorTrainer(config, job.priors)
         _gather(source, priors, speech)
         log.info("fitting the priors to %d of %d frames", len(priors.frames.sample()), tally.frames)
         with blaming(source.name), progress_bar(2 * ITERATIONS, "passes") as bar:
             parts = priors.fit(bar.update)
-        notes: dict[str, Any] = {"priors": {"utterances": tally.done, "frames": tally.frames, "seed": job.seed}}
+        notes = {"priors": {"utterances": tally.done, "frames": tally.frames, "seed": job.seed}}
+        model = Model(config, parts, notes=notes)
         if speech:
-            more_parts, more_notes = _fit_in_noise(job, config, speech.take(), noises, start, checkpoint)
-            parts, notes = parts | more_parts, notes | more_notes
-        sink.write(encode_model(Model(config, parts, notes=notes)))
+            model = _fit_in_noise(job, model, speech.take(), surroundings, start, checkpoint)
+        sink.write(encode_model(model))
     if job.noises and job.steps:
         checkpoint.unlink(missing_ok=True)
     return tally

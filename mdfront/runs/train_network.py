@@ -3,7 +3,6 @@
 import json
 import logging
 import time
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from mdfront.io.inputs import open_file
 from mdfront.io.npz import encode_npz, read_npz
 from mdfront.io.outputs import Outputs
 from mdfront.network.training import RATE
-from mdfront.network.training.trainer import Plan, Trainer
+from mdfront.network.training.trainer import Trainer
 from mdfront.runs.progress import progress_bar
 
 log = logging.getLogger(__name__)
@@ -38,17 +37,11 @@ def _resume(trainer: Trainer, checkpoint: Path, identity: dict[str, Any]) -> Non
     log.info("resuming from step %d of %s", trainer.step, checkpoint)
 
 
-def train_network(
-    plan: Plan,
-    speech: Sequence[Array],
-    held_out: Sequence[Array],
-    noises: Sequence[Array],
-    start: Mapping[str, Array] | None,
-    checkpoint: Path,
-) -> tuple[dict[str, Array], dict[str, Any]]:
+def train_network(trainer: Trainer, checkpoint: Path) -> tuple[dict[str, Array], dict[str, Any]]:
     """The weights, and notes on the run. The caller deletes the checkpoint once they are safe."""
-    trainer = Trainer(plan, speech, held_out, noises, start)
-    identity = {"plan": asdict(plan), "samples": [sum(map(len, group)) for group in (speech, noises)]}
+    plan, corpus = trainer.plan, trainer.corpus
+    samples = [sum(map(len, group)) for group in (corpus.speech, corpus.noises, corpus.rooms)]
+    identity = {"plan": asdict(plan), "samples": samples}
     if checkpoint.exists():
         _resume(trainer, checkpoint, identity)
     validation, losses, began, first = trainer.validate(), [], time.monotonic(), trainer.step
@@ -66,10 +59,11 @@ def train_network(
                 with Outputs() as outputs:
                     outputs.write(checkpoint, encode_npz(identity, trainer.state()))
     weights = {name: weight.astype(np.float16) for name, weight in trainer.weights().items()}
-    minutes = round(sum(map(len, speech)) / RATE / 60, 1)
+    minutes = round(sum(map(len, corpus.speech)) / RATE / 60, 1)
     return weights, {
         "steps": plan.steps,
         "seed": plan.seed,
         "minutes of speech": minutes,
+        "rooms": len(corpus.rooms),
         "validation loss": round(validation, 4),
     }

@@ -8,7 +8,7 @@ from mdfront.arrays import Array
 from mdfront.features.config import MelConfig
 from mdfront.models.classifier import BANDS, CellDescriber, own_bands
 from mdfront.models.parts import Part
-from mdfront.network.training.batches import Mixer
+from mdfront.network.training.batches import Corpus, Mixer
 from mdfront.training.mixture import fit_mixture, term_weights
 
 _COMPONENTS, _ITERATIONS = 8, 10
@@ -19,13 +19,14 @@ def fit_classifier(
     speech: Sequence[Array], noises: Sequence[Array], config: MelConfig, variety: float, snr: float | None, seed: int
 ) -> Part:
     """Over all SNRs, or for a given one in dB."""
-    mixer = Mixer(speech, noises, config=own_bands(config), variety=variety, causal=False, seed=[2, seed], snr=snr)
+    corpus, bands = Corpus(speech, noises), own_bands(config)
+    mixer = Mixer(corpus, config=bands, variety=variety, room_share=0, seed=[2, seed], snr=snr, steady=True)
     described, labels = [], []
     for _ in range(_BATCHES):
         batch = mixer.batch(_BATCH_FRAMES)
         describe = CellDescriber(batch.config, batch.config)
         described += [np.concatenate(list(describe(noisy)), axis=2)[:, :, ::_EVERY].copy() for noisy in batch.noisy]
-        labels += list(batch.reliable[:, ::_EVERY])
+        labels += list(batch.wet_reliable[:, ::_EVERY])
     cells, reliable = np.concatenate(described, axis=2), np.concatenate(labels)
     weights = []
     for band in range(BANDS):

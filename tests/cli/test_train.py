@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 import mdfront
-from tests.helpers import read_table
+from tests.helpers import ROOT, read_table
 
 
 def test_priors_are_repeatable_described_and_used(cli, archive):
@@ -65,6 +65,43 @@ def test_the_network_resumes_from_its_checkpoint(cli, data_dir, noises, monkeypa
     tuned, built_in = (mdfront.load_model(path).parts["network"]["stem.weight"] for path in ("m.mdf", None))
     assert 0 < np.abs(tuned - built_in).max() < 0.02
     assert "imputer learned" in cli("enhance", "--model=m.mdf", data_dir, "ark:out").err
+
+
+def test_a_network_of_format_1_trains_on(cli, data_dir, noises):
+    stored = ROOT / "tests/io/stored/format1.mdf"
+    cli("train", *noises, "--steps=1", f"--init={stored}", data_dir, "m.mdf")
+    assert "of the unet architecture" in cli("info", "m.mdf").out
+    tuned, old = (mdfront.load_model(path).parts["network"]["head.bias"] for path in ("m.mdf", stored))
+    assert np.abs(tuned - old).max() < 0.001
+    cli("enhance", "--model=m.mdf", data_dir, "ark:out")
+    refusal = cli("train", *noises, "--rooms=noises", f"--init={stored}", data_dir, "m.mdf", status=255).err
+    assert "cannot learn rooms" in refusal
+
+
+def test_it_trains_in_rooms_on_every_core(cli, data_dir, noises):
+    Path("my röoms").mkdir()
+    echo = np.random.default_rng(0).normal(0, 0.1, (20000, 2)) * np.exp(-np.arange(20000) / 3000)[:, None]
+    soundfile.write("my röoms/hall.wav", np.r_[np.zeros((500, 2)), echo], 48000)
+    cli("train", *noises, "--rooms=my röoms", "--jobs=all", "--steps=1", "--from-scratch", data_dir, "m.mdf")
+    described = cli("info", "m.mdf").out
+    assert '"rooms": 1' in described
+    assert "of the subband architecture" in described
+    cli("enhance", "--model=m.mdf", "--dereverberate=false", data_dir, "ark:out")
+
+
+def test_what_is_no_room_is_refused(cli, data_dir, noises):
+    def refusal(*flags):
+        return cli("train", *flags, "--from-scratch", data_dir, "m.mdf", status=255).err
+
+    Path("rooms").mkdir()
+    assert "holds 0 recordings" in refusal(*noises, "--rooms=rooms")
+    assert "Add --noises" in refusal("--rooms=rooms")
+    assert "--steps 0 skips" in refusal(*noises, "--rooms=rooms", "--steps=0")
+    assert "hiss.WAV: it does not die away" in refusal(*noises, "--rooms=noises")
+    for seconds, complaint in ((1, "a.wav: it is silent"), (31, "a.wav lasts over 30 s")):
+        soundfile.write("rooms/a.wav", np.zeros(8000 * seconds), 8000)
+        assert complaint in refusal(*noises, "--rooms=rooms")
+    assert not Path("m.mdf").exists()
 
 
 def test_the_network_needs_audio_and_noise(cli, archive, data_dir, noises):

@@ -28,12 +28,16 @@ def test_a_model_comes_back_as_it_was_saved(path):
 @pytest.mark.parametrize(
     ("header", "arrays", "complaint"),
     [
-        ({"version": 2}, {}, "Upgrade mdfront"),
+        ({"version": 3}, {}, "Upgrade mdfront"),
         ({"config": {"num_mel_bins": "many"}}, {}, "configuration is damaged"),
         ({}, {"full/means": np.zeros((4, 22))}, "disagree"),
         ({}, {"full/factors": np.zeros((4, 23, 23))}, "singular"),
         ({}, {"full/weights": np.full(4, np.nan)}, "impossible"),
-        ({}, {"network/stem.weight": np.zeros((3, 3))}, "weights are damaged"),
+        ({"version": 1}, {"network/stem.weight": np.zeros((3, 3))}, "weights are damaged"),
+        ({"architectures": {"network": "subband"}}, {"network/stem.weight": np.zeros((3, 3))}, "weights are damaged"),
+        ({"architectures": {"network": "later"}}, {"network/stem.weight": np.zeros((3, 3))}, "'later'.*Upgrade"),
+        ({}, {"network/stem.weight": np.zeros((3, 3))}, "which architecture"),
+        ({"architectures": {"network": []}}, {}, "architectures is damaged"),
     ],
 )
 def test_damage_is_refused(path, header, arrays, complaint):

@@ -1,37 +1,36 @@
-"""Noisy training examples, mixed on the fly.
+"""Batches of noisy training examples, with their targets."""
 
-Spectra add as waveforms do. So a pool keeps the spectra of recent stretches of speech and noise,
-and each batch pairs, filters and scales them anew: far cheaper than an FFT for every example.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.features.config import MelConfig
-from mdfront.features.filterbank import bin_frequencies, hertz_to_mel, mel_filters, triangles
-from mdfront.features.harmonics import FINE_FREQUENCIES, FINE_WIDTH, describe_harmonics, fine_spectra
-from mdfront.features.spectrum import cut_frames, power_of, taper, transform
-from mdfront.kernels.jit import kernel
-from mdfront.network.grid import GRID, Adapter, adapter_for, network_input
+from mdfront.features.filterbank import mel_filters, triangles
+from mdfront.network.grid import GRID
 from mdfront.network.training import RATE
 from mdfront.network.training.noises import Noises
+from mdfront.network.training.rooms import Rooms
+from mdfront.network.training.scenes import Director, Scene, mixed_power
+from mdfront.network.training.takes import COARSE, TAKE_FRAMES, Pool, noise_take, speech_take
 from mdfront.network.training.voices import Voices
 
-POOL_FRAMES = 576
-CROPS = (144, 288, 288, 288, 576)  # frames in an example
-SNR_RANGE = (-5.0, 20.0)
-CLEAN_SHARE = 0.1  # of examples, with noise 25 to 60 dB down
+CROPS = (192, 288, 288, 384, 576)  # frames in an example
 FLOOR_DB = 32.0  # the target keeps noise up to this far below the speech: recognisers expect no void
 
 _FLOOR_REACH = 0.3  # of the bands, over which the floor is smoothed
-_COARSE = len(bin_frequencies(GRID))
-_HERTZ = np.concatenate([bin_frequencies(GRID), FINE_FREQUENCIES])
-_KNOTS = np.linspace(0, hertz_to_mel(RATE / 2), 12)
-_KNOT_WEIGHTS = triangles(hertz_to_mel(_HERTZ), _KNOTS, _KNOTS[1])
-_UNDO_EMPHASIS = as_float32(1 / (1.001 + 0.97**2 - 1.94 * np.cos(2 * np.pi * _HERTZ[:_COARSE] / RATE)))
+_LEAST_POWER = np.float32(1e-14)
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Recordings at `RATE`."""
+
+    speech: Sequence[Array]  # each of one speaker
+    noises: Sequence[Array]
+    rooms: Sequence[Array] = ()  # impulse responses
 
 
 @dataclass(frozen=True)
@@ -39,113 +38,83 @@ class Batch:
     """Arrays are (examples, frames, ...); log powers are in the bands of `config`."""
 
     config: MelConfig
-    adapter: Adapter
-    inputs: Array
-    harmonics: Array  # zero where an example stands for log-mels without audio
     noisy: Array
-    target: Array
-    reliable: Array
-
-
-def _spectra(samples: Array, hop: int) -> Array:
-    """The spectrum behind the log-mels, then the fine one, side by side."""
-    starts = hop * np.arange(POOL_FRAMES)
-    coarse = transform(taper(cut_frames(samples, starts, GRID.window_size, 1.0), GRID)[0])
-    spectra = np.hstack([coarse, fine_spectra(samples, starts + GRID.window_size // 2, RATE)])
-    return spectra / np.sqrt(power_of(coarse).mean(axis=0) @ _UNDO_EMPHASIS + np.float32(1e-20))
-
-
-def _equaliser(rng: np.random.Generator, decibels: float) -> Array:
-    """A random, smooth gain for each bin."""
-    curve = decibels * (rng.normal(0, 0.6, len(_KNOTS)) + rng.normal(0, 1) * np.linspace(-1.5, 1.5, len(_KNOTS)))
-    return as_float32(10 ** (_KNOT_WEIGHTS @ curve / 20))
-
-
-def _channel(rng: np.random.Generator) -> Array:
-    """The band limits of a cheap microphone, a codec or a telephone."""
-    low, high = rng.uniform(20, 300), rng.uniform(3400, 8000)
-    return as_float32(1 / np.sqrt((1 + (low / (_HERTZ + 1)) ** 4) * (1 + np.minimum((_HERTZ / high) ** 24, 1e5))))
+    fine: Array  # fine power spectra
+    dry: Array  # the target without late reverberation
+    wet: Array  # the target with it
+    dry_reliable: Array
+    wet_reliable: Array
+    level: Array  # the log power of the speech around each frame
 
 
 def random_config(rng: np.random.Generator) -> MelConfig:
     """The bands that users have. Telephone speech is the lower half of the spectrum."""
-    if rng.random() < 0.4:
-        return MelConfig()
-    top = rng.choice([8000, 7600, 4000, 3700], p=[0.4, 0.3, 0.2, 0.1])
-    bands = rng.choice([15, 20, 23, 26, 30, 40, 40, 64, 80, 80, 128 if top > 4000 else 40])
+    if rng.random() < 0.65:
+        return MelConfig() if rng.random() < 0.55 else GRID
+    top = rng.choice([8000, 7600, 4000, 3700], p=[0.35, 0.3, 0.25, 0.1])
+    bands = rng.choice([15, 20, 23, 26, 30, 40, 64, 80, 80, 128 if top > 4000 else 40])
     return MelConfig(num_mel_bins=int(bands), low_freq=float(rng.choice([20, 20, 20, 64, 125])), high_freq=float(top))
 
 
-@kernel
-def _mix(speech: Array, speech_gain: Array, noise: Array, noise_gain: Array, other: Array, other_gain: Array) -> Array:
-    """The powers of the speech, of the two noises together, and of all three."""
-    powers = np.empty((3, len(speech), speech.shape[1]), np.float32)
-    for t in range(len(speech)):
-        for i in range(speech.shape[1]):
-            s_re, s_im = speech[t, i].real * speech_gain[i], speech[t, i].imag * speech_gain[i]
-            n_re = noise[t, i].real * noise_gain[i] + other[t, i].real * other_gain[i]
-            n_im = noise[t, i].imag * noise_gain[i] + other[t, i].imag * other_gain[i]
-            powers[0, t, i] = s_re * s_re + s_im * s_im
-            powers[1, t, i] = n_re * n_re + n_im * n_im
-            powers[2, t, i] = (s_re + n_re) * (s_re + n_re) + (s_im + n_im) * (s_im + n_im)
-    return powers
+@lru_cache(maxsize=16)
+def _floor_smoother(bands: int) -> Array:
+    places = np.linspace(0, 1, bands)
+    neighbours = triangles(places, places, _FLOOR_REACH)
+    return as_float32(neighbours / neighbours.sum(axis=0))
 
 
-class _Pool:
-    """The latest `size` spectra from `make`, each with its long-term power spectrum."""
+def _floor_under(average: Array, filters: Array) -> Array:
+    """For speech whose bands have the long-term powers `average`."""
+    width = filters.sum(axis=0) + np.float32(1e-9)
+    density = average / width
+    envelope = np.log(density + np.float32(1e-4) * density.mean() + _LEAST_POWER)
+    return width * np.exp(envelope @ _floor_smoother(len(width))) * np.float32(10 ** (-FLOOR_DB / 10))
 
-    def __init__(self, make: Callable[[], Array], size: int) -> None:
-        self.make, self.size = make, size
-        self.items: list[tuple[Array, Array]] = []
-        self.refresh(size // 4 + 1)
 
-    def refresh(self, count: int) -> None:
-        for _ in range(count):
-            spectra = self.make()
-            self.items.append((spectra, power_of(spectra).mean(axis=0)[:_COARSE]))
-        del self.items[: -self.size]
-
-    def draw(self, frames: int, gain: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """A crop; `gain`, scaled to leave unit power; and the long-term spectrum after that gain."""
-        spectra, average = self.items[rng.integers(len(self.items))]
-        start = rng.integers(POOL_FRAMES - frames + 1)
-        shaped = average * gain[:_COARSE] ** 2
-        power = shaped @ _UNDO_EMPHASIS + np.float32(1e-6)
-        return spectra[start : start + frames], gain / np.sqrt(power), shaped / power
+def _rendered(scene: Scene, frames: slice, filters: Array) -> tuple[Array, ...]:
+    """The arrays of a `Batch`, for some frames of one example."""
+    power = mixed_power(*(track.sound(frames) for track in scene))
+    mixture = power[:, :COARSE] @ filters + _LEAST_POWER
+    speech = scene.speech
+    coloured = speech.colour[:COARSE, None] ** 2 * filters
+    volume = speech.volume[frames, None] ** 2
+    wet = volume * (speech.take.wet[speech.rows(frames)] @ coloured)
+    dry = wet if speech.take.dry is speech.take.wet else volume * (speech.take.dry[speech.rows(frames)] @ coloured)
+    average = speech.take.average @ coloured
+    floor = _floor_under(average, filters) + _LEAST_POWER
+    targets = [np.log(np.minimum(clean + floor, mixture)) for clean in (dry, wet)]
+    reliable = [2 * clean > mixture for clean in (dry, wet)]
+    level = np.full(len(mixture), np.log(max(average.mean(), 1e-3 * mixture.mean())))
+    return np.log(mixture), power[:, COARSE:], *targets, *reliable, level
 
 
 class Mixer:
     """An endless, seeded source of batches.
 
-    `variety` in [0, 1] says how far the speech may stray from the recordings. `config` is the
-    bands that the network is for; None trains it for all. `snr` fixes the ratio in dB, which else varies.
+    `variety` in [0, 1] says how far the speech may stray from the recordings, and `room_share` how much of it
+    is in a room. `config` is the bands that the network is for; None trains it for all. `snr` fixes
+    the ratio in dB, which else varies. If `steady`, nothing changes within an example.
     """
 
     def __init__(
         self,
-        speech: Sequence[Array],
-        noises: Sequence[Array],
+        corpus: Corpus,
         *,
         config: MelConfig | None,
         variety: float,
-        causal: bool,
+        room_share: float,
         seed: Sequence[int],
         snr: float | None = None,
-        pool_size: int = 192,
+        steady: bool = False,
+        pool_size: int = 256,
     ) -> None:
-        self.rng = np.random.default_rng(seed)
-        self.config, self.variety, self.causal, self.snr = config, variety, causal, snr
-        self.voices = Voices(speech, variety)
-        self.noises = Noises(noises, self.voices)
-        self.speech_pool = _Pool(self._new_speech, pool_size)
-        self.noise_pool = _Pool(self._new_noise, pool_size)
-
-    def _new_speech(self) -> Array:
-        hop = round(GRID.window_shift * (1 + self.variety * self.rng.uniform(-0.35, 0.1)))  # a short hop slows speech
-        return _spectra(self.voices.utterance(hop * POOL_FRAMES + GRID.window_size, self.rng), hop)
-
-    def _new_noise(self) -> Array:
-        return _spectra(self.noises.draw(GRID.window_shift * POOL_FRAMES, self.rng), GRID.window_shift)
+        self.rng = rng = np.random.default_rng(seed)
+        self.config = config
+        voices, rooms = Voices(corpus.speech, variety), Rooms(corpus.rooms)
+        noises = Noises(corpus.noises, voices, rooms)
+        self.speech = Pool(lambda: speech_take(voices, noises, rooms, room_share, rng), pool_size)
+        self.noise = Pool(lambda: noise_take(noises.draw(GRID.window_shift * TAKE_FRAMES, rng)), pool_size)
+        self.director = Director(self.speech, self.noise, rng, variety=variety, snr=snr, steady=steady)
 
     def _bands(self) -> MelConfig:
         if self.config is None:
@@ -153,40 +122,12 @@ class Mixer:
         top = min(self.config.top_freq, RATE / 2)
         return replace(GRID, num_mel_bins=self.config.num_mel_bins, low_freq=self.config.low_freq, high_freq=top)
 
-    def _powers(self, frames: int) -> tuple[Array, Array]:
-        """What `_mix` gives for one random example, and its speech's long-term spectrum."""
-        rng = self.rng
-        channel = _channel(rng) if rng.random() < 0.15 * self.variety else np.float32(1)
-        snr = rng.uniform(25, 60) if rng.random() < CLEAN_SHARE else np.interp(rng.beta(1.3, 1.7), (0, 1), SNR_RANGE)
-        snr = snr if self.snr is None else self.snr
-        second = snr + (rng.uniform(0, 15) if rng.random() < 0.35 else 40)
-        speech, speech_gain, average = self.speech_pool.draw(frames, channel * _equaliser(rng, 5 * self.variety), rng)
-        parts = [speech, speech_gain]
-        for below in (snr, second):
-            noise, gain, _ = self.noise_pool.draw(frames, channel * _equaliser(rng, rng.uniform(1, 8)), rng)
-            parts += [noise, gain * np.float32(10 ** (-below / 20))]
-        return _mix(*parts), average
-
     def batch(self, total_frames: int) -> Batch:
-        rng, config = self.rng, self._bands()
-        self.speech_pool.refresh(1 + total_frames // 4000)
-        self.noise_pool.refresh(1 + total_frames // 8000)
-        frames, filters, adapter = int(rng.choice(CROPS)), mel_filters(config), adapter_for(config)
-        places = np.linspace(0, 1, config.num_mel_bins)
-        neighbours = triangles(places, places, _FLOOR_REACH)
-        smoother = as_float32(neighbours / neighbours.sum(axis=0))
-        width = filters.sum(axis=0) + np.float32(1e-9)
-        examples = []
-        for _ in range(max(1, total_frames // frames)):
-            powers, average = self._powers(frames)
-            speech, noise, mixture = powers[:, :, :_COARSE] @ filters + np.float32(1e-14)
-            envelope = np.log(average @ filters / width + np.float32(1e-4) * average.mean() + np.float32(1e-14))
-            floor = width * np.exp(envelope @ smoother) * np.float32(10 ** (-FLOOR_DB / 10))
-            noisy = np.log(mixture)
-            target = np.minimum(np.log(speech + np.minimum(noise, floor)), noisy)
-            if rng.random() < 0.55:
-                harmonics = describe_harmonics(powers[2, :, _COARSE:])
-            else:
-                harmonics = np.zeros((frames, FINE_WIDTH), np.float32)
-            examples.append((network_input(noisy, adapter, self.causal), harmonics, noisy, target, speech > noise))
-        return Batch(config, adapter, *(as_float32(np.stack(column)) for column in zip(*examples, strict=True)))
+        config, frames = self._bands(), int(self.rng.choice(CROPS))
+        self.speech.refresh(1 + total_frames // 3000)
+        self.noise.refresh(1 + total_frames // 8000)
+        examples = max(1, total_frames // frames)
+        scenes = [scene for _ in range(examples) for scene in self.director.draw(frames)]
+        pieces = [_rendered(scene, stretch, mel_filters(config)) for scene, stretch in scenes]
+        columns = [np.concatenate(column, dtype=np.float32) for column in zip(*pieces, strict=True)]
+        return Batch(config, *(column.reshape(examples, frames, *column.shape[1:]) for column in columns))

@@ -11,13 +11,17 @@ from mdfront.arrays import Array, as_float32
 from mdfront.features.cepstra import cepstral_matrix
 from mdfront.features.config import MelConfig
 from mdfront.features.remap import band_map
+from mdfront.network.grid import Adapter, adapter_for
 from mdfront.network.training.batches import Batch
-from mdfront.network.unet.graph import Graph, read_out
 
-# Chosen by word errors on the development set.
 _CELL_WEIGHT, _CEPSTRAL_WEIGHT, _VARIANCE_WEIGHT, _MASK_WEIGHT = 1.0, 1.0, 0.05, 0.3
+_COMPRESSED_WEIGHT, _AUDIO_CELL_WEIGHT = 8.0, 0.1
+_COMPRESSION = 0.2  # the power of the power; loud cells then count for more than they do in logs
+_WET_WEIGHT = 0.15
 _LEAST_VARIANCE = 0.01
 _CEPSTRAL_BANDS = 23
+
+WET_EVERY = 4  # Few users keep the reverberation, so those outputs are trained on one example in so many.
 
 
 @lru_cache(maxsize=256)
@@ -39,45 +43,54 @@ def _recogniser_view(log_mel: Tensor, config: MelConfig) -> Tensor:
     return torch.cat([cepstra[:, 4:-4], deltas[:, 2:-2], _slope(deltas)], dim=2)
 
 
-def _has_bfloat16(device: torch.device) -> bool:
-    """It doubles the speed where it is native, and is many times slower where it is emulated."""
-    if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+def below_bound(depth: Tensor, noisy: Tensor, adapter: Adapter) -> Tensor:
+    """The clean estimate, from an output that is already in the bands of `noisy`."""
+    depth = 2 * depth
+    if adapter.detail is not None:
+        depth = depth + noisy @ noisy.new_tensor(adapter.detail) + noisy.new_tensor(adapter.detail_offset)
+    return noisy - functional.softplus(depth)
+
+
+def _audio_loss(estimate: Tensor, target: Tensor, level: Tensor) -> Tensor:
+    """Neural recognisers mind damaged speech more than leftover noise, so this weighs the loud cells most."""
+    error = torch.exp(_COMPRESSION * (estimate - level)) - torch.exp(_COMPRESSION * (target - level))
+    compressed = (error.square().mean(dim=(1, 2)) + 1e-5).sqrt().mean()
+    return _COMPRESSED_WEIGHT * compressed + _AUDIO_CELL_WEIGHT * functional.smooth_l1_loss(estimate, target)
 
 
 class Loss:
-    """Errors in the cells and in what a recogniser sees, with the fit of the variance and the mask.
+    """Errors in the cells, in what a GMM sees and in compressed power, with the fit of the variance and the mask.
 
     `samples` give the spread of clean cepstra, by which their errors are scaled.
     """
 
     def __init__(self, samples: list[Batch], device: torch.device) -> None:
-        views = [_recogniser_view(torch.from_numpy(batch.target), batch.config).flatten(0, 1) for batch in samples]
-        self.spread, self.device = torch.cat(views).std(dim=0).clamp(min=1e-3).to(device), device
-        self.bfloat16 = _has_bfloat16(device)
+        views = [_recogniser_view(torch.from_numpy(batch.dry), batch.config).flatten(0, 1) for batch in samples]
+        self.spread = torch.cat(views).std(dim=0).clamp(min=1e-3).to(device)
+        self.device = device
 
-    def __call__(self, graph: Graph, batch: Batch) -> Tensor:
-        inputs, harmonics, setting, noisy, target, reliable = (
-            torch.from_numpy(array).to(self.device)
-            for array in (
-                batch.inputs,
-                batch.harmonics,
-                batch.adapter.setting,
-                batch.noisy,
-                batch.target,
-                batch.reliable,
-            )
-        )
-        with torch.autocast(self.device.type, torch.bfloat16, enabled=self.bfloat16):
-            outputs = graph(inputs, harmonics, setting)
-        mean, log_variance, logit = read_out(outputs, noisy, batch.adapter)
+    def _of_outputs(self, outputs: Tensor, config: MelConfig, *arrays: Array) -> Tensor:
+        noisy, target, reliable, level = (torch.from_numpy(array).to(self.device) for array in arrays)
+        adapter = adapter_for(config)
+        depth, log_variance, logit, *for_audio = outputs.float() @ noisy.new_tensor(adapter.back)
+        mean = below_bound(depth, noisy, adapter)
         error = mean - target
-        cepstral = (_recogniser_view(error, batch.config) / self.spread).square().mean(dim=2)
+        cepstral = (_recogniser_view(error, config) / self.spread).square().mean(dim=2)
         surprise = log_variance + (error.detach().square() + _LEAST_VARIANCE) * torch.exp(-log_variance)
-        return (
+        loss = (
             _CELL_WEIGHT * functional.smooth_l1_loss(mean, target)
             + _CEPSTRAL_WEIGHT * (cepstral + _LEAST_VARIANCE).sqrt().mean()
             + _VARIANCE_WEIGHT * surprise.mean() / 2
             + _MASK_WEIGHT * functional.binary_cross_entropy_with_logits(logit, reliable)
         )
+        if for_audio:
+            loss = loss + _audio_loss(below_bound(for_audio[0], noisy, adapter), target, level[..., None])
+        return loss
+
+    def __call__(self, dry: Tensor, wet: Tensor | None, batch: Batch) -> Tensor:
+        """From a graph's outputs, which are (kinds, examples, frames, bands)."""
+        loss = self._of_outputs(dry, batch.config, batch.noisy, batch.dry, batch.dry_reliable, batch.level)
+        if wet is None:
+            return loss
+        arrays = (array[::WET_EVERY] for array in (batch.noisy, batch.wet, batch.wet_reliable, batch.level))
+        return loss + _WET_WEIGHT * self._of_outputs(wet, batch.config, *arrays)

@@ -6,7 +6,8 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.network.training import RATE
-from mdfront.network.training.voices import Voices, reverberate, stretch_of
+from mdfront.network.training.rooms import Rooms, convolve
+from mdfront.network.training.voices import Voices, shares_of, stretch_of
 
 _TABLE = 2048  # samples in one period of a synthetic note
 
@@ -15,14 +16,14 @@ def unit_power(samples: Array) -> Array:
     return samples / (samples.std() + np.float32(1e-9))
 
 
-def babble(voices: Voices, length: int, rng: np.random.Generator) -> Array:
+def babble(voices: Voices, rooms: Rooms, length: int, rng: np.random.Generator) -> Array:
     crowd = np.zeros(length, np.float32)
     for _ in range(rng.integers(3, 7)):
         talker = unit_power(voices.talker(length, rng))
         # A shifted copy passes for another talker, and costs nothing.
         for _ in range(rng.integers(1, 4)):
             crowd += np.float32(rng.lognormal(0, 0.4)) * np.roll(talker, rng.integers(length))
-    return reverberate(crowd, rng, rng.uniform(0.2, 1.0), rng.uniform(-10, 6)) if rng.random() < 0.75 else crowd
+    return convolve(crowd, rooms.draw(rng)) if rng.random() < 0.75 else crowd
 
 
 def _note(pitch: float, length: int, rng: np.random.Generator) -> Array:
@@ -63,16 +64,25 @@ def machine(length: int, rng: np.random.Generator) -> Array:
 class Noises:
     """Draws noise of unit power."""
 
-    def __init__(self, recordings: Sequence[Array], voices: Voices) -> None:
-        self.recordings, self.voices = recordings, voices
+    def __init__(self, recordings: Sequence[Array], voices: Voices, rooms: Rooms) -> None:
+        self.recordings, self.voices, self.rooms = recordings, voices, rooms
+        self.shares = shares_of(recordings)
+
+    def _recorded(self, length: int, rng: np.random.Generator) -> Array:
+        recording = self.recordings[rng.choice(len(self.recordings), p=self.shares)]
+        sound = stretch_of(recording, length, rng, speed=np.clip(rng.lognormal(0, 0.25), 0.6, 1.7))
+        if rng.random() < 0.15:  # Many of one thing make a steady din.
+            sound = np.sum([np.roll(sound, shift) for shift in rng.integers(length, size=5)], axis=0)
+        if rng.random() < 0.2:
+            sound = convolve(sound, self.rooms.draw(rng))
+        return sound
 
     def draw(self, length: int, rng: np.random.Generator) -> Array:
-        kind = rng.choice(4, p=[0.55, 0.28, 0.05, 0.12])
+        kind = rng.choice(4, p=[0.57, 0.28, 0.03, 0.12])
         if kind == 0:
-            recording = self.recordings[int(rng.integers(len(self.recordings)))]
-            sound = stretch_of(recording, length, rng, speed=np.clip(rng.lognormal(0, 0.25), 0.6, 1.7))
+            sound = self._recorded(length, rng)
         elif kind == 1:
-            sound = babble(self.voices, length, rng)
+            sound = babble(self.voices, self.rooms, length, rng)
         else:
             sound = (melody if kind == 2 else machine)(length, rng)
         return unit_power(sound)

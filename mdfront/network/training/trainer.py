@@ -1,91 +1,136 @@
 """The network's training loop."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
 from mdfront.arrays import Array
 from mdfront.features.config import MelConfig
-from mdfront.network.training.batches import Mixer
-from mdfront.network.training.loss import Loss
-from mdfront.network.unet.graph import Graph
+from mdfront.network.architectures import OF_FORMAT_1
+from mdfront.network.grid import adapter_for
+from mdfront.network.subband.graph import SubbandGraph
+from mdfront.network.subband.sizes import Sizes
+from mdfront.network.training.batches import Batch, Corpus, Mixer
+from mdfront.network.training.loss import WET_EVERY, Loss
+from mdfront.network.training.muon import Muon
+from mdfront.network.unet.graph import UNetGraph
 
-_WARM_UP = 30  # steps
+_WARM_UP = 60  # steps
 _DECAY_SHARE = 0.7  # of the steps, over which the rate falls to zero; this does what averaging weights would
 _WEIGHT_DECAY = 0.05
-_VALIDATION_BATCHES = 24
-_BATCH_FRAMES = 6912
+_VALIDATION_BATCHES = 16
+_SHARDS, _SHARD_FRAMES = 2, 3456  # A step has the same batches, however many threads work on them.
+_HEARD_SHARE = 0.7  # of the examples have their audio
 
 
 @dataclass(frozen=True)
 class Plan:
     steps: int
     learning_rate: float
-    variety: float  # 0 keeps the speech as recorded; 1 varies its speed, pauses, room and channel fully
-    config: MelConfig | None  # None trains for all bands
+    variety: float  # 0 keeps the speech as recorded; 1 varies its speed, pauses and channel fully
+    room_share: float  # of the speech is in a room
+    architecture: str
     causal: bool
+    config: MelConfig | None  # None trains for all bands
     seed: int
 
 
+def _has_bfloat16(device: torch.device) -> bool:
+    """It doubles the speed where it is native, and is many times slower where it is emulated."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+
+
+def load_weights(graph: nn.Module, weights: Mapping[str, Array]) -> None:
+    graph.load_state_dict({name: torch.tensor(weights[name]) for name in graph.state_dict()})
+
+
+def graph_for(plan: Plan, start: Mapping[str, Array] | None) -> nn.Module:
+    """With the weights `start`, or else random ones. Subband weights suit the causal variant and the other alike."""
+    torch.manual_seed(plan.seed)
+    graph: nn.Module
+    if plan.architecture == OF_FORMAT_1:
+        graph = UNetGraph(plan.causal)
+    else:
+        graph = SubbandGraph(Sizes.of(start) if start else Sizes(), plan.causal)
+    if start:
+        load_weights(graph, start)
+    return graph
+
+
 class Trainer:
-    """Steps through a `Plan`. `start` holds the weights to begin from, which may be of the other variant."""
+    """Steps a graph through a `Plan`, on `jobs` cores. `held_out` is the speech for the validation loss."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        speech: Sequence[Array],
-        held_out: Sequence[Array],
-        noises: Sequence[Array],
-        start: Mapping[str, Array] | None = None,
-    ) -> None:
-        self.plan, self.speech, self.noises, self.step = plan, speech, noises, 0
+    def __init__(self, plan: Plan, graph: nn.Module, corpus: Corpus, held_out: Sequence[Array], jobs: int = 1) -> None:
+        self.plan, self.corpus, self.step = plan, corpus, 0
         self.device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-        torch.manual_seed(plan.seed)
-        self.graph = Graph(plan.causal).to(self.device)
-        if start:
-            self._load(start)
-        validation = self._mixer(held_out, seed=[0])
-        self.validation = [validation.batch(_BATCH_FRAMES // 2) for _ in range(_VALIDATION_BATCHES)]
+        self.graph = graph.to(self.device)
+        self.bfloat16 = _has_bfloat16(self.device)
+        validation = self._mixer(replace(corpus, speech=held_out), seed=[0])
+        self.validation = [validation.batch(_SHARD_FRAMES) for _ in range(_VALIDATION_BATCHES)]
         self.loss = Loss(self.validation, self.device)
-        self.mixer: Mixer | None = None
-        # Muon needs about half of Adam's steps, but suits only the inner matrices.
-        inner: dict[bool, list[torch.nn.Parameter]] = {True: [], False: []}
+        self.optimisers = self._optimisers()
+        # Whole batches share out among threads far better than the small products within one.
+        torch.set_num_threads(-(-jobs // _SHARDS))
+        self.threads = ThreadPoolExecutor(min(jobs, _SHARDS))
+        self.mixers: list[Mixer] = []
+        self.coming: list[Future[Batch]] = []
+
+    def _optimisers(self) -> list[torch.optim.Optimizer]:
+        """Muon needs about half of Adam's steps, but suits only the inner matrices."""
+        inner, plain = [], []
         for name, weight in self.graph.named_parameters():
-            inner[weight.ndim == 2 and not name.startswith(("head", "skip", "setting"))].append(weight)
-        self.optimisers = [
-            torch.optim.Muon(inner[True], weight_decay=_WEIGHT_DECAY, ns_steps=4, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(inner[False], weight_decay=0, betas=(0.9, 0.98)),
-        ]
+            if weight.ndim == 2 and not name.startswith(self.graph.PLAIN):  # type: ignore[arg-type]
+                inner.append(weight)
+            else:
+                plain.append(weight)
+        muon = Muon(inner, _WEIGHT_DECAY, torch.bfloat16 if self.bfloat16 else torch.float32)
+        return [muon, torch.optim.AdamW(plain, weight_decay=0, betas=(0.9, 0.98))]
 
-    def _mixer(self, speech: Sequence[Array], seed: list[int]) -> Mixer:
+    def _mixer(self, corpus: Corpus, seed: list[int]) -> Mixer:
         plan = self.plan
-        return Mixer(speech, self.noises, config=plan.config, variety=plan.variety, causal=plan.causal, seed=seed)
+        return Mixer(corpus, config=plan.config, variety=plan.variety, room_share=plan.room_share, seed=seed)
 
-    def _load(self, weights: Mapping[str, Array]) -> None:
-        """A causal graph takes the forward half of a two-way one."""
-        own = self.graph.state_dict()
-        self.graph.load_state_dict({name: torch.tensor(weights[name][..., : own[name].shape[-1]]) for name in own})
+    def _loss_on(self, batch: Batch) -> Tensor:
+        heard = batch.fine[: round(_HEARD_SHARE * len(batch.fine))]
+        with torch.autocast(self.device.type, torch.bfloat16, enabled=self.bfloat16):
+            dry, wet = self.graph(batch.noisy, heard, adapter_for(batch.config), WET_EVERY)
+        return self.loss(dry, wet, batch)
+
+    def _gradients(self, batch: Batch) -> tuple[float, tuple[Tensor, ...]]:
+        loss = self._loss_on(batch)
+        return loss.item(), torch.autograd.grad(loss / _SHARDS, list(self.graph.parameters()))
+
+    def _order_batches(self) -> None:
+        self.coming = [self.threads.submit(mixer.batch, _SHARD_FRAMES) for mixer in self.mixers]
 
     def advance(self) -> float:
         """Take one step, and return its loss."""
-        self.mixer = self.mixer or self._mixer(self.speech, seed=[1, self.plan.seed, self.step])
-        loss = self.loss(self.graph, self.mixer.batch(_BATCH_FRAMES))
-        loss.backward()
-        norm = torch.nn.utils.clip_grad_norm_(self.graph.parameters(), 1.0)
+        if not self.mixers:
+            self.mixers = [self._mixer(self.corpus, [1, self.plan.seed, self.step, n]) for n in range(_SHARDS)]
+            self._order_batches()
+        work = [self.threads.submit(lambda batch: self._gradients(batch.result()), batch) for batch in self.coming]
+        self._order_batches()  # They are mixed while the weights change.
+        losses, gradients = zip(*(shard.result() for shard in work), strict=True)
+        for weight, first, *others in zip(self.graph.parameters(), *gradients, strict=True):
+            weight.grad = sum(others, first)
+        norm = nn.utils.clip_grad_norm_(self.graph.parameters(), 1.0)
         share = min((self.step + 1) / _WARM_UP, 1, (1 - self.step / self.plan.steps) / _DECAY_SHARE)
         for optimiser in self.optimisers:
             optimiser.param_groups[0]["lr"] = self.plan.learning_rate * share
             if norm.isfinite():
                 optimiser.step()
-            optimiser.zero_grad()
         self.step += 1
-        return loss.item()
+        return float(np.mean(losses))
 
     def validate(self) -> float:
         with torch.no_grad():
-            return float(np.mean([self.loss(self.graph, batch).item() for batch in self.validation]))
+            return float(np.mean([self._loss_on(batch).item() for batch in self.validation]))
 
     def weights(self) -> dict[str, Array]:
         return {name: weight.cpu().numpy().copy() for name, weight in self.graph.state_dict().items()}
@@ -99,8 +144,8 @@ class Trainer:
         return arrays
 
     def resume(self, arrays: Mapping[str, Array]) -> None:
-        self._load(arrays)
-        self.step, self.mixer = int(arrays["step"]), None
+        load_weights(self.graph, arrays)
+        self.step, self.mixers = int(arrays["step"]), []
         states = [optimiser.state_dict() for optimiser in self.optimisers]
         for path, value in arrays.items():
             if path.startswith("optimiser/"):

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import fftconvolve, resample_poly
+from scipy.signal import resample_poly
 
 from mdfront.arrays import Array, as_float32
 from mdfront.network.training import RATE
 
 _HOP = 160
 _SPEED_STEPS = 24
+_MOST_SHARES = 10  # times the median recording's
 
 
 def stretch_of(recording: Array, length: int, rng: np.random.Generator, speed: float = 1.0) -> Array:
@@ -24,13 +25,11 @@ def stretch_of(recording: Array, length: int, rng: np.random.Generator, speed: f
     return as_float32(samples[:length])
 
 
-def reverberate(samples: Array, rng: np.random.Generator, seconds: float, direct_db: float) -> Array:
-    """A room whose echoes die by 60 dB in `seconds`, and are `direct_db` below the direct sound."""
-    time = np.arange(int(seconds * RATE)) / RATE
-    response = rng.standard_normal(len(time)) * 10 ** (-3 * time / seconds)
-    response *= 10 ** (-direct_db / 20) / np.linalg.norm(response)
-    response[0] = 1
-    return as_float32(fftconvolve(samples, as_float32(response))[: len(samples)])
+def shares_of(recordings: Sequence[Array]) -> Array:
+    """How often to draw each: by its length, but so that a very long one cannot drown the others."""
+    lengths = np.array([len(recording) for recording in recordings], float)
+    lengths = np.minimum(lengths, _MOST_SHARES * np.median(lengths))
+    return lengths / lengths.sum()
 
 
 def insert_pauses(samples: Array, rng: np.random.Generator) -> Array:
@@ -55,18 +54,14 @@ class Voices:
 
     def __init__(self, recordings: Sequence[Array], variety: float) -> None:
         self.recordings, self.variety = recordings, variety
-        # The root lets a talkative speaker count for more, but not drown the others.
-        weights = np.sqrt([len(recording) for recording in recordings])
-        self.weights = weights / weights.sum()
+        self.shares = shares_of(recordings)
 
     def talker(self, length: int, rng: np.random.Generator) -> Array:
-        recording = self.recordings[rng.choice(len(self.recordings), p=self.weights)]
+        recording = self.recordings[rng.choice(len(self.recordings), p=self.shares)]
         return stretch_of(recording, length, rng, speed=1 + self.variety * rng.uniform(-0.2, 0.15))
 
     def utterance(self, length: int, rng: np.random.Generator) -> Array:
         samples = self.talker(length, rng)
-        if rng.random() < 0.65 * self.variety:
+        if rng.random() < 0.55 * self.variety:
             samples = insert_pauses(samples, rng)
-        if rng.random() < 0.1 * self.variety:
-            samples = reverberate(samples, rng, rng.uniform(0.1, 0.5), rng.uniform(8, 20))
         return samples

@@ -1,12 +1,15 @@
-"""The network in torch, for training. `mdfront.network.unet.layers` runs the same graph without torch."""
+"""The U-net in torch, for training. `layers` runs the same graph without torch."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mdfront.features.harmonics import FINE_WIDTH
-from mdfront.network.grid import BANDS, INPUT_WIDTH, SETTING_WIDTH, Adapter
+from mdfront.arrays import Array
+from mdfront.features.harmonics import FINE_WIDTH, describe_harmonics
+from mdfront.network.grid import BANDS, SETTING_WIDTH, Adapter
 from mdfront.network.kernels import NORM_EPSILON
+from mdfront.network.unet.inputs import INPUT_WIDTH, network_input
 from mdfront.network.unet.layers import FULL, HALF, MEMORY, QUARTER, STAGES
 
 
@@ -42,11 +45,14 @@ class Stage(nn.Module):
         return x + self.narrow(self.widen(_normalise(x)).relu())
 
 
-class Graph(nn.Module):
+class UNetGraph(nn.Module):
     """A U-net over time, with LSTMs at a quarter of the frame rate. Frames come in fours."""
+
+    PLAIN = ("head", "skip", "setting")  # the matrices that Muon does not suit
 
     def __init__(self, causal: bool) -> None:
         super().__init__()
+        self.causal = causal
         self.stem = nn.Linear(3 * INPUT_WIDTH, FULL)
         self.setting = nn.Linear(SETTING_WIDTH, FULL, bias=False)
         self.harmonics = nn.Linear(FINE_WIDTH, FULL)
@@ -61,8 +67,16 @@ class Graph(nn.Module):
         self.head = nn.Linear(FULL, 3 * BANDS)
         self.skip = nn.Linear(INPUT_WIDTH, BANDS, bias=False)
 
-    def forward(self, inputs: Tensor, harmonics: Tensor, setting: Tensor) -> Tensor:
-        """(examples, frames, 3, BANDS): the depth below the bound, the log variance, the mask's logit."""
+    def _inputs(self, noisy: Array, fine: Array, adapter: Adapter) -> list[Tensor]:
+        inputs = np.stack([network_input(example, adapter, self.causal) for example in noisy])
+        harmonics = np.zeros((*noisy.shape[:2], FINE_WIDTH), np.float32)
+        for n, power in enumerate(fine):
+            harmonics[n] = describe_harmonics(power)
+        return [self.stem.weight.new_tensor(array) for array in (inputs, harmonics, adapter.setting)]
+
+    def forward(self, noisy: Array, spectra: Array, adapter: Adapter, wet_every: int) -> tuple[Tensor, None]:
+        """As `SubbandGraph`, but it has no depth for audio, and one set of outputs."""
+        inputs, harmonics, setting = self._inputs(noisy, spectra, adapter)
         heard = harmonics.flatten(1).any(dim=1)[:, None, None]
         fine = self.harmonics(harmonics).relu() * heard
         full = (self.stem(_neighbours(inputs)) + self.setting(setting)).relu()
@@ -72,13 +86,5 @@ class Graph(nn.Module):
         half = half + _unfold(self.up_half(quarter))
         half = half + self.decode(_neighbours(half)).relu()
         outputs = self.head((full + _unfold(self.up_full(half))).relu())
-        return (outputs + functional.pad(self.skip(inputs), (0, 2 * BANDS))).unflatten(2, (3, BANDS))
-
-
-def read_out(outputs: Tensor, noisy: Tensor, adapter: Adapter) -> tuple[Tensor, Tensor, Tensor]:
-    """The clean estimate, its log variance and the mask's logit, in the bands of `noisy`."""
-    depth, log_variance, logit = (outputs.float() @ noisy.new_tensor(adapter.back)).unbind(dim=2)
-    depth = 2 * depth
-    if adapter.detail is not None:
-        depth = depth + noisy @ noisy.new_tensor(adapter.detail) + noisy.new_tensor(adapter.detail_offset)
-    return noisy - functional.softplus(depth), log_variance, logit
+        outputs = outputs + functional.pad(self.skip(inputs), (0, 2 * BANDS))
+        return outputs.unflatten(2, (3, BANDS)).permute(2, 0, 1, 3), None

@@ -1,4 +1,4 @@
-"""The network's layers, but for the matrix products in `dense`."""
+"""The layers that only the U-net has."""
 
 import numpy as np
 
@@ -6,23 +6,12 @@ from mdfront.arrays import Array
 from mdfront.kernels.dense import TOP, four_panels, rounded
 from mdfront.kernels.jit import inline, kernel
 from mdfront.kernels.linear import span
-from mdfront.kernels.special import exp, f32, sigmoid, softplus
-
-NORM_EPSILON = 1e-5
+from mdfront.kernels.special import f32, sigmoid
 
 
 @inline
 def _tanh(x: float) -> float:
     return f32(2) * sigmoid(f32(2) * x) - f32(1)
-
-
-@kernel
-def add_relu(x: Array, other: Array) -> Array:
-    """max(x + other, 0), in the place of x."""
-    a, b = x.ravel(), other.ravel()
-    for i in span(min(len(a), len(b))):
-        a[i] = max(a[i] + b[i], f32(0))
-    return x
 
 
 @kernel
@@ -37,23 +26,6 @@ def with_neighbours(x: Array) -> Array:
             for c in span(width):
                 target[c] = inside * source[c]
     return wide.reshape(frames, 3 * width)
-
-
-@kernel
-def normalise(x: Array) -> Array:
-    """Each row at zero mean and unit variance."""
-    result, width = np.empty_like(x), x.shape[1]
-    for t in span(len(x)):
-        mean, variance = f32(0), f32(0)
-        for c in span(width):
-            mean += x[t, c]
-        mean /= f32(width)
-        for c in span(width):
-            variance += (x[t, c] - mean) * (x[t, c] - mean)
-        scale = f32(1) / np.sqrt(variance / f32(width) + f32(NORM_EPSILON))
-        for c in span(width):
-            result[t, c] = (x[t, c] - mean) * scale
-    return result
 
 
 @kernel
@@ -81,16 +53,3 @@ def lstm(drive: Array, panels: Array, scales: Array, state: Array, backwards: bo
         for j in span(size):
             result[t, j] = hidden[j]
     return result
-
-
-@kernel
-def read_out(outputs: Array, noisy: Array) -> Array:
-    """Turn the stacked (frames, bands) outputs into the mean, variance and reliability, in place."""
-    (mean, variance, reliability), y = outputs.reshape(3, -1), noisy.ravel()
-    for i in span(len(y)):
-        mean[i] = y[i] - max(softplus(f32(2) * mean[i]), f32(0))
-    for i in span(len(y)):
-        variance[i] = exp(variance[i])
-    for i in span(len(y)):
-        reliability[i] = sigmoid(reliability[i])
-    return outputs

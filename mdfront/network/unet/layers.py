@@ -1,25 +1,22 @@
-"""The network, in NumPy and Numba. `mdfront.network.unet.graph` is the same graph in torch."""
+"""The U-net, in NumPy and Numba. `graph` is the same in torch."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 
 import numpy as np
 
-from mdfront.arrays import Array, as_float32
-from mdfront.errors import InputError
+from mdfront.arrays import Array, Signal, as_float32
 from mdfront.features.config import MelConfig
 from mdfront.features.harmonics import FINE_WIDTH, harmonic_features
 from mdfront.kernels.dense import dense, pack
-from mdfront.network.grid import BANDS, INPUT_WIDTH, SETTING_WIDTH, Adapter, adapter_for, network_input
-from mdfront.network.kernels import add_relu, lstm, normalise, read_out, with_neighbours
-from mdfront.observation import Prediction
+from mdfront.network.base import STRIDE, Network, Weights
+from mdfront.network.grid import BANDS, SETTING_WIDTH, Adapter
+from mdfront.network.kernels import add_relu, normalise
+from mdfront.network.unet.inputs import INPUT_WIDTH, network_input, no_past
+from mdfront.network.unet.kernels import lstm, with_neighbours
 
 FULL, HALF, QUARTER = 96, 160, 192  # channels at each frame rate
 MEMORY = 96  # LSTM cells in each direction
 STAGES = 2
-STRIDE = 4  # frames in one step of the LSTMs
-LOOK_AHEAD = 8  # frames that the causal network's convolutions and folds reach forward
-
-_BLOCK, _CONTEXT = 800, 152  # frames; near the lengths seen in training
 
 
 def weight_shapes(causal: bool) -> dict[str, tuple[int, ...]]:
@@ -54,12 +51,6 @@ def weight_shapes(causal: bool) -> dict[str, tuple[int, ...]]:
     return shapes
 
 
-def check_weights(weights: Mapping[str, Array], causal: bool) -> None:
-    shapes = {name: array.shape for name, array in weights.items()}
-    if shapes != weight_shapes(causal) or not all(np.isfinite(array).all() for array in weights.values()):
-        raise InputError("the network's weights are damaged. Train it again")
-
-
 def _fold(x: Array) -> Array:
     return x.reshape(-1, 2 * x.shape[1])
 
@@ -68,16 +59,14 @@ def _unfold(x: Array) -> Array:
     return x.reshape(-1, x.shape[1] // 2)
 
 
-def whole_steps(x: Array) -> Array:
-    """With the last row repeated up to a multiple of `STRIDE`."""
-    return np.concatenate([x, *[x[-1:]] * (-len(x) % STRIDE)]) if len(x) % STRIDE else x
+class UNet(Network):
+    """A U-net over time, dense across frequency, with LSTMs at a quarter of the frame rate."""
 
+    HEARD_EVERY, CONTEXT, MODERN = 1, STRIDE, False
 
-class Network:
-    """Predicts clean log-mels in any bands. A causal one reads at most `LOOK_AHEAD` frames ahead."""
-
-    def __init__(self, weights: Mapping[str, Array], causal: bool) -> None:
-        self.causal, self.setting = causal, as_float32(weights["setting.weight"])
+    def __init__(self, weights: Weights, causal: bool, dereverberate: bool) -> None:
+        super().__init__(weights, causal, dereverberate)
+        self.setting = as_float32(weights["setting.weight"])
         self.directions = ("l0",) if causal else ("l0", "l0_reverse")
         self.layers = {}
         for name, array in weights.items():
@@ -91,57 +80,46 @@ class Network:
     def _dense(self, name: str, x: Array, relu: bool = False) -> Array:
         return dense(x, *self.layers[name], relu)
 
-    def fresh_state(self) -> Array:
-        return np.zeros((STAGES, len(self.directions), 2, MEMORY), np.float32)
+    @staticmethod
+    def fits(weights: Weights, causal: bool) -> bool:
+        return {name: array.shape for name, array in weights.items()} == weight_shapes(causal)
 
-    def encode(self, inputs: Array, harmonics: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
-        """The channels at each frame rate. The frames are a multiple of `STRIDE`."""
+    def look(self, noisy: Array, adapter: Adapter) -> Array:
+        return network_input(noisy, adapter, self.causal)
+
+    def running_look(self, adapter: Adapter) -> Callable[[Array], Array]:
+        past = no_past()
+        return lambda noisy: network_input(noisy, adapter, True, past)
+
+    def listen(self, audio: Signal, frames: range, config: MelConfig) -> Array:
+        return harmonic_features(audio, frames, config)
+
+    def fresh_state(self) -> list[Array]:
+        return [np.zeros((len(self.directions), 2, MEMORY), np.float32) for _ in range(STAGES)]
+
+    def encode(self, inputs: Array, heard: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
         panels, scales, bias = self.layers["stem"]
         full = dense(with_neighbours(inputs), panels, scales, bias + self.setting @ adapter.setting, True)
-        half = self._dense("down_half", _fold(full), relu=harmonics is None)
-        if harmonics is not None:
-            add_relu(half, self._dense("harmonics_half", _fold(self._dense("harmonics", harmonics, relu=True))))
+        half = self._dense("down_half", _fold(full), relu=heard is None)
+        if heard is not None:
+            add_relu(half, self._dense("harmonics_half", _fold(self._dense("harmonics", heard, relu=True))))
         half += self._dense("encode", with_neighbours(half), relu=True)
-        return full, half, self._dense("down_quarter", _fold(half))
+        return np.hstack([full, inputs]), half, self._dense("down_quarter", _fold(half))
 
-    def remember(self, quarter: Array, state: Array) -> Array:
-        """What the LSTM stages add at half the frame rate. It changes both arguments."""
+    def remember(self, quarter: Array, state: list[Array]) -> Array:
         for stage in range(STAGES):
             name, normal, memories = f"stages.{stage}", normalise(quarter), []
             for n, direction in enumerate(self.directions):
                 drive = self._dense(f"{name}.lstm.weight_ih_{direction}", normal)
                 panels, scales, _ = self.layers[f"{name}.lstm.weight_hh_{direction}"]
-                memories.append(lstm(drive, panels, scales, state[stage, n], n > 0))
+                memories.append(lstm(drive, panels, scales, state[stage][n], n > 0))
             quarter += self._dense(f"{name}.merge", np.concatenate(memories, axis=1))
             quarter += self._dense(f"{name}.narrow", self._dense(f"{name}.widen", normalise(quarter), relu=True))
         return _unfold(self._dense("up_half", normalise(quarter)))
 
-    def decode(self, noisy: Array, inputs: Array, full: Array, half: Array, adapter: Adapter) -> Array:
-        """The stacked fields of a `Prediction`, for as many frames as `noisy` has."""
+    def decode(self, full: Array, half: Array, for_audio: bool) -> Array:
+        full, inputs = full[:, :FULL].copy(), full[:, FULL:].copy()
         half = half + self._dense("decode", with_neighbours(half), relu=True)
         outputs = self._dense("head", add_relu(self._dense("up_full", half).reshape(full.shape), full))
         outputs[:, :BANDS] += self._dense("skip", inputs)[:, :BANDS]
-        outputs = outputs[: len(noisy), : 3 * BANDS].reshape(len(noisy), 3, BANDS)
-        outputs = as_float32(outputs.transpose(1, 0, 2) @ adapter.back)
-        if adapter.detail is not None:
-            outputs[0] += (noisy @ adapter.detail + adapter.detail_offset) / 2
-        return read_out(outputs, noisy)
-
-    def _predict_block(self, noisy: Array, harmonics: Array | None, adapter: Adapter) -> Array:
-        inputs = whole_steps(network_input(noisy, adapter, self.causal))
-        full, half, quarter = self.encode(inputs, None if harmonics is None else whole_steps(harmonics), adapter)
-        half += self.remember(quarter, self.fresh_state())
-        return self.decode(noisy, inputs, full, half, adapter)
-
-    def predict(self, noisy: Array, config: MelConfig, audio: Array | None = None) -> Prediction:
-        """Long recordings go through in overlapping blocks, so that only the result grows with them."""
-        frames, adapter = len(noisy), adapter_for(config)
-        results = [np.empty_like(noisy) for _ in Prediction._fields]
-        block = frames if frames <= _BLOCK + 2 * _CONTEXT and not self.causal else _BLOCK
-        for start in range(0, frames, block):
-            first, last = max(0, start - _CONTEXT), min(frames, start + block + _CONTEXT)
-            harmonics = None if audio is None else harmonic_features(audio, range(first, last), config)
-            parts = self._predict_block(noisy[first:last], harmonics, adapter)
-            for result, part in zip(results, parts, strict=True):
-                result[start : start + block] = part[start - first : start - first + block]
-        return Prediction(*results)
+        return outputs[:, : 3 * BANDS].reshape(-1, 3, BANDS).transpose(1, 0, 2)

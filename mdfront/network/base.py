@@ -1,0 +1,107 @@
+"""What every architecture does: three stages over blocks of frames. It runs on NumPy and Numba alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from mdfront.arrays import Array, Signal, as_float32
+from mdfront.features.config import MelConfig
+from mdfront.network.grid import Adapter, adapter_for
+from mdfront.network.kernels import read_out
+from mdfront.observation import Prediction
+
+STRIDE = 4  # frames in one step of the recurrent layers
+LOOK_AHEAD = 8  # frames that a causal network's convolutions and folds may reach forward
+
+_BLOCK, _OVERLAP = 800, 152  # frames; near the lengths seen in training
+
+Weights = Mapping[str, Array]
+
+
+def padded(rows: Array, multiple: int) -> Array:
+    """With the last row repeated up to a multiple."""
+    missing = -len(rows) % multiple
+    return np.concatenate([rows, *[rows[-1:]] * missing]) if missing else rows
+
+
+def in_own_bands(outputs: Array, noisy: Array, adapter: Adapter) -> Array:
+    """The stacked fields of a `Prediction`, from (3, frames, BANDS) depths, log variances and logits."""
+    outputs = as_float32(outputs[:, : len(noisy)] @ adapter.back)
+    if adapter.detail is not None:
+        outputs[0] += (noisy @ adapter.detail + adapter.detail_offset) / 2
+    return read_out(outputs, noisy)
+
+
+class Network(ABC):
+    """Predicts clean log-mels in any bands. A causal one reads at most `LOOK_AHEAD` frames ahead."""
+
+    HEARD_EVERY: ClassVar[int]  # frames to a row of `listen`
+    CONTEXT: ClassVar[int]  # frames before a step that `encode` reads; a multiple of `STRIDE`
+    MODERN: ClassVar[bool]  # whether it can keep or remove reverberation, and has an estimate for audio
+
+    def __init__(self, weights: Weights, causal: bool, dereverberate: bool) -> None:
+        self.causal = causal
+
+    @staticmethod
+    @abstractmethod
+    def fits(weights: Weights, causal: bool) -> bool:
+        """Whether the weights have this architecture's names and shapes."""
+
+    @abstractmethod
+    def look(self, noisy: Array, adapter: Adapter) -> Array:
+        """The inputs of each frame."""
+
+    @abstractmethod
+    def running_look(self, adapter: Adapter) -> Callable[[Array], Array]:
+        """`look` for a causal network, which is given the frames as they come."""
+
+    @abstractmethod
+    def listen(self, audio: Signal, frames: range, config: MelConfig) -> Array:
+        """What it needs of the audio, for the frames whose numbers are multiples of `HEARD_EVERY`."""
+
+    @abstractmethod
+    def encode(self, inputs: Array, heard: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
+        """The channels at the frame rate, at half and at a quarter of it. The frames are a multiple of `STRIDE`."""
+
+    @abstractmethod
+    def fresh_state(self) -> list[Array]:
+        """What `remember` starts from."""
+
+    @abstractmethod
+    def remember(self, quarter: Array, state: list[Array]) -> Array:
+        """What the recurrent layers add at half the frame rate. It may change both arguments."""
+
+    @abstractmethod
+    def decode(self, full: Array, half: Array, for_audio: bool) -> Array:
+        """(3, frames, BANDS): the depth below the bound, the log variance, and the mask's logit."""
+
+    def encode_steps(self, inputs: Array, heard: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
+        """`encode`, for any number of frames."""
+        if heard is not None:
+            heard = padded(heard, STRIDE // self.HEARD_EVERY)
+        return self.encode(padded(inputs, STRIDE), heard, adapter)
+
+    def _predict_block(self, noisy: Array, heard: Array | None, adapter: Adapter, for_audio: bool) -> Array:
+        full, half, quarter = self.encode_steps(self.look(noisy, adapter), heard, adapter)
+        half += self.remember(quarter, self.fresh_state())
+        return in_own_bands(self.decode(full, half, for_audio), noisy, adapter)
+
+    def predict(
+        self, noisy: Array, config: MelConfig, audio: Signal | None = None, for_audio: bool = False
+    ) -> Prediction:
+        """Long recordings go through in overlapping blocks, so that only the result grows with them.
+
+        `for_audio` asks for the mean that suits a waveform and a neural recogniser, rather than a GMM.
+        """
+        frames, adapter = len(noisy), adapter_for(config)
+        results = [np.empty_like(noisy) for _ in Prediction._fields]
+        block = frames if frames <= _BLOCK + 2 * _OVERLAP and not self.causal else _BLOCK
+        for start in range(0, frames, block):
+            first, last = max(0, start - _OVERLAP), min(frames, start + block + _OVERLAP)
+            heard = None if audio is None else self.listen(audio, range(first, last), config)
+            parts = self._predict_block(noisy[first:last], heard, adapter, for_audio)
+            for result, part in zip(results, parts, strict=True):
+                result[start : start + block] = part[start - first : start - first + block]
+        return Prediction(*results)

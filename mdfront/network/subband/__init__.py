@@ -1,0 +1,1 @@
+"""The architecture whose weights are shared across frequency: the default."""

@@ -1,0 +1,83 @@
+"""What the network reads. Each value rests on about a second around its frame, and none on the gain."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from mdfront.arrays import Array
+from mdfront.kernels.extremes import erosion, opening, trailing_mean
+from mdfront.kernels.jit import kernel
+from mdfront.kernels.linear import span
+from mdfront.kernels.special import f32
+from mdfront.network.grid import BANDS, Adapter, loudness_of
+
+CUES = 4  # values that describe a whole frame
+INPUT_WIDTH = 2 * BANDS + CUES
+
+SUBBANDS = 10
+OWN = BANDS // SUBBANDS  # bands in each
+_MARGIN = 2  # bands that a subband also reads on each side
+_SEEN = OWN + 2 * _MARGIN
+PATCH_WIDTH = 2 * (2 * _SEEN + CUES)
+
+_RANGE = 14.0  # nats at which differences are clipped: 60 dB
+_SMOOTHING, _FLOOR_FRAMES = 5, 96
+_PEAK_FRAMES, _RECENT_FRAMES = 128, 24
+
+HISTORY = _PEAK_FRAMES  # frames of the past that the causal inputs read
+
+
+@kernel
+def _relative(grid: Array, loudness: Array, floors: Array, before: Array, after: Array, present: Array) -> Array:
+    inputs = np.empty((len(grid), INPUT_WIDTH), np.float32)
+    limit = f32(_RANGE)
+    for t in range(len(grid)):
+        row, floor, level = grid[t], floors[t], loudness[t]
+        shape, height, cues = inputs[t, :BANDS], inputs[t, BANDS:], inputs[t, 2 * BANDS :]
+        for band in span(BANDS):
+            shape[band] = present[band] * (max(row[band] - level, -limit) + f32(1.5)) / f32(2)
+        for band in span(BANDS):
+            height[band] = present[band] * (min(max(row[band] - floor[band], -limit / 4), limit) / f32(2) - f32(1))
+        cues[0] = max(level - before[t], -limit) / f32(2) + f32(1)
+        cues[1] = max(level - after[t], -limit) / f32(2) + f32(1)
+        cues[2] = max(level - min(before[t], after[t]), -limit) / f32(2) + f32(1)
+        cues[3] = min(max(level - loudness[max(t - 1, 0)], -limit / 3), limit / 3)
+    return inputs
+
+
+def _peaks(loudness: Array, frames: int) -> Array:
+    """The greatest of each frame and those before it."""
+    return -erosion(-loudness[:, None], frames)[:, 0]
+
+
+def local_inputs(log_power: Array, adapter: Adapter, causal: bool) -> Array:
+    """(frames, INPUT_WIDTH): each band relative to its frame and to its floor, and the frame relative to its peers.
+
+    The floor is an opening, which follows a step in the noise at once. The peaks before and after
+    are given apart, so that one of them is still right beside a loud event.
+    """
+    grid = log_power @ adapter.onto + adapter.offset
+    loudness = loudness_of(grid, grid.max())
+    smoothed = trailing_mean(grid, _SMOOTHING)
+    before = _peaks(loudness, _PEAK_FRAMES)
+    if causal:
+        floors = erosion(smoothed, _FLOOR_FRAMES)
+        after = _peaks(loudness, _RECENT_FRAMES)
+    else:
+        floors = opening(smoothed, _FLOOR_FRAMES)
+        after = _peaks(loudness[::-1], _PEAK_FRAMES)[::-1].copy()
+    return _relative(grid, loudness, floors, before, after, adapter.present)
+
+
+@lru_cache(maxsize=1)
+def _patch_columns() -> Array:
+    """Where each value of each patch lies in a pair of rows. The outermost band repeats beyond the ends."""
+    bands = (OWN * np.arange(SUBBANDS)[:, None] + np.arange(_SEEN) - _MARGIN).clip(0, BANDS - 1)
+    cues = np.tile(2 * BANDS + np.arange(CUES), (SUBBANDS, 1))
+    first = np.hstack([bands, BANDS + bands, cues])
+    return np.hstack([first, INPUT_WIDTH + first])
+
+
+def patches_of(inputs: Array) -> Array:
+    """(pairs of frames, SUBBANDS, PATCH_WIDTH): what each subband reads."""
+    return inputs.reshape(-1, 2 * INPUT_WIDTH).take(_patch_columns(), axis=1)

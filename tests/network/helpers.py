@@ -1,0 +1,20 @@
+import numpy as np
+
+from mdfront.models.model import GENERAL_BANDS, Model
+from mdfront.models.parts import NETWORKS
+from mdfront.network.subband.sizes import Sizes
+from mdfront.network.unet.layers import weight_shapes
+
+SMALL = Sizes(blocks=2, half=32, quarter=32, whole=64)
+
+
+def random_weights(architecture, causal):
+    rng = np.random.default_rng(0)
+    shapes = SMALL.weight_shapes() if architecture == "subband" else weight_shapes(causal)
+    spreads = {name: 0.7 * shape[1] ** -0.5 if len(shape) == 2 else 0.2 for name, shape in shapes.items()}
+    return {name: np.float32(rng.normal(0, spreads[name], shape)) for name, shape in shapes.items()}
+
+
+def random_model(architecture):
+    parts = {NETWORKS[causal]: random_weights(architecture, causal) for causal in (False, True)}
+    return Model(GENERAL_BANDS, parts, general=True, architectures=dict.fromkeys(parts, architecture))
