@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 
 import mdfront
 from mdfront.arrays import Array
+from mdfront.decoder.word_errors import count_errors
 from mdfront.features.resynthesis import audio_config
-from mdfront.hmm.word_errors import count_errors
 
 RATE, FULL_SCALE = 16000, 32768
 PEERS = {"noisereduce": "noisereduce", "RNNoise": "rnnoise", "DeepFilterNet 3": "deepfilternet"}

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from measure import AUDIO_SECONDS, MDFRONT, ORACLE, Bench, print_head, print_row, print_tables, run
 
-from mdfront.hmm.graph import graph_of
-from mdfront.io.fst import encode_graph, read_graph
-from mdfront.io.kaldi_model import read_acoustic_model
-from mdfront.methods import SCORERS
+from mdfront.decoder.graph import graph_of
+from mdfront.io.kaldi.fst import encode_graph, read_graph
+from mdfront.io.kaldi.model import read_acoustic_model
+from mdfront.methods.table import SCORERS
 
 LARGE_ARCS = 5_000_000
 SOFT_MEAN = "--mask snr --imputer soft-mean"

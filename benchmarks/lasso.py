@@ -9,13 +9,13 @@ from sklearn.linear_model import LassoLars
 from threadpoolctl import threadpool_limits
 
 import mdfront
-from mdfront.imputers.sparse import SparseImputer, cut_windows
-from mdfront.io.tables import MatrixTable
-from mdfront.kernels.lasso import solve_lasso
-from mdfront.masks.oracle import oracle_mask
-from mdfront.models.level import speech_level
-from mdfront.observation import Observation
-from mdfront.settings import Settings
+from mdfront.io.kaldi.tables import MatrixTable
+from mdfront.methods.imputers.lasso import solve_lasso
+from mdfront.methods.imputers.sparse import SparseImputer, cut_windows
+from mdfront.methods.masks.oracle import oracle_mask
+from mdfront.methods.observation import Observation
+from mdfront.methods.settings import Settings
+from mdfront.priors.level import speech_level
 
 EVERY = 131  # of the utterances
 

@@ -2,7 +2,7 @@
 
 from measure import DENOISED, MDFRONT, ORACLE, PRIORS, Bench, print_head, print_row, print_tables, run
 
-from mdfront.methods import IMPUTERS, MASKS
+from mdfront.methods.table import IMPUTERS, MASKS
 
 PUBLISHED_SPARSE = "--imputer sparse --rounds 100 --bound-inside=false --soft-weights=false --min-reliable 0"
 PUBLISHED_CLUSTER = "--imputer cluster --clusters 1 --shortlist 128"

@@ -9,10 +9,10 @@ import numpy as np
 import soundfile
 from measure import MDFRONT, Bench, print_head, print_row, print_tables, run
 
+from mdfront.io.kaldi.specifiers import parse_wspecifier
+from mdfront.io.kaldi.table_writer import TableWriter
+from mdfront.io.kaldi.tables import MatrixTable, load_matrix
 from mdfront.io.outputs import Outputs
-from mdfront.io.specifiers import parse_wspecifier
-from mdfront.io.table_writer import TableWriter
-from mdfront.io.tables import MatrixTable, load_matrix
 from mdfront.io.text import read_keyed
 
 FRAMES, RATE = 480, 16000  # 100,000 such utterances are 133 hours, and over 4 GiB

@@ -9,9 +9,9 @@ from measure import Bench, bench_parser, print_head, print_row
 from threadpoolctl import threadpool_limits
 
 import mdfront
+from mdfront.io.kaldi.specifiers import parse_wspecifier
+from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.outputs import Outputs
-from mdfront.io.specifiers import parse_wspecifier
-from mdfront.io.table_writer import TableWriter
 from mdfront.io.text import read_keyed
 
 RATE, CHUNK = 16000, 160

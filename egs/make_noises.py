@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mdfront.corpora.sources import read_sounds
-from mdfront.io.audio_writer import encode_audio
+from mdfront.io.audio.writer import encode_audio
 from mdfront.io.outputs import Outputs
 
 SECONDS, TALKERS, LEVEL = 60, 8, 0.05

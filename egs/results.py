@@ -6,10 +6,10 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
-from mdfront.hmm.word_errors import count_errors
+from mdfront.commands.score import snr_of
+from mdfront.decoder.word_errors import count_errors
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import read_keyed, to_bytes, words_of
-from mdfront.runs.score import snr_of
 
 
 def error_rates(data: Path, hypotheses: str) -> dict[str, float]:

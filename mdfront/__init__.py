@@ -4,17 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mdfront.errors import InputError
-from mdfront.options import Options
+from mdfront.methods.options import Options
 
 if TYPE_CHECKING:
-    from mdfront.enhancer import Enhancer, enhance, enhance_audio, log_mel
+    from mdfront.api.enhancer import Enhancer, enhance, enhance_audio, log_mel
+    from mdfront.api.plots import plot_utterance, plot_word_errors
+    from mdfront.api.streaming import Stream
     from mdfront.features.config import MelConfig
-    from mdfront.io.kaldi_config import read_mel_config
+    from mdfront.io.kaldi.config import read_mel_config
     from mdfront.io.model_file import load_model
+    from mdfront.methods.observation import Enhanced
     from mdfront.models.model import Model
-    from mdfront.observation import Enhanced
-    from mdfront.plots import plot_utterance, plot_word_errors
-    from mdfront.streaming import Stream
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,19 +38,19 @@ __all__ = [
 _HOMES = {
     "MelConfig": "features.config",
     "Model": "models.model",
-    "Stream": "streaming",
-    "Enhanced": "observation",
+    "Stream": "api.streaming",
+    "Enhanced": "methods.observation",
     "load_model": "io.model_file",
-    "plot_utterance": "plots",
-    "plot_word_errors": "plots",
-    "read_mel_config": "io.kaldi_config",
+    "plot_utterance": "api.plots",
+    "plot_word_errors": "api.plots",
+    "read_mel_config": "io.kaldi.config",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'mdfront' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"mdfront.{_HOMES.get(name, 'enhancer')}"), name)
+    return getattr(importlib.import_module(f"mdfront.{_HOMES.get(name, 'api.enhancer')}"), name)
 
 
 def __dir__() -> list[str]:

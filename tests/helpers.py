@@ -7,14 +7,14 @@ import numpy as np
 import soundfile
 
 import mdfront
+from mdfront.io.kaldi.specifiers import parse_wspecifier
+from mdfront.io.kaldi.table_writer import TableWriter
+from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.io.outputs import Outputs
-from mdfront.io.specifiers import parse_wspecifier
-from mdfront.io.table_writer import TableWriter
-from mdfront.io.tables import MatrixTable
-from mdfront.models.level import speech_level
-from mdfront.models.mixture import Mixture
 from mdfront.models.model import Model
 from mdfront.models.parts import mixture_part
+from mdfront.priors.level import speech_level
+from mdfront.priors.mixture import Mixture
 
 ROOT = Path(__file__).parent.parent
 DEMO = ROOT / "egs/demo/noisy.wav"

@@ -13,8 +13,8 @@ import pytest
 import soundfile
 
 import mdfront
-from mdfront import methods
 from mdfront.cli.main import COMMANDS, main
+from mdfront.methods import table as methods
 from tests.helpers import CLEAN, DEMO, ROOT, read_audio
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -88,7 +88,7 @@ def test_the_contributors_methods_plug_in(monkeypatch, noisy):
     exec(*blocks(ROOT / "CONTRIBUTING.md", "python"), names := {})
     for table, name in ((methods.MASKS, "MedianMask"), (methods.IMPUTERS, "FloorImputer")):
         monkeypatch.setattr(methods, name, names[name], raising=False)
-        monkeypatch.setitem(table, "new", methods.Method(f"methods:{name}", ""))
+        monkeypatch.setitem(table, "new", methods.Method(f"methods.table:{name}", ""))
     found = mdfront.Enhancer(mask="new", imputer="new")(noisy).log_mel
     np.testing.assert_allclose(found, np.where(noisy > np.median(noisy, axis=0), noisy, noisy.min(axis=0)), atol=1e-5)
 

@@ -14,12 +14,12 @@ from pathlib import Path
 import soundfile
 
 from mdfront.arrays import Array
+from mdfront.commands.train_network import train_network
 from mdfront.io.model_file import encode_model, read_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import GENERAL_BANDS, Model
 from mdfront.network.training.batches import Corpus
 from mdfront.network.training.trainer import Plan, Trainer, graph_for
-from mdfront.runs.train_network import train_network
 
 TWO_WAY = Plan(
     steps=10000,

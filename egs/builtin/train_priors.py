@@ -13,8 +13,8 @@ from mdfront.features.extract import analyse
 from mdfront.io.model_file import encode_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import GENERAL_BANDS, Model
-from mdfront.training.classifier import fit_classifier
-from mdfront.training.priors import PriorPlan, PriorTrainer
+from mdfront.priors.fitting.classifier import fit_classifier
+from mdfront.priors.fitting.priors import PriorPlan, PriorTrainer
 
 PLAN = PriorPlan(
     components=128, max_frames=250_000, exemplars=2000, exemplar_frames=35, exemplar_choice="clustered", seed=0

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.io.audio_writer import encode_audio
+from mdfront.io.audio.writer import encode_audio
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import format_keyed, read_keyed
 from mdfront.runs.recordings import Recordings

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any, NoReturn, TypeVar
 
-from mdfront.io.kaldi_config import BOOLEANS, SETTINGS
+from mdfront.io.kaldi.config import BOOLEANS, SETTINGS
 
 Job = TypeVar("Job")
 

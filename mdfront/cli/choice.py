@@ -5,8 +5,8 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from mdfront.cli.arguments import Parser, add_flag, filled
-from mdfront.methods import IMPUTERS, MASKS, Method, streaming
-from mdfront.options import Options
+from mdfront.methods.options import Options
+from mdfront.methods.table import IMPUTERS, MASKS, Method, streaming
 
 if TYPE_CHECKING:
     from mdfront.runs.front_end import Choice

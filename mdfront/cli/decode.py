@@ -5,7 +5,7 @@ import argparse
 from mdfront.cli.arguments import Parser, add_flag, add_jobs_option, add_number, add_source_options, filled, within
 from mdfront.cli.choice import add_choice_options, choice_of, listing
 from mdfront.cli.logs import log
-from mdfront.methods import IMPUTERS, MASKS, SCORERS
+from mdfront.methods.table import IMPUTERS, MASKS, SCORERS
 
 SUMMARY = "Recognise or align speech with a GMM system."
 EXAMPLES = f"""{listing(scorers=SCORERS, masks=MASKS, imputers=IMPUTERS)}
@@ -59,10 +59,10 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.runs.decode import DecodeJob, decode_all
-    from mdfront.runs.recogniser import SystemOptions
+    from mdfront.commands.decode import DecodeJob, decode_all
+    from mdfront.commands.recogniser import SystemOptions
+    from mdfront.decoder.scorers.scorer import ScorerOptions
     from mdfront.runs.source import SourceOptions
-    from mdfront.scorers.scorer import ScorerOptions
 
     source, system, scoring = filled(SourceOptions, args), filled(SystemOptions, args), filled(ScorerOptions, args)
     job = filled(DecodeJob, args, source=source, choice=choice_of(args), system=system, scoring=scoring)

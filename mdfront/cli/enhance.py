@@ -5,7 +5,7 @@ import argparse
 from mdfront.cli.arguments import Parser, add_run_options, add_source_options, filled
 from mdfront.cli.choice import add_choice_options, choice_of, listing
 from mdfront.cli.logs import log
-from mdfront.methods import IMPUTERS, MASKS
+from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Reconstruct the log-mel cells that noise has drowned."
 EXAMPLES = f"""{listing(masks=MASKS, imputers=IMPUTERS)}
@@ -44,8 +44,8 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.runs.enhance import EnhanceJob, enhance_all
-    from mdfront.runs.enhance_audio import enhance_recordings, wants_audio
+    from mdfront.commands.enhance import EnhanceJob, enhance_all
+    from mdfront.commands.enhance_audio import enhance_recordings, wants_audio
     from mdfront.runs.source import SourceOptions
 
     job = filled(EnhanceJob, args, source=filled(SourceOptions, args), choice=choice_of(args))

@@ -5,7 +5,7 @@ import argparse
 from mdfront.cli.arguments import Parser, add_jobs_option
 from mdfront.cli.choice import add_choice_options, choice_of, listing
 from mdfront.cli.logs import log
-from mdfront.methods import IMPUTERS, MASKS
+from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Enhance the features of a Lhotse manifest of cuts."
 EXAMPLES = f"""{listing(masks=MASKS, imputers=IMPUTERS)}

@@ -7,8 +7,8 @@ from mdfront.cli.arguments import Parser, add_flag, add_number, add_source_optio
 from mdfront.cli.choice import add_choice_options, listing
 from mdfront.cli.logs import log
 from mdfront.cli.step import add_step_options, step_job
-from mdfront.methods import IMPUTERS, MASKS
-from mdfront.options import Options
+from mdfront.methods.options import Options
+from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Enhance a data directory in parallel jobs, as a step of a Kaldi recipe."
 EXAMPLES = f"""{listing(masks=MASKS, imputers=IMPUTERS)}
@@ -33,7 +33,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.runs.step import enhance_step
+    from mdfront.commands.step import enhance_step
 
     filled(Options, args)  # A bad value is reported here, not by every job.
     count = enhance_step(step_job(args, "--compress=true"))

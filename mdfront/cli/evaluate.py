@@ -32,8 +32,8 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from mdfront.commands.evaluate import EvaluateJob, evaluate_all
     from mdfront.io.outputs import print_lines
-    from mdfront.runs.evaluate import EvaluateJob, evaluate_all
 
     figures, tally = evaluate_all(filled(EvaluateJob, args))
     taken = any(text and text.endswith((":-", ":")) for text in (args.cost_of_imputing, args.cost_of_noise))

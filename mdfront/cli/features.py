@@ -42,7 +42,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.runs.features import FeaturesJob, compute_all
+    from mdfront.commands.features import FeaturesJob, compute_all
     from mdfront.runs.source import SourceOptions
 
     if args.type == "auditory":

@@ -24,6 +24,6 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.runs.graph import GraphJob, make_graph
+    from mdfront.commands.graph import GraphJob, make_graph
 
     log.info("%s has %s", args.out, make_graph(filled(GraphJob, args)))

@@ -5,7 +5,7 @@ import argparse
 from mdfront.cli.arguments import Parser, add_flag, add_source_options, filled
 from mdfront.cli.choice import add_choice_options, add_clean_option, choice_of, listing
 from mdfront.errors import InputError
-from mdfront.methods import IMPUTERS, MASKS
+from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Draw what enhancement does to an utterance, or word errors against SNR."
 EXAMPLES = f"""{listing(masks=MASKS, imputers=IMPUTERS)}
@@ -32,7 +32,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.runs.plot import PlotJob, plot_one, plot_scores
+    from mdfront.commands.plot import PlotJob, plot_one, plot_scores
     from mdfront.runs.source import SourceOptions
 
     if args.word_errors:

@@ -6,7 +6,7 @@ from pathlib import Path
 from mdfront.cli.arguments import Parser, add_flag, add_jobs_option, within
 from mdfront.cli.logs import log
 from mdfront.errors import InputError
-from mdfront.methods import CORPORA
+from mdfront.methods.table import CORPORA
 
 SUMMARY = "Make a corpus's Lhotse manifests and Kaldi data directories."
 EXAMPLES = """OUT gets CORPUS_recordings_SUBSET.jsonl.gz, CORPUS_supervisions_SUBSET.jsonl.gz and CORPUS/SUBSET/.

@@ -5,7 +5,7 @@ import argparse
 from mdfront.cli.arguments import Parser, add_jobs_option, add_number, add_source_options, filled
 from mdfront.cli.choice import add_choice_options, add_clean_option, choice_of, listing
 from mdfront.cli.logs import log
-from mdfront.methods import IMPUTERS, MASKS
+from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Write one HTML page of a run: its summary, and the worst utterances to see and hear."
 EXAMPLES = f"""Give it the input and the options that mdfront enhance had. The worst utterances have the most word
@@ -34,7 +34,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.runs.report import ReportJob, write_report
+    from mdfront.commands.report import ReportJob, write_report
     from mdfront.runs.source import SourceOptions
 
     job = filled(ReportJob, args, source=filled(SourceOptions, args), choice=choice_of(args))

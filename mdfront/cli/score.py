@@ -23,8 +23,8 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from mdfront.commands.score import HEADINGS, score_table
     from mdfront.io.outputs import print_lines
-    from mdfront.runs.score import HEADINGS, score_table
 
     rows = [HEADINGS, *score_table(args.reference, args.hypotheses, args.conditions, args.allow_missing)]
     width = max(len(printable(row[0])) for row in rows)

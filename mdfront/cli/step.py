@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from mdfront.cli.arguments import Parser, filled
 
 if TYPE_CHECKING:
-    from mdfront.runs.step import StepJob
+    from mdfront.commands.step import StepJob
 
 _OWN = ("--nj", "--cmd", "--mfcc-config", "--write-utt2num-frames", "--print-args")
 
@@ -21,7 +21,7 @@ def add_step_options(parser: Parser, script: str, arguments: str) -> None:
 
 
 def step_job(args: argparse.Namespace, *defaults: str, **more: object) -> "StepJob":
-    from mdfront.runs.step import StepJob
+    from mdfront.commands.step import StepJob
 
     given = (flag.partition("=") for flag in args.options_given)
     flags = [f"{name.replace('--fbank-', '--')}={value}" for name, _, value in given if name not in _OWN]

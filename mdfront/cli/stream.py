@@ -5,7 +5,7 @@ import argparse
 from mdfront.cli.arguments import Parser, add_config_options, filled
 from mdfront.cli.choice import add_choice_options, choice_of, listing
 from mdfront.cli.logs import log
-from mdfront.methods import IMPUTERS, MASKS, streaming
+from mdfront.methods.table import IMPUTERS, MASKS, streaming
 
 SUMMARY = "Enhance raw audio from standard input, and write each frame when it is ready."
 EXAMPLES = f"""{listing(masks=streaming(MASKS), imputers=streaming(IMPUTERS))}
@@ -35,6 +35,6 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.runs.stream import StreamJob, stream_all
+    from mdfront.commands.stream import StreamJob, stream_all
 
     log.info("enhanced %d frames", stream_all(filled(StreamJob, args, choice=choice_of(args))))

@@ -88,9 +88,9 @@ def add_training_options(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from mdfront.commands.train import TrainJob, train_all
+    from mdfront.priors.fitting.priors import PriorPlan
     from mdfront.runs.source import SourceOptions
-    from mdfront.runs.train import TrainJob, train_all
-    from mdfront.training.priors import PriorPlan
 
     job = filled(TrainJob, args, source=filled(SourceOptions, args), priors=filled(PriorPlan, args))
     log.info("trained %s on %s", args.model, train_all(job))

@@ -34,7 +34,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from mdfront.commands.train_hmm import TrainHmmJob, train_system
     from mdfront.runs.source import SourceOptions
-    from mdfront.runs.train_hmm import TrainHmmJob, train_system
 
     log.info("trained %s on %s", args.out, train_system(filled(TrainHmmJob, args, source=filled(SourceOptions, args))))

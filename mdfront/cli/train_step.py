@@ -20,6 +20,6 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.runs.step import train_step
+    from mdfront.commands.step import train_step
 
     log.info("trained %s", train_step(step_job(args, nj=1, log_dir=None, feat_dir=None)))

@@ -11,7 +11,7 @@ from mdfront.corpora.manifests import encode_manifest, read_manifest, reading
 from mdfront.errors import InputError, blaming
 from mdfront.io.inputs import open_file
 from mdfront.io.outputs import Outputs
-from mdfront.options import Options
+from mdfront.methods.options import Options
 from mdfront.runs.front_end import Choice
 
 

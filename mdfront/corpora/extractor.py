@@ -10,11 +10,11 @@ import numpy as np
 from lhotse import Fbank, FbankConfig
 from lhotse.features.base import FeatureExtractor, register_extractor
 
+from mdfront.api.enhancer import Enhancer, log_mel
 from mdfront.arrays import Array
-from mdfront.enhancer import Enhancer, log_mel
 from mdfront.errors import InputError
 from mdfront.features.config import LOG_FLOOR, MelConfig
-from mdfront.options import Options
+from mdfront.methods.options import Options
 
 _FIXED = ("use_energy", "norm_filters", "torchaudio_compatible_mel_scale", "device")  # at Lhotse's defaults
 

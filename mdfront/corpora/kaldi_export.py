@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mdfront.errors import InputError
-from mdfront.io.data_dir import speaker_tables
+from mdfront.io.kaldi.data_dir import speaker_tables
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import format_keyed
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeAlias, cast
 
 from mdfront.errors import InputError
-from mdfront.io.commands import Command
+from mdfront.io.shell import Command
 
 Stream: TypeAlias = io.BufferedReader
 _CHUNK = 1 << 24

@@ -14,8 +14,8 @@ from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.plausibility import looks_like_cepstra
 from mdfront.io.inputs import Stream, open_file
-from mdfront.io.kaldi_config import format_config
-from mdfront.io.kaldi_objects import ObjectReader, read_diagonal_gmm
+from mdfront.io.kaldi.config import format_config
+from mdfront.io.kaldi.objects import ObjectReader, read_diagonal_gmm
 from mdfront.io.npz import encode_npz, read_npz
 from mdfront.models.model import GENERAL_RANGE, Model
 from mdfront.models.parts import MIXTURES, NETWORKS, mixture_part

@@ -12,7 +12,7 @@ from types import TracebackType
 from typing import IO
 
 from mdfront.errors import InputError
-from mdfront.io.commands import Command
+from mdfront.io.shell import Command
 from mdfront.io.text import to_bytes
 
 

@@ -1,1 +1,1 @@
-"""What clean speech looks like: mixtures, the network, and the model that holds them."""
+"""A model: the priors and networks that one file holds. The built-in ones are in `builtin/`."""

@@ -10,14 +10,14 @@ import numpy as np
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import live_bands
-from mdfront.models.classifier import Classifier, own_bands
-from mdfront.models.exemplars import Exemplars
-from mdfront.models.level import speech_level
-from mdfront.models.mixture import Mixture
 from mdfront.models.parts import CHECKS, NETWORKS, Part, classifier_of, exemplars_of, mixture_of, process_of
-from mdfront.models.process import Process
 from mdfront.network.architectures import ARCHITECTURES, check_network
 from mdfront.network.base import Network
+from mdfront.priors.classifier import Classifier, own_bands
+from mdfront.priors.exemplars import Exemplars
+from mdfront.priors.level import speech_level
+from mdfront.priors.mixture import Mixture
+from mdfront.priors.process import Process
 
 GENERAL_BANDS = MelConfig(num_mel_bins=64)  # what the built-in priors are kept in
 TRAIN_ADVICE = "Train a model on clean speech with `mdfront train --config CONF DATA MODEL`, and give it with --model"

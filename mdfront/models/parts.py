@@ -7,10 +7,10 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.errors import InputError
-from mdfront.models.classifier import Classifier
-from mdfront.models.exemplars import STEP, Exemplars
-from mdfront.models.mixture import Mixture
-from mdfront.models.process import Process
+from mdfront.priors.classifier import Classifier
+from mdfront.priors.exemplars import STEP, Exemplars
+from mdfront.priors.mixture import Mixture
+from mdfront.priors.process import Process
 
 Part = Mapping[str, Array]
 

@@ -1,1 +1,1 @@
-"""Whole runs over tables and data directories: where files meet the numerical code."""
+"""What the commands share: sources, destinations, jobs and progress."""

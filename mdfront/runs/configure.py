@@ -11,7 +11,7 @@ from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.layout import is_invertible
 from mdfront.features.plausibility import CORPUS_MEAN, looks_like_log_mels, require_log_mels, require_unnormalised
-from mdfront.io.kaldi_config import KaldiConfig, build_config, read_config
+from mdfront.io.kaldi.config import KaldiConfig, build_config, read_config
 from mdfront.runs.utterances import Utterance
 
 log = logging.getLogger(__name__)

@@ -3,10 +3,10 @@
 from mdfront.arrays import Array
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
-from mdfront.io.data_dir import DataDir, feature_files
+from mdfront.io.kaldi.data_dir import DataDir, feature_files
+from mdfront.io.kaldi.specifiers import Specifier, is_specifier, parse_wspecifier
+from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.outputs import Outputs
-from mdfront.io.specifiers import Specifier, is_specifier, parse_wspecifier
-from mdfront.io.table_writer import TableWriter
 from mdfront.runs.source import Source
 
 

@@ -7,17 +7,17 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from mdfront.arrays import Array, Signal
-from mdfront.chain import Chain, checked_side
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
 from mdfront.features.extract import Analysis, analyse
-from mdfront.io.audio import Clip
-from mdfront.io.kaldi_config import KaldiConfig
+from mdfront.io.audio.clips import Clip
+from mdfront.io.kaldi.config import KaldiConfig
 from mdfront.io.model_file import load_model
-from mdfront.methods import IMPUTERS, MASKS
+from mdfront.methods.chain import Chain, checked_side
+from mdfront.methods.observation import Enhanced
+from mdfront.methods.options import Options
+from mdfront.methods.table import IMPUTERS, MASKS
 from mdfront.models.model import Model
-from mdfront.observation import Enhanced
-from mdfront.options import Options
 from mdfront.runs.source import Source
 from mdfront.runs.utterances import Utterance, log_mels_of, samples_of, stored_log_mels
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mdfront.errors import InputError
-from mdfront.io.commands import Command
+from mdfront.io.shell import Command
 from mdfront.io.text import from_bytes, to_bytes
 
 MDFRONT = (sys.executable, "-m", "mdfront")

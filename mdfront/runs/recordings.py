@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from mdfront.errors import InputError
-from mdfront.io.audio import AudioTable, Clip, fetch
-from mdfront.io.data_dir import read_segments
-from mdfront.io.specifiers import is_specifier
-from mdfront.io.tables import OnBad
+from mdfront.io.audio.clips import AudioTable, Clip, fetch
+from mdfront.io.kaldi.data_dir import read_segments
+from mdfront.io.kaldi.specifiers import is_specifier
+from mdfront.io.kaldi.tables import OnBad
 
 
 class Recordings:

@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from typing import Any
 
 from mdfront.errors import InputError
-from mdfront.io.audio import SUFFIXES, AudioTable, Clip, holds_audio
-from mdfront.io.specifiers import is_specifier
-from mdfront.io.tables import MatrixTable, Table
+from mdfront.io.audio.clips import SUFFIXES, AudioTable, Clip, holds_audio
+from mdfront.io.kaldi.specifiers import is_specifier
+from mdfront.io.kaldi.tables import MatrixTable, Table
 from mdfront.runs.source import Source
 from mdfront.runs.utterances import Utterance
 

@@ -12,11 +12,11 @@ from typing import Any
 from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.layout import is_invertible
-from mdfront.io.audio import holds_audio
-from mdfront.io.data_dir import find_config
-from mdfront.io.kaldi_config import KaldiConfig, read_config, read_settings
-from mdfront.io.specifiers import is_specifier, parse_rspecifier
-from mdfront.io.tables import MatrixTable
+from mdfront.io.audio.clips import holds_audio
+from mdfront.io.kaldi.config import KaldiConfig, read_config, read_settings
+from mdfront.io.kaldi.data_dir import find_config
+from mdfront.io.kaldi.specifiers import is_specifier, parse_rspecifier
+from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.runs.configure import PREVIEW_FRAMES, check_corpus, inferred_config, stored_config
 from mdfront.runs.parallel import Result, ordered_map
 from mdfront.runs.progress import Tally, progress_bar

@@ -5,7 +5,7 @@ from contextlib import closing
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError
-from mdfront.io.data_dir import read_speakers
+from mdfront.io.kaldi.data_dir import read_speakers
 from mdfront.io.spool import Spool
 from mdfront.runs.source import Source
 

@@ -10,8 +10,8 @@ from mdfront.features.config import FeatureConfig
 from mdfront.features.extract import Analysis, analyse, resample
 from mdfront.features.layout import unpack
 from mdfront.features.plausibility import checked_matrix, require_finite, require_log_mels
-from mdfront.io.audio import Clip
-from mdfront.io.kaldi_config import KaldiConfig
+from mdfront.io.audio.clips import Clip
+from mdfront.io.kaldi.config import KaldiConfig
 from mdfront.io.text import to_bytes
 
 _MAX_UPSAMPLING = 48

@@ -9,7 +9,7 @@ from lhotse import load_manifest
 
 from mdfront import InputError, corpora
 from mdfront.io.text import read_keyed
-from mdfront.methods import CORPORA
+from mdfront.methods.table import CORPORA
 from tests.corpora import miniatures
 from tests.corpora.miniatures import Disc
 from tests.helpers import files_below, read_audio

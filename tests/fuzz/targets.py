@@ -11,25 +11,26 @@ from pathlib import Path
 import numpy as np
 
 import mdfront
+from mdfront.commands.score import read_curve
+from mdfront.decoder.acoustic import AcousticModel
+from mdfront.decoder.pipeline import delta_pipeline
+from mdfront.decoder.scorers.scorer import Heard, ScorerOptions
+from mdfront.decoder.search import Search
 from mdfront.features.extract import analyse
 from mdfront.features.layout import pack
-from mdfront.hmm.acoustic import AcousticModel
-from mdfront.hmm.pipeline import delta_pipeline
-from mdfront.hmm.search import Search
-from mdfront.io import corpus_audio, language_models, lexicon
-from mdfront.io.audio import AudioTable, Clip
-from mdfront.io.data_dir import read_segments, read_speakers
-from mdfront.io.fst import read_graph
-from mdfront.io.htk import encode_htk
-from mdfront.io.kaldi_config import read_config
-from mdfront.io.kaldi_model import read_acoustic_model
-from mdfront.io.matrices import encode_matrix
-from mdfront.io.tables import MatrixTable, load_matrix
-from mdfront.methods import SCORERS
-from mdfront.runs.score import read_curve
-from mdfront.scorers.scorer import Heard, ScorerOptions
+from mdfront.io.audio import corpus as corpus_audio
+from mdfront.io.audio.clips import AudioTable, Clip
+from mdfront.io.kaldi import language_models, lexicon
+from mdfront.io.kaldi.config import read_config
+from mdfront.io.kaldi.data_dir import read_segments, read_speakers
+from mdfront.io.kaldi.fst import read_graph
+from mdfront.io.kaldi.htk import encode_htk
+from mdfront.io.kaldi.matrices import encode_matrix
+from mdfront.io.kaldi.model import read_acoustic_model
+from mdfront.io.kaldi.tables import MatrixTable, load_matrix
+from mdfront.methods.table import SCORERS
 from tests.helpers import DEMO, ROOT, read_audio
-from tests.io.test_audio import encoded, shortened
+from tests.io.audio.test_clips import encoded, shortened
 
 AUDIO = read_audio(DEMO)[20000:22000]
 NOISY = mdfront.log_mel(AUDIO)

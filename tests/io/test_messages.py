@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import mdfront
-from mdfront.io.data_dir import read_segments, read_speakers
-from mdfront.io.lexicon import read_symbols
+from mdfront.io.kaldi.data_dir import read_segments, read_speakers
+from mdfront.io.kaldi.lexicon import read_symbols
 from tests.helpers import read_table
 
 

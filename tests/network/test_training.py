@@ -3,10 +3,10 @@ import pytest
 from scipy.signal import correlate
 
 from mdfront import InputError, MelConfig
+from mdfront.commands.training_audio import AudioSample
 from mdfront.network.training import damage
 from mdfront.network.training.batches import Corpus, Mixer
 from mdfront.network.training.rooms import Rooms, checked_response, convolve, early_part, synthetic_room
-from mdfront.runs.training_audio import AudioSample
 from tests.helpers import CLEAN, read_audio
 from tests.network.helpers import random_weights
 

@@ -15,7 +15,7 @@ from lhotse import Recording, RecordingSet, SupervisionSegment, SupervisionSet, 
 from mdfront.corpora.kaldi_export import KaldiExport, kaldi_key
 from mdfront.corpora.manifests import encode_manifest, recording_of
 from mdfront.corpora.recipes.tree import Tree
-from mdfront.io import corpus_audio
+from mdfront.io.audio import corpus as corpus_audio
 from mdfront.io.outputs import Outputs
 from mdfront.runs.parallel import ordered_map
 from mdfront.runs.progress import progress_bar

@@ -1,0 +1,141 @@
+"""Training a GMM system on transcribed speech, and writing it as Kaldi would."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdfront.arrays import Array
+from mdfront.decoder.compiler import in_numbers
+from mdfront.decoder.pipeline import delta_pipeline
+from mdfront.decoder.training import Example, HmmPlan, train_hmm
+from mdfront.errors import InputError, blaming
+from mdfront.features.config import FeatureConfig
+from mdfront.features.extract import Analysis
+from mdfront.features.layout import pack
+from mdfront.io.kaldi.config import format_config
+from mdfront.io.kaldi.lexicon import EPSILON, SILENCE, format_lexicon, format_symbols, read_lexicon
+from mdfront.io.kaldi.model_writer import encode_acoustic_model
+from mdfront.io.outputs import Outputs
+from mdfront.io.text import read_keyed, words_of
+from mdfront.runs.configure import mfcc_layout
+from mdfront.runs.progress import Tally, progress_bar
+from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.speakers import BySpeaker
+from mdfront.runs.utterances import Utterance, checked_log_mels
+
+log = logging.getLogger(__name__)
+
+MAX_STATES = 100_000
+_WORD_STATES, _PHONE_STATES = 8, 3  # Josifovski's, and Kaldi's
+
+
+@dataclass(frozen=True)
+class TrainHmmJob:
+    """The command line's flags of the same names."""
+
+    source: SourceOptions
+    out: str
+    text: str | None
+    utt2spk: str | None
+    lexicon: str | None
+    type: str
+    mfcc_config: str | None
+    deltas: int
+    norm_means: bool | None
+    states: int | None
+    gaussians: int
+    iterations: int
+    silence: bool
+    skip_bad: bool
+
+
+def _layout(job: TrainHmmJob, source: Source) -> FeatureConfig:
+    if job.type == "fbank":
+        if job.mfcc_config:
+            raise InputError("--mfcc-config is for --type mfcc. Leave out one of them")
+        return FeatureConfig(mel=source.config.features.mel)
+    if (layout := mfcc_layout(job.mfcc_config, source.described.features)).use_energy:
+        raise InputError("mdfront's models have C0 in place of the energy. Put --use-energy=false in the config file")
+    return layout
+
+
+def _numbered(phones: set[str], silence: bool) -> dict[str, int]:
+    """Silence is phone 1, as in Kaldi's recipes."""
+    names = [SILENCE, *sorted(phones - {SILENCE})] if silence else sorted(phones)
+    return {phone: n for n, phone in enumerate(names, 1)}
+
+
+class _Corpus:
+    """The transcribed utterances, as the model will see them."""
+
+    def __init__(self, job: TrainHmmJob, source: Source) -> None:
+        self.job, self.source, self.waiting = job, source, BySpeaker(source, job.utt2spk)
+        self.text = job.text or (source.folder and source.folder / "text")
+        if not self.text:
+            raise InputError("training needs transcripts. Give --text FILE, or a data directory")
+        self.transcripts = {key: words_of(line) for key, line in read_keyed(self.text).items()}
+        spoken = sorted({word for words in self.transcripts.values() for word in words} - {EPSILON})
+        if not spoken:
+            raise InputError(f"{self.text} has no words. Give a Kaldi text file")
+        self.lexicon = read_lexicon(job.lexicon) if job.lexicon else {word: [(word,)] for word in spoken}
+        self.layout = layout = _layout(job, source)
+        projection = pack(Analysis(np.eye(layout.mel.num_mel_bins, dtype=np.float32)), layout)
+        norm_means = job.type == "mfcc" if job.norm_means is None else job.norm_means
+        self.pipeline = delta_pipeline(projection, layout.width * (1 + job.deltas), norm_means, norm_vars=False)
+
+    def _checked(self, utterance: Utterance) -> tuple[str, Array]:
+        with blaming(self.text, utterance.key):
+            if utterance.key not in self.transcripts:
+                raise InputError("it has no transcript. Add its words")
+            if unknown := [word for word in self.transcripts[utterance.key] if word not in self.lexicon]:
+                raise InputError(f"the lexicon lacks {unknown[0]}. Add it, with its phones")
+        return utterance.key, checked_log_mels(utterance, self.source.config, self.job.source.check)[0]
+
+    def read(self) -> None:
+        for key, log_mel in self.source.map(self._checked):
+            if len(log_mel) and (self.transcripts[key] or self.job.silence):
+                self.waiting.add(key, self.pipeline.stats(log_mel), log_mel)
+            else:
+                self.source.tally.skip(f"{self.source.name}, utterance {key}: it has no frames, or no words")
+        if not len(self.waiting):
+            self.source.tally.close(self.source.name)
+
+    def examples(self) -> Iterator[Example]:
+        for key, stats, (log_mel,) in self.waiting:
+            yield Example(self.pipeline.features(log_mel, stats), log_mel.mean(axis=1), self.transcripts[key])
+
+
+def train_system(job: TrainHmmJob) -> Tally:
+    tally = Tally(job.skip_bad)
+    with ExitStack() as stack:
+        corpus, outputs = _Corpus(job, source := Source(job.source, tally, stack)), stack.enter_context(Outputs())
+        lexicon, folder = corpus.lexicon, outputs.new_folder(job.out)
+        phones = _numbered({phone for ways in lexicon.values() for way in ways for phone in way}, job.silence)
+        states = job.states or (_PHONE_STATES if job.lexicon else _WORD_STATES)
+        if len(phones) * states > MAX_STATES:
+            raise InputError(f"{corpus.text} needs over {MAX_STATES} states. Give a --lexicon with fewer phones")
+        corpus.read()
+        plan = HmmPlan(states, job.gaussians, job.iterations, corpus.pipeline.acoustic_scale)
+        with progress_bar(plan.iterations, "iterations") as bar:
+            model, frames = train_hmm(corpus.examples, in_numbers(lexicon, phones), int(job.silence), plan, bar.update)
+        for key, count in zip(corpus.waiting.spool.places, frames, strict=True):
+            if count:
+                tally.count(count)
+            else:
+                tally.skip(f"{source.name}, utterance {key}: it has fewer frames than its words have states")
+        tally.close(source.name)
+        log.info("%d states, %d Gaussians of %d values", len(model.starts) - 1, len(model.weights), model.width)
+        files = {
+            "final.mdl": encode_acoustic_model(model),
+            "phones.txt": format_symbols(phones),
+            "lexicon.txt": format_lexicon(lexicon),
+            "cmvn_opts": f"--norm-means={str(corpus.pipeline.norm_means).lower()}\n".encode(),
+            "delta_opts": f"--delta-order={job.deltas}\n".encode(),
+            f"{corpus.layout.kind}.conf": format_config(corpus.layout),
+        }
+        for name, data in files.items():
+            outputs.write(folder / name, data)
+    return tally

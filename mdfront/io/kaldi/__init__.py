@@ -1,0 +1,1 @@
+"""Kaldi's tables, configs, data directories, models and graphs."""

@@ -1,0 +1,120 @@
+"""Kaldi data directories."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from mdfront.errors import InputError
+from mdfront.features.config import FeatureConfig
+from mdfront.io.kaldi.config import format_config
+from mdfront.io.text import format_keyed, keyed, read_keyed, read_lines, to_bytes, words_of
+
+# What still holds after the features change. cmvn.scp, vad.scp and split*/ do not.
+_BY_UTTERANCE = ("text", "segments", "utt2dur", "utt2lang", "utt2uniq", "utt2gender", "utt2warp", "utt2cond")
+_BY_RECORDING = ("wav.scp", "reco2dur", "reco2file_and_channel")
+_BY_SPEAKER = ("spk2gender", "spk2warp")
+_WHOLE = ("stm", "glm", "ctm")
+
+
+@dataclass(frozen=True)
+class Segment:
+    recording: str
+    start: float
+    end: float | None  # None runs to the end
+    channel: int | None
+
+
+def _parse_segment(where: str, line: str) -> Segment:
+    words = line.split()
+    try:
+        start, end = float(words[2]), float(words[3])
+        channel = int(words[4]) if len(words) == 5 else None
+        if len(words) > 5 or not math.isfinite(start + end) or start < 0 or (channel or 0) < 0:
+            raise ValueError
+    except (IndexError, ValueError):
+        raise InputError(f"{where}: '{line[:80]}' is no segment. Write: utterance recording start end") from None
+    if end != -1 and end <= start:
+        raise InputError(f"{where}: utterance {words[0]} ends before it starts. Mend its times")
+    return Segment(words[1], start, None if end == -1 else end, channel)
+
+
+def read_segments(path: Path | str) -> dict[str, Segment]:
+    lines = list(read_lines(path))
+    return dict(zip(keyed(iter(lines)), (_parse_segment(*line) for line in lines), strict=True))
+
+
+def find_config(folder: Path, kind: str | None = None) -> Path | None:
+    """The config that Kaldi's feature steps leave in `conf/`."""
+    kinds = (kind,) if kind else ("fbank", "mfcc")
+    found = sorted(path for path in folder.glob("conf/*.conf") if any(word in path.name for word in kinds))
+    if len(found) > 1:
+        raise InputError(f"{folder}/conf holds {' and '.join(path.name for path in found)}. Choose one with --config")
+    return found[0] if found else None
+
+
+def read_speakers(path: Path | str) -> dict[str, str]:
+    lines = list(read_lines(path))
+    for where, line in lines:
+        if len(words := words_of(line)) > 2:
+            raise InputError(f"{where}: utterance {words[0]} has several speakers. Give utt2spk, not spk2utt")
+    return keyed(iter(lines), needs="speaker")
+
+
+def speaker_tables(speakers: dict[str, str]) -> dict[str, dict[str, str]]:
+    members = defaultdict(list)
+    for utterance in sorted(speakers, key=to_bytes):
+        members[speakers[utterance]].append(utterance)
+    return {"utt2spk": speakers, "spk2utt": {speaker: " ".join(keys) for speaker, keys in members.items()}}
+
+
+class DataDir:
+    """A data directory's tables, from which to make another. `features` says whether to read feats.scp too."""
+
+    NAMES = ("utt2spk", "spk2utt", "utt2num_frames", *_BY_UTTERANCE, *_BY_RECORDING, *_BY_SPEAKER, *_WHOLE)
+
+    def __init__(self, folder: Path, features: bool = False) -> None:
+        names = (*_BY_UTTERANCE, *_BY_RECORDING, *_BY_SPEAKER, *["feats.scp"] * features)
+        self.folder, self.tables = (
+            folder,
+            {name: read_keyed(folder / name) for name in names if (folder / name).is_file()},
+        )
+        self.speakers = read_speakers(folder / "utt2spk") if (folder / "utt2spk").is_file() else None
+
+    def check_utterances(self, utterances: set[str], listed_in: str) -> list[str]:
+        """Refuse utterances that have no speaker, and return those that have nothing else."""
+        if self.speakers is None:
+            return []
+        if strays := sorted(utterances - self.speakers.keys()):
+            raise InputError(
+                f"{self.folder / 'utt2spk'} lacks utterance {strays[0]}, which {listed_in} has. "
+                "Run Kaldi's utils/fix_data_dir.sh"
+            )
+        return sorted(self.speakers.keys() - utterances)
+
+    def subset(self, keys: Collection[str], features: bool = False) -> dict[str, dict[str, str]]:
+        tables = speaker_tables({key: self.speakers[key] if self.speakers else key for key in keys})
+        segments = self.tables.get("segments")
+        recordings = [word for key in keys for word in segments.get(key, "").split()[:1]] if segments else keys
+        for name, table in self.tables.items():
+            kept = tables["spk2utt"] if name in _BY_SPEAKER else recordings if name in _BY_RECORDING else keys
+            if features or name != "feats.scp":
+                tables[name] = {key: table[key] for key in kept if key in table}
+        return tables
+
+    def files(self, keys: Collection[str], recut: bool = False) -> dict[str, bytes]:
+        """What still holds of these utterances when their features change, or if `recut` their recordings."""
+        whole = {name: (self.folder / name).read_bytes() for name in _WHOLE if (self.folder / name).is_file()}
+        files = whole | {name: format_keyed(table) for name, table in self.subset(keys).items()}
+        stale = ("segments", *_BY_RECORDING, *_WHOLE) if recut and "segments" in self.tables else ()
+        return {name: data for name, data in files.items() if name not in stale}
+
+
+def feature_files(frames: dict[str, int], config: FeatureConfig) -> dict[str, bytes]:
+    """What a data directory says of its features, beside feats.scp."""
+    return {
+        "utt2num_frames": format_keyed({utterance: str(count) for utterance, count in frames.items()}),
+        "frame_shift": f"{config.mel.frame_shift / 1000:g}\n".encode(),
+        f"conf/{config.kind}.conf": format_config(config),
+    }

@@ -1,0 +1,1 @@
+"""Masks, imputers, and the chain that joins them."""

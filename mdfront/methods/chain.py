@@ -1,0 +1,197 @@
+"""A mask and an imputer, put together."""
+
+import logging
+import os
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mdfront.arrays import Array, Signal
+from mdfront.errors import InputError
+from mdfront.features.config import MelConfig
+from mdfront.features.filterbank import live_bands, to_log_power
+from mdfront.features.plausibility import checked_mask, checked_matrix, require_log_mels
+from mdfront.features.resynthesis import Change
+from mdfront.features.scenes import find_scenes
+from mdfront.io.model_file import load_model
+from mdfront.kernels.smoothing import smooth
+from mdfront.methods.masks.threshold import subtract_noise
+from mdfront.methods.observation import Enhanced, Evidence, Mask, Observation
+from mdfront.methods.options import Options
+from mdfront.methods.settings import Settings
+from mdfront.methods.table import IMPUTERS, MASKS, look_up
+from mdfront.models.model import Model, why_not_general
+from mdfront.models.parts import NETWORKS
+
+log = logging.getLogger(__name__)
+
+# Frames. Both are multiples of the network's blocks, so that its result is the same as in one piece.
+PIECE, OVERLAP = 24_000, 800
+_UNBOUNDED_IMPUTER = "cluster"
+_FRAME_SLACK = 2  # frames by which audio and features may differ, as rounded segment times make them
+
+
+def _choose_methods(
+    mask: str | None, imputer: str | None, model: Model, config: MelConfig, options: Options
+) -> tuple[str, str, Options]:
+    """The network by default, unless the user's model has only priors: those are then there to be used."""
+    has_network = NETWORKS[options.causal] in model.parts
+    partner = look_up(IMPUTERS, imputer, "imputer").partner if imputer else None
+    mask = mask or partner or ("learned" if has_network or not why_not_general(config) else "snr")
+    if look_up(MASKS, mask, "mask").unbounded:
+        options = replace(options, bounded=False)
+    if options.bounded:
+        return mask, imputer or ("learned" if has_network else "soft-mean"), options
+    if imputer and not IMPUTERS[imputer].unbounded:
+        log.warning("the %s imputer never exceeds the observation; %s takes its place", imputer, _UNBOUNDED_IMPUTER)
+        imputer = None
+    return mask, imputer or _UNBOUNDED_IMPUTER, options
+
+
+class _Utterance(NamedTuple):
+    noisy: Array
+    audio: Signal | None
+    sides: dict[str, Array]
+    seed: int
+    for_audio: bool
+
+
+def _joined(results: list[Enhanced]) -> Enhanced:
+    if len(results) == 1:
+        return results[0]
+    names = [name for name, matrix in vars(results[0]).items() if matrix is not None]
+    return Enhanced(**{name: np.concatenate([getattr(result, name) for result in results]) for name in names})
+
+
+class Chain:
+    """What `Enhancer` and `Stream` share. If `lean`, a long recording's result lacks `mask` and `observed`."""
+
+    def __init__(
+        self,
+        config: MelConfig | None,
+        model: Model | str | os.PathLike[str] | None,
+        mask: str | None,
+        imputer: str | None,
+        options: Options,
+        variance: bool = False,
+        check: bool = True,
+        lean: bool = False,
+    ) -> None:
+        model = model if isinstance(model, Model) else load_model(model)
+        self.config = config or (None if model.general else model.config) or MelConfig()
+        model.require_fit(self.config)
+        self.mask, self.imputer, options = _choose_methods(mask, imputer, model, self.config, options)
+        self.settings, self.check, self.lean = Settings(self.config, model, options, variance), check, lean
+        self._estimate_mask = MASKS[self.mask].load()(self.settings)
+        self._impute = IMPUTERS[self.imputer].load()(self.settings)
+
+    def change(self, noisy: Array, result: Enhanced) -> Change:
+        return Change(noisy, result.log_mel, self.config, self.settings.options.strength, self.settings.options.bounded)
+
+    def checked(self, log_mel: ArrayLike) -> Array:
+        noisy = checked_matrix(log_mel, "features")
+        if len(noisy) and noisy.shape[1] != self.config.num_mel_bins:
+            raise InputError(
+                f"the features have {noisy.shape[1]} columns, not {self.config.num_mel_bins}. "
+                "Give the configuration that they were computed with"
+            )
+        return noisy
+
+    def _require_span(self, samples: Signal, frames: int) -> None:
+        if not len(samples) or abs(self.config.count_frames(len(samples)) - frames) > _FRAME_SLACK:
+            raise InputError(
+                f"the audio spans {self.config.count_frames(len(samples))} frames, but the features have {frames}. "
+                "Give the audio and the configuration that they came from, or no audio"
+            )
+
+    def _in_own_units(self, noisy: Array, mean: Array, evidence: Evidence, variance: Array | None) -> Enhanced:
+        """Undo `to_log_power`."""
+        observed = evidence.values
+        if not self.config.use_power:
+            mean, observed, variance = mean / 2, observed / 2, None if variance is None else variance / 4
+        if not (live := live_bands(self.config)).all():
+            mean, observed = np.where(live, mean, noisy), np.where(live, observed, noisy)
+            variance = None if variance is None else variance * live
+        return Enhanced(mean, evidence.reliability, observed, variance)
+
+    def apply(self, noisy: Array, observation: Observation, mask: Array | None = None) -> Enhanced:
+        """`observation` holds the log powers of `noisy`."""
+        found, options = self._estimate_mask(observation) if mask is None else Mask(mask), self.settings.options
+        values = observation.noisy
+        if options.subtract and found.cleaned is not None:
+            values = found.cleaned
+        elif options.subtract and found.noise is not None:
+            values = subtract_noise(values, found.noise, found.reliability)
+        estimate = self._impute(evidence := Evidence(values, found.reliability, observation))
+        mean, variance = estimate.mean, estimate.variance if self.settings.variance else None
+        passes = found.smoothing if options.smoothing is None else options.smoothing
+        if passes and not estimate.smooth:
+            mean = values + smooth(mean - values, passes) * (found.reliability < 1)
+        if options.strength < 1:  # Magnitudes are mixed, as if some of the noisy waveform were added back.
+            gain = 1 - options.strength + options.strength * np.exp((mean - observation.noisy) / 2)
+            mean = observation.noisy + 2 * np.log(gain)
+        return self._in_own_units(noisy, mean, evidence, variance)
+
+    def _scene(self, utterance: _Utterance, rows: range) -> Enhanced:
+        span, shift = slice(rows.start, rows.stop), self.config.window_shift
+        sides = {name: side[span] for name, side in utterance.sides.items()}
+        mask = sides.pop("mask", None)
+        parts: dict[str, Any] = {name: to_log_power(side, self.config) for name, side in sides.items()}
+        end = None if rows.stop == len(utterance.noisy) else rows.stop * shift + self.config.window_size
+        samples = None if utterance.audio is None else utterance.audio[rows.start * shift : end]
+        noisy = utterance.noisy[span]
+        powers = to_log_power(noisy, self.config)
+        observation = Observation(powers, samples, seed=utterance.seed, for_audio=utterance.for_audio, **parts)
+        return self.apply(noisy, observation, mask)
+
+    def _works_by_scene(self, utterance: _Utterance) -> bool:
+        """The network needs no scenes, and the published noise estimate is of an utterance's first frames."""
+        options = self.settings.options
+        if self.imputer == "learned" and (self.mask == "learned" or "mask" in utterance.sides):
+            return False
+        return options.scenes and options.noise_estimate != "first-frames"
+
+    def _piece(self, utterance: _Utterance, rows: range) -> Enhanced:
+        if not self._works_by_scene(utterance):
+            return self._scene(utterance, rows)
+        powers = to_log_power(utterance.noisy[rows.start : rows.stop], self.config)
+        scenes = find_scenes(powers, self.config.frame_shift)
+        return _joined([self._scene(utterance, rows[scene.start : scene.stop]) for scene in scenes])
+
+    def __call__(
+        self, log_mel: ArrayLike, audio: Signal | None, seed: int, for_audio: bool = False, **given: ArrayLike | None
+    ) -> Enhanced:
+        """One utterance. A long one goes through in overlapping pieces, so that only the result grows with it.
+
+        `for_audio` says that the result is for `change`.
+        """
+        noisy, variance = self.checked(log_mel), self.settings.variance
+        if not (frames := len(noisy)):
+            return Enhanced(noisy.copy(), noisy.copy(), noisy.copy(), noisy.copy() if variance else None)
+        if self.check:
+            require_log_mels(noisy)
+        if audio is not None:
+            self._require_span(audio, frames)
+        sides = {name: checked_side(name, side, noisy.shape) for name, side in given.items() if side is not None}
+        utterance = _Utterance(noisy, audio, sides, seed, for_audio)
+        if frames <= PIECE + OVERLAP:
+            return self._piece(utterance, range(frames))
+        names = ["log_mel"]
+        if not self.lean:
+            names += ["mask", "observed"]
+        if variance:
+            names.append("variance")
+        whole = {name: np.empty_like(noisy) for name in names}
+        for start in range(0, frames, PIECE):
+            rows = range(max(0, start - OVERLAP), min(frames, start + PIECE + OVERLAP))
+            piece = self._piece(utterance, rows)
+            for name, matrix in whole.items():
+                matrix[start : start + PIECE] = getattr(piece, name)[start - rows.start :][:PIECE]
+        return Enhanced(**dict.fromkeys(("mask", "observed"), noisy[:0].copy()) | whole)
+
+
+def checked_side(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A mask, or the log-mels of the speech, the noise or another denoiser."""
+    return checked_mask(values, shape) if name == "mask" else checked_matrix(values, f"{name} log-mels", shape)

@@ -1,0 +1,1 @@
+"""Fitting the priors and the classifier to data."""

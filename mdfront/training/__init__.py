@@ -1,1 +1,0 @@
-"""Fitting priors, the classifier and HMMs to data."""

@@ -1,0 +1,94 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mdfront
+from mdfront import MelConfig, Options
+from mdfront.methods.masks.noise import RunningNoise, first_frames_noise
+from mdfront.methods.table import IMPUTERS, MASKS, streaming
+from tests.helpers import mix, read_audio
+
+PAIRS = [(mask, imputer) for mask in streaming(MASKS) for imputer in streaming(IMPUTERS)]
+
+
+def through(stream, signal, cuts=()):
+    return np.concatenate([*map(stream.push, np.split(signal, sorted(cuts))), stream.finish()])
+
+
+@pytest.mark.parametrize(("mask", "imputer"), PAIRS)
+def test_the_cuts_do_not_matter(audio, noisy, mask, imputer):
+    stream = mdfront.Stream(MelConfig(dither=1.0), mask=mask, imputer=imputer)
+
+    @given(st.sampled_from([audio[:9000], noisy[:60]]), st.lists(st.floats(0, 1), max_size=30))
+    def check(signal, shares):
+        assert np.array_equal(through(stream, signal, [int(len(signal) * x) for x in shares]), through(stream, signal))
+
+    check()
+
+
+@pytest.mark.parametrize("config", [MelConfig(), MelConfig.lhotse(), MelConfig(frame_length=50, use_power=False)])
+@pytest.mark.parametrize("length", [0, 1, 90, 400, 900, 1500, 1700, 1860, 2020, 2180, 30000])
+def test_it_equals_the_causal_network_offline(audio, config, length):
+    options, samples = Options(causal=True, contrast=0), audio[9000 : 9000 + length]
+    noisy, stream = mdfront.log_mel(samples, config), mdfront.Stream(config, options=options)
+    for heard in (None, samples):
+        wanted = mdfront.Enhancer(config, options=options)(noisy, audio=heard).log_mel
+        found = through(stream, noisy if heard is None else samples)
+        assert found.shape == wanted.shape
+        np.testing.assert_allclose(found, wanted, atol=0.03)
+
+
+@pytest.mark.parametrize("mask", ["learned", "snr"])
+@pytest.mark.parametrize("config", [MelConfig(), MelConfig(sample_frequency=8000, snip_edges=False)])
+def test_frames_come_as_soon_as_it_says(audio, mask, config):
+    stream, count, waits = mdfront.Stream(config, mask=mask, imputer="soft-mean"), 0, []
+    first_end = config.window_size if config.snip_edges else (config.window_size + config.window_shift) // 2
+    for pushed in range(1, 8000):
+        if ready := len(stream.push(audio[pushed - 1 : pushed])):
+            waits.append((pushed - first_end - count * config.window_shift) / config.sample_frequency)
+            count += ready
+    assert max(waits) == pytest.approx(stream.look_ahead)
+    assert stream.look_ahead <= 0.2
+
+
+@pytest.mark.parametrize("mask", ["learned", "snr"])
+def test_memory_is_constant(audio, mask):
+    stream, sizes = mdfront.Stream(mask=mask), []
+    stream.push(audio)
+    tracemalloc.start()
+    for _ in range(5):
+        stream.push(audio)
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[-1] - sizes[1] < 40_000  # Keeping the frames alone would take 150 kB.
+
+
+@pytest.mark.parametrize(("mask", "imputer"), [("learned", "learned"), ("snr", "soft-mean")])
+def test_it_cleans_also_after_silence_and_much_later(shared, mask, imputer):
+    speech = read_audio(sorted(shared.glob("data/librispeech/test/*"))[0])[:64000]
+    mixture = mix(speech, np.random.default_rng(0).standard_normal(len(speech)).astype(np.float32), 5)
+    clean, stream = mdfront.log_mel(speech), mdfront.Stream(mask=mask, imputer=imputer)
+    found = through(stream, np.concatenate([np.zeros(16000, np.float32), np.tile(mixture, 20)]))[100:]
+    for start in (0, 19 * 400):
+        error = np.abs(found[start:][: len(clean)] - clean).mean()
+        assert error < 0.7 * np.abs(mdfront.log_mel(mixture) - clean).mean()
+
+
+def test_the_first_frames_estimate_is_the_offline_one(noisy):
+    tracker = RunningNoise(10, first_frames=10)
+    found = [tracker(noisy[start : start + 4]) for start in range(0, 20, 4)]
+    np.testing.assert_allclose(found[-1], first_frames_noise(noisy, 10)[:4], atol=1e-4)
+
+
+def test_misuse_is_explained(audio, noisy):
+    with pytest.raises(mdfront.InputError, match="needs whole utterances"):
+        mdfront.Stream(imputer="sparse")
+    stream = mdfront.Stream()
+    first = stream.push(noisy[:50])
+    for chunk, complaint in ((audio, "both audio and frames"), (noisy[:, :9], "9 columns"), (noisy * np.nan, "nan")):
+        with pytest.raises(mdfront.InputError, match=complaint):
+            stream.push(chunk)
+    assert np.array_equal(np.concatenate([first, through(stream, noisy[50:])]), through(stream, noisy))
