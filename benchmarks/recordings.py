@@ -30,7 +30,7 @@ def surroundings(bench: Bench) -> None:
     script = bench.shared / "bench/surroundings.py"
     print_head("Front end", *bench_module(bench.shared, "surroundings").CASES)
     for title, options in rows.items():
-        command = [sys.executable, "-B", script, bench.work / "surroundings", "--", *options.split()]
+        command = [sys.executable, "-B", str(script), str(bench.work / "surroundings"), "--", *options.split()]
         lines = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()
         print_row(title, *(json.loads(line.split(maxsplit=1)[1])["all"] for line in lines))
 

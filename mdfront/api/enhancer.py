@@ -15,6 +15,7 @@ from mdfront.features.resynthesis import audio_config, headroom
 from mdfront.methods.chain import Chain
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.options import Options
+from mdfront.methods.settings import choose_settings
 from mdfront.models.model import Model
 
 
@@ -41,8 +42,9 @@ class Enhancer:
         variance: bool = False,
         check: bool = True,
     ) -> None:
-        self._chain = Chain(config, model, mask, imputer, options or Options(), variance, check)
-        self.config, self.mask, self.imputer = self._chain.config, self._chain.mask, self._chain.imputer
+        settings = choose_settings(config, model, mask, imputer, options or Options(), variance=variance)
+        self._chain = Chain(settings, check=check)
+        self.config, self.mask, self.imputer = settings.config, settings.mask, settings.imputer
 
     def __call__(
         self,

@@ -15,11 +15,13 @@ from mdfront.features.harmonics import WINDOW_SECONDS
 from mdfront.features.spectrum import frame_starts
 from mdfront.methods.chain import Chain
 from mdfront.methods.masks.noise import RunningNoise
-from mdfront.methods.observation import Observation, Prediction
+from mdfront.methods.observation import Observation, Past
 from mdfront.methods.options import Options
+from mdfront.methods.settings import choose_settings
 from mdfront.methods.table import IMPUTERS, MASKS, look_up, streaming
 from mdfront.models.model import Model
 from mdfront.network.base import LOOK_AHEAD, STRIDE
+from mdfront.network.prediction import Prediction
 from mdfront.network.running import NEEDED, RunningNetwork
 from mdfront.priors.level import RunningLevel
 
@@ -35,7 +37,7 @@ class _Utterance:
         self.network = RunningNetwork(chain.settings.network, self.config) if learned else None
         first_frames = options.noise_frames if options.noise_estimate == "first-frames" else None
         self.tracker = (
-            None if chain.mask in ("learned", "band") else RunningNoise(self.config.frame_shift, first_frames)
+            None if chain.settings.mask in ("learned", "band") else RunningNoise(self.config.frame_shift, first_frames)
         )
         self.level = RunningLevel()
         self.input, self.noisy, self.noise, self.predicted = Rows(), Rows(), Rows(), Rows()
@@ -66,6 +68,13 @@ class _Utterance:
         heard = self.network.network.listen(samples, frames, self.config) if self.network else None
         return analyse(samples, self.config, seed=frames.start, only=frames).log_mel, heard
 
+    def _past(self, first: int, last: int) -> Past:
+        noise = self.noise.between(first, last) if self.tracker else None
+        if not self.network:
+            return Past(self.level, noise)
+        fields = as_float32(self.predicted.between(first, last).transpose(1, 0, 2))
+        return Past(self.level, noise, Prediction(*fields))
+
     def _advance(self, stop: int, ended: bool) -> Array:
         noisy, heard = self._take(range(self.noisy.end, stop))
         self.noisy.append(noisy)
@@ -77,12 +86,9 @@ class _Utterance:
         first, last = max(0, self.done - self.reach), (self.predicted if self.network else self.noisy).end
         if (end := last if ended else last - self.reach) <= self.done:
             return noisy[:0]
-        window, memo = self.noisy.between(first, last), dict[str, object](level=self.level)
-        if self.tracker:
-            memo["noise"] = self.noise.between(first, last)
-        if self.network:
-            memo["prediction"] = Prediction(*as_float32(self.predicted.between(first, last).transpose(1, 0, 2)))
-        result = self.chain.apply(window, Observation(to_log_power(window, self.config), memo=memo)).log_mel
+        window = self.noisy.between(first, last)
+        observation = Observation(to_log_power(window, self.config), past=self._past(first, last))
+        result = self.chain.apply(window, observation).log_mel
         start, self.done = self.done, end
         return result[start - first : end - first]
 
@@ -116,10 +122,12 @@ class Stream:
                 able = ", ".join(streaming(table))
                 raise InputError(f"the {name} {kind} needs whole utterances. For a stream, choose one of {able}")
         options = options or Options()
-        self._chain = chain = Chain(config, model, mask, imputer, replace(options, causal=True))
-        self.config, self.mask, self.imputer = chain.config, chain.mask, chain.imputer
+        settings = choose_settings(config, model, mask, imputer, replace(options, causal=True))
+        self._chain = Chain(settings)
+        self.config, self.mask, self.imputer = settings.config, settings.mask, settings.imputer
         learned = "learned" in (self.mask, self.imputer)
-        self._plan = chain, learned, (reach := max(_REACH, 1 + (options.smoothing or 0)))
+        reach = max(_REACH, 1 + (options.smoothing or 0))
+        self._plan = self._chain, learned, reach
         self._utterance = _Utterance(*self._plan)
         frames = reach + _GROUP - 1 + (LOOK_AHEAD - NEEDED) * learned
         self.look_ahead = (frames * self.config.window_shift + self._utterance.margin) / self.config.sample_frequency

@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any, NoReturn, TypeVar
 
-from mdfront.io.kaldi.config import BOOLEANS, SETTINGS
+from mdfront.features.options import FLAGS
+from mdfront.io.kaldi.config import BOOLEANS
 
 Job = TypeVar("Job")
 
@@ -94,7 +95,7 @@ def add_config_options(group: Any) -> None:
         help="Kaldi fbank.conf or mfcc.conf (default: a data directory's own, else Kaldi's defaults). "
         "Its options, such as --num-mel-bins=40, also work here and overrule it",
     )
-    for name, default in SETTINGS.items():
+    for name, default in FLAGS.items():
         flag, kind = "--" + name.replace("_", "-"), _boolean if isinstance(default, bool) else str
         group.add_argument(flag, type=kind, action=_Setting, dest="settings", default=[], help=argparse.SUPPRESS)
 

@@ -3,8 +3,8 @@
 import argparse
 
 from mdfront.cli.arguments import Parser, add_flag, add_jobs_option, add_number, add_source_options, filled, within
-from mdfront.cli.choice import add_choice_options, choice_of, listing
 from mdfront.cli.logs import log
+from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS, SCORERS
 
 SUMMARY = "Recognise or align speech with a GMM system."
@@ -48,7 +48,7 @@ def add_arguments(parser: Parser) -> None:
     add_number(group, "--beam", 16.0, 0.01, 1e6, "drop paths that cost this much more than the best")
     add_number(group, "--max-active", 7000, 1, 2**31 - 1, "the most paths to keep")
     group.add_argument("--transcripts", metavar="FILE", help="align to the words of this Kaldi text file")
-    add_choice_options(parser)
+    add_method_options(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--ctm", metavar="FILE", help="also write each word's start and duration")
     group.add_argument("--alignments", metavar="FILE", help="also write each frame's transition id, as a text archive")
@@ -65,5 +65,5 @@ def run(args: argparse.Namespace) -> None:
     from mdfront.runs.source import SourceOptions
 
     source, system, scoring = filled(SourceOptions, args), filled(SystemOptions, args), filled(ScorerOptions, args)
-    job = filled(DecodeJob, args, source=source, choice=choice_of(args), system=system, scoring=scoring)
+    job = filled(DecodeJob, args, source=source, method=method_flags(args), system=system, scoring=scoring)
     log.info("decoded %s", decode_all(job))

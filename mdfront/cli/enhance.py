@@ -3,8 +3,8 @@
 import argparse
 
 from mdfront.cli.arguments import Parser, add_run_options, add_source_options, filled
-from mdfront.cli.choice import add_choice_options, choice_of, listing
 from mdfront.cli.logs import log
+from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Reconstruct the log-mel cells that noise has drowned."
@@ -26,7 +26,7 @@ def add_arguments(parser: Parser) -> None:
         "out", metavar="OUT", help="a wspecifier, a .wav or .flac file, or a new data directory if IN is one"
     )
     add_source_options(parser)
-    add_choice_options(parser)
+    add_method_options(parser)
     group = parser.add_argument_group("output")
     group.add_argument(
         "--output",
@@ -48,5 +48,5 @@ def run(args: argparse.Namespace) -> None:
     from mdfront.commands.enhance_audio import enhance_recordings, wants_audio
     from mdfront.runs.source import SourceOptions
 
-    job = filled(EnhanceJob, args, source=filled(SourceOptions, args), choice=choice_of(args))
+    job = filled(EnhanceJob, args, source=filled(SourceOptions, args), method=method_flags(args))
     log.info("enhanced %s", enhance_recordings(job) if wants_audio(job) else enhance_all(job))

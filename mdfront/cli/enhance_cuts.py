@@ -3,8 +3,8 @@
 import argparse
 
 from mdfront.cli.arguments import Parser, add_jobs_option
-from mdfront.cli.choice import add_choice_options, choice_of, listing
 from mdfront.cli.logs import log
+from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Enhance the features of a Lhotse manifest of cuts."
@@ -23,11 +23,11 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("storage", metavar="STORAGE", help="a new folder for the features")
     parser.add_argument("--config", metavar="FILE", help="the YAML of the Fbank behind them (default: Lhotse's)")
     add_jobs_option(parser)
-    add_choice_options(parser, sides=False)
+    add_method_options(parser, sides=False)
 
 
 def run(args: argparse.Namespace) -> None:
     from mdfront.corpora.cuts_file import enhance_manifest
 
-    count = enhance_manifest(args.cuts, args.out, args.storage, args.config, choice_of(args), args.jobs)
+    count = enhance_manifest(args.cuts, args.out, args.storage, args.config, method_flags(args), args.jobs)
     log.info("enhanced %d cuts", count)

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from mdfront.cli.arguments import Parser, add_flag, add_number, add_source_options, filled
-from mdfront.cli.choice import add_choice_options, listing
 from mdfront.cli.logs import log
+from mdfront.cli.method import add_method_options, listing
 from mdfront.cli.step import add_step_options, step_job
 from mdfront.methods.options import Options
 from mdfront.methods.table import IMPUTERS, MASKS
@@ -25,7 +25,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("feat_dir", metavar="FEAT-DIR", type=Path, nargs="?", help="default: DST-DATA/data")
     add_number(parser, "--nj", 4, 1, 100_000, "how many jobs")
     add_source_options(parser)
-    add_choice_options(parser)
+    add_method_options(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--output", choices=("fbank", "mfcc"), help="what to write (default: what was read)")
     add_flag(group, "--compress", "compress the features as Kaldi does", default=True)

@@ -3,8 +3,8 @@
 import argparse
 
 from mdfront.cli.arguments import Parser, add_jobs_option, add_number, add_source_options, filled
-from mdfront.cli.choice import add_choice_options, add_clean_option, choice_of, listing
 from mdfront.cli.logs import log
+from mdfront.cli.method import add_clean_option, add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Write one HTML page of a run: its summary, and the worst utterances to see and hear."
@@ -30,12 +30,12 @@ def add_arguments(parser: Parser) -> None:
     add_clean_option(group)
     add_jobs_option(group)
     add_source_options(parser)
-    add_choice_options(parser)
+    add_method_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from mdfront.commands.report import ReportJob, write_report
     from mdfront.runs.source import SourceOptions
 
-    job = filled(ReportJob, args, source=filled(SourceOptions, args), choice=choice_of(args))
+    job = filled(ReportJob, args, source=filled(SourceOptions, args), method=method_flags(args))
     log.info("reported on %s", write_report(job))

@@ -3,8 +3,8 @@
 import argparse
 
 from mdfront.cli.arguments import Parser, add_config_options, filled
-from mdfront.cli.choice import add_choice_options, choice_of, listing
 from mdfront.cli.logs import log
+from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS, streaming
 
 SUMMARY = "Enhance raw audio from standard input, and write each frame when it is ready."
@@ -31,10 +31,10 @@ def add_arguments(parser: Parser) -> None:
         default="text",
         help="of the frames: a line each, or little-endian values (default: text)",
     )
-    add_choice_options(parser, sides=False, live=True)
+    add_method_options(parser, sides=False, live=True)
 
 
 def run(args: argparse.Namespace) -> None:
     from mdfront.commands.stream import StreamJob, stream_all
 
-    log.info("enhanced %d frames", stream_all(filled(StreamJob, args, choice=choice_of(args))))
+    log.info("enhanced %d frames", stream_all(filled(StreamJob, args, method=method_flags(args))))

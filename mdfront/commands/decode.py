@@ -12,16 +12,18 @@ from mdfront.commands.recogniser import ALIGN_LEXICON, Recogniser, Result, Syste
 from mdfront.decoder.scorers.scorer import Heard, ScorerOptions
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
-from mdfront.io.kaldi.config import KaldiConfig, read_mel_config
+from mdfront.features.description import Description
+from mdfront.io.kaldi.config import read_mel_config
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import read_keyed, to_bytes, words_of
+from mdfront.methods.chain import Chain
 from mdfront.methods.options import Options
 from mdfront.methods.table import SCORERS
 from mdfront.runs.destination import Destination
-from mdfront.runs.front_end import Choice, FrontEnd
+from mdfront.runs.front_end import MethodFlags, chain_for, process
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
-from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.source import Source, SourceOptions, open_source
 from mdfront.runs.speakers import BySpeaker
 from mdfront.runs.utterances import Utterance, checked_log_mels
 
@@ -36,7 +38,7 @@ class DecodeJob:
     """The command line's flags of the same names."""
 
     source: SourceOptions
-    choice: Choice
+    method: MethodFlags
     system: SystemOptions
     scoring: ScorerOptions
     out: str
@@ -48,8 +50,8 @@ class DecodeJob:
     jobs: int
 
     def needs_front_end(self) -> bool:
-        choice, scorer = self.choice, self.system.scorer
-        asked = choice.mask or choice.imputer or choice.model or choice.sides or choice.options != Options()
+        method, scorer = self.method, self.system.scorer
+        asked = method.mask or method.imputer or method.model or method.sides or method.options != Options()
         needed = bool(asked or self.system.features_out or SCORERS[scorer].masked)
         if self.variance_in and (needed or scorer != "uncertainty"):
             raise InputError("--variance-in is for --scorer uncertainty on enhanced features, without mask options")
@@ -60,14 +62,14 @@ class DecodeJob:
 class _Listener:
     """Gives an utterance's key, its best clean estimate, and the observation, mask and variance that are needed."""
 
-    config: KaldiConfig
-    front: FrontEnd | None
+    description: Description
+    chain: Chain | None
     check: bool
     masked: bool
 
     def __call__(self, utterance: Utterance) -> tuple[str, Array, Array, Array, Array]:
-        if self.front:
-            result = self.front(utterance).result
+        if self.chain:
+            result = process(utterance, self.description, self.chain).result
             observed, mask = (result.observed, result.mask) if self.masked else (_NOTHING, _NOTHING)
             return (
                 utterance.key,
@@ -76,7 +78,7 @@ class _Listener:
                 mask,
                 _NOTHING if result.variance is None else result.variance,
             )
-        log_mel, variance = checked_log_mels(utterance, self.config, self.check)[0], _NOTHING
+        log_mel, variance = checked_log_mels(utterance, self.description, self.check)[0], _NOTHING
         if len(log_mel) and utterance.sides:
             origin, variance = utterance.sides["variance"]
             if variance.shape != log_mel.shape or not 0 <= variance.min() <= variance.max() <= _MAX_VARIANCE:
@@ -104,7 +106,7 @@ def _tasks(job: DecodeJob, waiting: BySpeaker, recogniser: Recogniser, tally: Ta
 
 class _Writer:
     def __init__(self, job: DecodeJob, source: Source, outputs: Outputs, words: dict[int, str]) -> None:
-        self.tally, self.words, self.mel, self.guessed = source.tally, words, source.config.features.mel, 0
+        self.tally, self.words, self.mel, self.guessed = source.tally, words, source.description.mel, 0
         self.text, self.alignments, self.ctm = (
             None if name is None else outputs.open(name) for name in (job.out, job.alignments, job.system.ctm)
         )
@@ -138,22 +140,23 @@ class _Writer:
 def decode_all(job: DecodeJob) -> Tally:
     tally, system, enhancing = Tally(job.skip_bad), job.system, job.needs_front_end()
     with ExitStack() as stack:
-        usual = read_mel_config(system.config_file) if system.config_file else job.choice.usual
-        source = Source(job.source, tally, stack, usual=usual)
-        front = FrontEnd.of(job.choice, source, system.scorer == "uncertainty") if enhancing else None
-        recogniser = Recogniser(system, replace(job.scoring, bounded=not front or front.bounded), source.described)
+        usual = read_mel_config(system.config_file) if system.config_file else job.method.usual
+        source = open_source(job.source, tally, stack, usual=usual)
+        chain = chain_for(job.method, source, variance=system.scorer == "uncertainty") if enhancing else None
+        bounded = chain is None or chain.settings.options.bounded
+        recogniser = Recogniser(system, replace(job.scoring, bounded=bounded), source.description.stated)
         pipeline, waiting = recogniser.pipeline, BySpeaker(source, job.utt2spk)
         log.info("the model gets %s", "log-mels" if pipeline.spectral else f"{pipeline.projection.shape[1]} cepstra")
         if pipeline.norm_means and not waiting.listed:
             log.warning("no --utt2spk: normalising each utterance by itself")
-        utterances = WithSides(source, {"variance": job.variance_in} if job.variance_in else job.choice.sides, stack)
-        named = [*system.files(), job.utt2spk, job.transcripts, job.choice.model]
+        utterances = WithSides(source, {"variance": job.variance_in} if job.variance_in else job.method.sides, stack)
+        named = [*system.files(), job.utt2spk, job.transcripts, job.method.model]
         writer = _Writer(
             job, source, stack.enter_context(Outputs(lambda: utterances.files() + named)), recogniser.words
         )
         masked = bool(system.features_out or SCORERS[system.scorer].masked)
         for key, log_mel, *rest in source.map(
-            _Listener(source.config, front, job.source.check, masked), job.jobs, utterances
+            _Listener(source.description, chain, job.source.check, masked), job.jobs, utterances
         ):
             if len(log_mel):
                 waiting.add(key, pipeline.stats(log_mel), log_mel, *rest)

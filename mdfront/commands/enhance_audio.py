@@ -12,6 +12,7 @@ import numpy as np
 from mdfront.arrays import Array, Signal
 from mdfront.commands.enhance import EnhanceJob
 from mdfront.errors import InputError, blaming
+from mdfront.features.description import Description
 from mdfront.features.resynthesis import audio_config, headroom
 from mdfront.io.audio.clips import SUFFIXES, Clip
 from mdfront.io.audio.writer import FORMATS, encode_blocks, subtype_for
@@ -20,10 +21,11 @@ from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.outputs import Outputs
 from mdfront.io.spool import gathered
 from mdfront.io.text import format_keyed, to_bytes
-from mdfront.runs.front_end import FrontEnd
+from mdfront.methods.chain import Chain
+from mdfront.runs.front_end import chain_for, process
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
-from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.source import Source, SourceOptions, open_source
 from mdfront.runs.utterances import Utterance
 
 log = logging.getLogger(__name__)
@@ -48,7 +50,8 @@ def _of_channel(side: object, channel: int) -> object:
 
 @dataclass(frozen=True)
 class _Worker:
-    front: FrontEnd
+    description: Description
+    chain: Chain
     kind: str
 
     def _channel(self, utterance: Utterance, clip: Clip, channels: int) -> tuple[Signal, int, int]:
@@ -59,8 +62,8 @@ class _Worker:
                 raise InputError(f"the audio has over {MAX_OUTPUT_SAMPLES} samples. Cut it into segments")
             sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
         decoded = replace(utterance, clip=clip, decoded=(samples, rate), sides=sides)
-        noisy, _, result = self.front(decoded, for_audio=True)
-        change = self.front.chain.change(noisy.log_mel, result)
+        noisy, _, result = process(decoded, self.description, self.chain, for_audio=True)
+        change = self.chain.change(noisy.log_mel, result)
         return gathered(change.applied(samples, rate)), change.output_rate(rate), len(noisy.log_mel)
 
     def __call__(self, utterance: Utterance) -> tuple[str, bytes, int]:
@@ -81,14 +84,17 @@ class _Worker:
 
 def _source_options(job: EnhanceJob) -> SourceOptions:
     """Any rate will do. The bands are the network's own, unless something else depends on them."""
-    settings, free = ["--allow-downsample=true", "--allow-upsample=true"], not (job.source.config or job.choice.usual)
-    if free and not job.choice.sides:
+    settings, free = (
+        ["--allow-downsample=true", "--allow-upsample=true"],
+        not (job.source.config or job.method.usual),
+    )
+    if free and not job.method.sides:
         usual = audio_config(16000)
         settings += [f"--num-mel-bins={usual.num_mel_bins}", f"--snip-edges={usual.snip_edges}"]
-    if free and job.choice.mask == "band":
+    if free and job.method.mask == "band":
         settings += ["--sample-frequency=16000"]
     settings += ["--dither=0", *job.source.settings]
-    return replace(job.source, input_type="audio", settings=settings, folder_config=bool(job.choice.sides))
+    return replace(job.source, input_type="audio", settings=settings, folder_config=bool(job.method.sides))
 
 
 def _check(job: EnhanceJob) -> None:
@@ -117,10 +123,11 @@ def enhance_recordings(job: EnhanceJob) -> Tally:
     _check(job)
     tally, kind = Tally(job.skip_bad), FORMATS.get(Path(job.out).suffix.lower())
     with ExitStack() as stack:
-        source = Source(_source_options(job), tally, stack, usual=job.choice.usual)
-        worker = _Worker(FrontEnd.of(job.choice, source, variance=False, lean=True), kind or "WAV")
-        utterances = WithSides(source, job.choice.sides, stack)
-        outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), job.choice.model]))
+        source = open_source(_source_options(job), tally, stack, usual=job.method.usual)
+        chain = chain_for(job.method, source, variance=False, lean=True)
+        worker = _Worker(source.description, chain, kind or "WAV")
+        utterances = WithSides(source, job.method.sides, stack)
+        outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), job.method.model]))
 
         def results() -> Iterator[tuple[str, bytes]]:
             for key, data, frames in source.map(worker, job.jobs, utterances):

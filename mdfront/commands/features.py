@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
 from mdfront.features.cepstra import add_deltas, apply_cmvn, cmvn_stats
-from mdfront.features.layout import pack
-from mdfront.io.kaldi.config import KaldiConfig
+from mdfront.features.description import Description
 from mdfront.io.outputs import Outputs
 from mdfront.runs.destination import Destination
 from mdfront.runs.progress import Tally
-from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.source import SourceOptions, open_source
 from mdfront.runs.speakers import BySpeaker
 from mdfront.runs.utterances import Utterance, log_mels_of
 
@@ -37,11 +36,12 @@ class FeaturesJob:
 
 @dataclass(frozen=True)
 class _Worker:
-    config: KaldiConfig
+    description: Description
 
     def __call__(self, utterance: Utterance) -> tuple[str, Array]:
         with blaming(utterance.origin, utterance.key):
-            return utterance.key, pack(log_mels_of(utterance, self.config)[0], self.config.features)
+            analysis, _ = log_mels_of(utterance, self.description)
+        return utterance.key, self.description.kind.compute(analysis)
 
 
 def _by_speaker(matrices: Matrices, waiting: BySpeaker, norm_vars: bool) -> Matrices:
@@ -57,10 +57,10 @@ def compute_all(job: FeaturesJob) -> Tally:
     if job.cmvn == "none" and job.norm_vars:
         raise InputError("--norm-vars needs the means too. Add --cmvn utterance or --cmvn speaker")
     with ExitStack() as stack:
-        source = Source(job.source, tally, stack, kind=job.type)
+        source = open_source(job.source, tally, stack, wanted=job.type)
         outputs = stack.enter_context(Outputs(lambda: [*source.files(), job.utt2spk]))
-        destination = Destination(job.out, source, source.config.features, outputs, job.compress)
-        matrices = source.map(_Worker(source.config), job.jobs)
+        destination = Destination(job.out, source, source.description.layout, outputs, job.compress)
+        matrices = source.map(_Worker(source.description), job.jobs)
         if job.cmvn == "utterance":
             matrices = ((key, apply_cmvn(matrix, cmvn_stats(matrix), job.norm_vars)) for key, matrix in matrices)
         elif job.cmvn == "speaker":

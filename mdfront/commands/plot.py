@@ -12,10 +12,10 @@ from mdfront.errors import InputError
 from mdfront.io.outputs import Outputs
 from mdfront.io.pictures import encode_picture, picture_format
 from mdfront.methods.table import MASKS, look_up
-from mdfront.runs.front_end import SIDE_MASKS, Choice, FrontEnd
+from mdfront.runs.front_end import SIDE_MASKS, MethodFlags, chain_for, clean_log_mels, process
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
-from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.source import SourceOptions, open_source
 
 log = logging.getLogger(__name__)
 
@@ -25,42 +25,46 @@ class PlotJob:
     """The command line's flags of the same names."""
 
     source: SourceOptions
-    choice: Choice
+    method: MethodFlags
     out: str
     utterance: str | None
     compare: Sequence[str]
     skip_bad: bool
 
 
-def _choices(job: PlotJob) -> list[Choice]:
+def _compared(job: PlotJob) -> list[MethodFlags]:
     """Each method that is compared reads only its own tables."""
-    choices = []
-    for method in job.compare:
-        mask, _, imputer = method.partition("+")
+    methods = []
+    for pair in job.compare:
+        mask, _, imputer = pair.partition("+")
         look_up(MASKS, mask, "mask")
-        sides = {name: table for name, table in job.choice.sides.items() if SIDE_MASKS.get(name, mask) == mask}
-        choices.append(replace(job.choice, mask=mask, imputer=imputer or job.choice.imputer, sides=sides))
-    return choices or [job.choice]
+        sides = {name: table for name, table in job.method.sides.items() if SIDE_MASKS.get(name, mask) == mask}
+        methods.append(replace(job.method, mask=mask, imputer=imputer or job.method.imputer, sides=sides))
+    return methods or [job.method]
 
 
 def plot_one(job: PlotJob) -> None:
     kind = picture_format(job.out)
     with ExitStack() as stack:
-        source = Source(job.source, Tally(job.skip_bad), stack, usual=job.choice.usual)
-        fronts = [FrontEnd.of(choice, source, variance=True) for choice in _choices(job)]
-        utterances = WithSides(source, job.choice.sides, stack)
-        sink = stack.enter_context(Outputs(lambda: [*utterances.files(), job.choice.model])).open(job.out)
+        source = open_source(job.source, Tally(job.skip_bad), stack, usual=job.method.usual)
+        chains = [(method, chain_for(method, source, variance=True)) for method in _compared(job)]
+        utterances = WithSides(source, job.method.sides, stack)
+        sink = stack.enter_context(Outputs(lambda: [*utterances.files(), job.method.model])).open(job.out)
         if not (utterance := next((item for item in utterances if job.utterance in (None, item.key)), None)):
             raise InputError(f"{source.name} lacks utterance {job.utterance or ''}. Choose one with --utterance")
         results = {}
-        for front in fronts:
-            noisy, _, results[front.title] = front(utterance)
+        for method, chain in chains:
+            own = {name: side for name, side in utterance.sides.items() if name in method.sides}
+            noisy, _, result = process(replace(utterance, sides=own), source.description, chain)
+            results[method.title(chain)] = result
         if not len(noisy.log_mel):
             raise InputError(f"{source.name}, utterance {utterance.key}: it has no frame. Choose another")
-        clean = front.clean(utterance, noisy.log_mel.shape)
-        title = f"utterance {utterance.key}" + f": {front.title}" * (len(results) == 1)
-        shown = results[front.title] if len(results) == 1 else results
-        figure = plot_utterance(noisy.log_mel, shown, front.chain.config, clean=clean, title=title)
+        clean = clean_log_mels(utterance, source.description, noisy.log_mel.shape)
+        title = f"utterance {utterance.key}"
+        if len(results) == 1:
+            title += f": {method.title(chain)}"
+        shown = result if len(results) == 1 else results
+        figure = plot_utterance(noisy.log_mel, shown, chain.config, clean=clean, title=title)
         sink.write(encode_picture(figure, kind))
     log.info("drew utterance %s", utterance.key)
 

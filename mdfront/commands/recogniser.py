@@ -15,14 +15,15 @@ from mdfront.decoder.search import Search
 from mdfront.decoder.spectra import LogMelView
 from mdfront.decoder.word_times import word_spans
 from mdfront.errors import InputError, blaming
+from mdfront.features.config import FeatureConfig
 from mdfront.features.extract import Analysis
-from mdfront.features.layout import pack
-from mdfront.io.kaldi.config import KaldiConfig, read_config
+from mdfront.features.kinds import kind_of
+from mdfront.io.kaldi.config import read_config
 from mdfront.io.kaldi.fst import read_graph
 from mdfront.io.kaldi.lexicon import read_align_lexicon, read_symbols
 from mdfront.io.kaldi.model import SYSTEM_FILES, read_acoustic_model, read_pipeline
 from mdfront.methods.table import SCORERS
-from mdfront.runs.configure import mfcc_layout, require_same_bands
+from mdfront.runs.layouts import mfcc_layout, require_same_bands
 
 log = logging.getLogger(__name__)
 
@@ -74,32 +75,32 @@ class Result(NamedTuple):
     filled: Array | None
 
 
-def _projection(options: SystemOptions, described: KaldiConfig, width: int) -> Array:
+def _projection(options: SystemOptions, stated: FeatureConfig, width: int) -> Array:
     """The matrix from log-mels to the model's statics."""
-    mel, file = described.features.mel, options.config_file
+    mel, file = stated.mel, options.config_file
     identity = np.eye(mel.num_mel_bins)
     if file and not options.mfcc_config and (own := read_config(file).features).kind == "fbank":
         require_same_bands(file, own.mel, mel)
         return identity
     spliced = (Path(options.system).parent / "final.mat").is_file()
-    if not (file or described.features.kind == "mfcc" or spliced or width % mel.num_mel_bins):
+    if not (file or stated.kind == "mfcc" or spliced or width % mel.num_mel_bins):
         return identity
-    layout = mfcc_layout(file, described.features)
+    layout = mfcc_layout(file, stated)
     if layout.use_energy:
         raise InputError(
             "MFCCs with --use-energy=true cannot be made from log-mels. "
             "Decode `mdfront enhance --output mfcc` with Kaldi"
         )
-    return pack(Analysis(identity.astype(np.float32)), layout).astype(np.float64)
+    return kind_of(layout).compute(Analysis(identity.astype(np.float32))).astype(np.float64)
 
 
 class Recogniser:
     """It pickles as its settings, and a worker process reads the files anew."""
 
-    def __init__(self, options: SystemOptions, scoring: ScorerOptions, described: KaldiConfig) -> None:
-        self.options, self.scoring, self.described = options, scoring, described
+    def __init__(self, options: SystemOptions, scoring: ScorerOptions, stated: FeatureConfig) -> None:
+        self.options, self.scoring, self.stated = options, scoring, stated
         self.model, self.words = read_acoustic_model(options.system), read_symbols(options.words)
-        projection = _projection(options, described, self.model.width)
+        projection = _projection(options, stated, self.model.width)
         self.pipeline = read_pipeline(Path(options.system).parent, projection, self.model.width)
         with blaming(options.system):
             self.scorer = SCORERS[options.scorer].load()(self.model, self.pipeline, scoring)
@@ -118,7 +119,7 @@ class Recogniser:
         self.spellings = read_align_lexicon(lexicon) if options.ctm and lexicon.is_file() else {}
 
     def __reduce__(self) -> Any:
-        return Recogniser, (self.options, self.scoring, self.described)
+        return Recogniser, (self.options, self.scoring, self.stated)
 
     def __call__(self, task: Task) -> Result:
         options, transitions, heard, search = self.options, self.model.transitions, task.heard, self.search

@@ -13,18 +13,20 @@ from mdfront.arrays import Array
 from mdfront.commands.score import checked_words
 from mdfront.decoder.word_errors import count_errors
 from mdfront.errors import InputError
+from mdfront.features.description import Description
 from mdfront.features.resynthesis import headroom
 from mdfront.io.audio.writer import encode_audio
 from mdfront.io.outputs import Outputs
 from mdfront.io.page import Example, encode_page
 from mdfront.io.pictures import encode_picture
 from mdfront.io.text import read_keyed
+from mdfront.methods.chain import Chain
 from mdfront.methods.masks.threshold import NATS_PER_DB
 from mdfront.methods.observation import RELIABLE, Enhanced
-from mdfront.runs.front_end import Choice, FrontEnd
+from mdfront.runs.front_end import MethodFlags, chain_for, clean_log_mels, process
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
-from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.source import SourceOptions, open_source
 from mdfront.runs.utterances import Utterance
 
 SHOWN_SECONDS = 30  # of each utterance, which keeps the page small
@@ -37,7 +39,7 @@ class ReportJob:
     """The command line's flags of the same names."""
 
     source: SourceOptions
-    choice: Choice
+    method: MethodFlags
     out: str
     worst: int
     text: str | None
@@ -61,11 +63,13 @@ class _Seen:
 
 @dataclass(frozen=True)
 class _Worker:
-    front: FrontEnd
+    description: Description
+    chain: Chain
 
     def __call__(self, utterance: Utterance) -> _Seen:
-        ((noisy, _), samples, result), config = self.front(utterance), self.front.chain.config
-        clean = self.front.clean(utterance, noisy.shape) if len(noisy) else None
+        analysis, samples, result = process(utterance, self.description, self.chain)
+        noisy, config = analysis.log_mel, self.chain.config
+        clean = clean_log_mels(utterance, self.description, noisy.shape) if len(noisy) else None
         sums = {"frames": len(noisy), "cells": noisy.size, "unreliable": (result.mask < RELIABLE).sum()}
         for name, matrix in () if clean is None else (("before", noisy), ("after", result.log_mel)):
             sums[f"squares {name}"] = np.square(matrix - clean).sum(dtype=float) * (1 if config.use_power else 4)
@@ -127,14 +131,14 @@ def _badness(sums: Sums) -> tuple[float, float, str]:
     return unreliable, 0, "the most unreliable cells"
 
 
-def _example(seen: _Seen, front: FrontEnd, transcripts: _Transcripts) -> Example:
-    config, sounds = front.chain.config, {}
+def _example(seen: _Seen, chain: Chain, transcripts: _Transcripts) -> Example:
+    config, sounds = chain.config, {}
     facts = _facts(seen.sums, config.frame_shift) | transcripts.facts(seen.key)
     if seen.sums["frames"] > len(seen.noisy):
         facts["Shown"] = f"the first {SHOWN_SECONDS} s"
     if seen.samples is not None:
         rate = round(config.sample_frequency)
-        after = np.concatenate(list(front.chain.change(seen.noisy, seen.result).applied(seen.samples, rate)))
+        after = np.concatenate(list(chain.change(seen.noisy, seen.result).applied(seen.samples, rate)))
         gain = headroom([seen.samples, after])
         sounds = {"Before": encode_audio(gain * seen.samples, rate), "After": encode_audio(gain * after, rate)}
     figure = plot_utterance(seen.noisy, seen.result, config, clean=seen.clean)
@@ -145,14 +149,15 @@ def write_report(job: ReportJob) -> Tally:
     require_matplotlib()
     tally, totals, worst = Tally(job.skip_bad), Counter[str](), list[tuple[tuple[float, float, str], str, _Seen]]()
     with ExitStack() as stack:
-        source = Source(job.source, tally, stack, usual=job.choice.usual)
-        front, transcripts = FrontEnd.of(job.choice, source, variance=True), _Transcripts(job, source.folder)
+        source = open_source(job.source, tally, stack, usual=job.method.usual)
+        chain = chain_for(job.method, source, variance=True)
+        transcripts = _Transcripts(job, source.folder)
         if source.has_audio:
             source.use_audio()
-        utterances = WithSides(source, job.choice.sides, stack)
-        outputs = Outputs(lambda: [*utterances.files(), job.choice.model, *transcripts.paths.values()])
+        utterances = WithSides(source, job.method.sides, stack)
+        outputs = Outputs(lambda: [*utterances.files(), job.method.model, *transcripts.paths.values()])
         sink = stack.enter_context(outputs).open(job.out)
-        for seen in source.map(_Worker(front), job.jobs, utterances):
+        for seen in source.map(_Worker(source.description, chain), job.jobs, utterances):
             if not len(seen.noisy):
                 tally.skip(f"{source.name}, utterance {seen.key}: it is shorter than one frame")
                 continue
@@ -163,11 +168,11 @@ def write_report(job: ReportJob) -> Tally:
                 worst, (_badness(seen.sums), seen.key, seen)
             )
         tally.close(source.name)
-        summary = {"Input": job.source.input, "Method": front.title, "Bands": str(front.chain.config)}
+        summary = {"Input": job.source.input, "Method": job.method.title(chain), "Bands": str(chain.config)}
         summary["Utterances"] = f"{tally.done:,}" + f", and {tally.skipped:,} skipped" * bool(tally.skipped)
-        summary |= _facts(dict(totals), front.chain.config.frame_shift)
+        summary |= _facts(dict(totals), chain.config.frame_shift)
         if not source.has_audio:
             summary["Audio"] = "none was given, so there are no players"
-        examples = [_example(seen, front, transcripts) for *_, seen in sorted(worst, reverse=True)]
+        examples = [_example(seen, chain, transcripts) for *_, seen in sorted(worst, reverse=True)]
         sink.write(encode_page(summary, f"The utterances with {worst[0][0][2]}", examples))
     return tally

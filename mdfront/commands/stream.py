@@ -9,14 +9,14 @@ import numpy as np
 from mdfront.api.streaming import Stream
 from mdfront.arrays import Array
 from mdfront.errors import InputError, NothingDoneError, blaming
+from mdfront.features.describe import describe
+from mdfront.features.description import Clues
 from mdfront.features.extract import Analysis
-from mdfront.features.layout import pack
 from mdfront.io.audio.clips import MAGIC
 from mdfront.io.inputs import open_input
-from mdfront.io.kaldi.config import read_config, read_settings
+from mdfront.io.kaldi.config import parse_flags, read_config_file
 from mdfront.io.outputs import Outputs
-from mdfront.runs.configure import inferred_config
-from mdfront.runs.front_end import Choice
+from mdfront.runs.front_end import MethodFlags
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ _READ_BYTES = 1 << 14
 class StreamJob:
     """The command line's flags of the same names."""
 
-    choice: Choice
+    method: MethodFlags
     config: Sequence[str]
     settings: Sequence[str]
     encoding: str
@@ -58,14 +58,14 @@ def _encoded(frames: Array, form: str) -> bytes:
 
 def stream_all(job: StreamJob) -> int:
     """Gives the count of frames."""
-    choice, total = job.choice, 0
-    if job.config:
-        layout = read_config(*job.config, flags=job.settings).features
-    else:
-        layout = inferred_config([], read_settings((), job.settings), None, choice.usual, False).features
+    method, total = job.method, 0
+    given = tuple(map(read_config_file, job.config))
+    description = describe(Clues(given=given, flags=parse_flags(job.settings), usual=method.usual))
+    log.info("standard input holds %s", description)
+    layout = description.layout
     if layout.use_energy:
         raise InputError("a stream has no energy column. Give --use-energy=false")
-    stream = Stream(layout.mel, model=choice.loaded, mask=choice.mask, imputer=choice.imputer, options=choice.options)
+    stream = Stream(layout.mel, model=method.loaded, mask=method.mask, imputer=method.imputer, options=method.options)
     stream.push(np.zeros(round(layout.mel.sample_frequency), np.float32))  # Loads the kernels before it matters.
     stream.finish()
     log.info("mask %s, imputer %s, look-ahead %.0f ms", stream.mask, stream.imputer, 1000 * stream.look_ahead)
@@ -78,7 +78,7 @@ def stream_all(job: StreamJob) -> int:
     with Outputs() as outputs:
         sink = outputs.open("-")
         for frames in filter(len, results()):
-            sink.write(_encoded(pack(Analysis(frames), layout), job.format), flush=True)
+            sink.write(_encoded(description.kind.compute(Analysis(frames)), job.format), flush=True)
             total += len(frames)
     if not total:
         raise NothingDoneError("standard input held less than a frame. Pipe raw audio into mdfront stream")

@@ -19,7 +19,7 @@ from mdfront.models.parts import NETWORKS, Part
 from mdfront.network.architectures import ARCHITECTURES, NEWEST
 from mdfront.priors.fitting.priors import ITERATIONS, PriorPlan, PriorTrainer
 from mdfront.runs.progress import Tally, progress_bar
-from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.source import Source, SourceOptions, open_source
 from mdfront.runs.utterances import checked_log_mels
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ def _set_aside(speech: list[Array]) -> tuple[list[Array], list[Array]]:
 
 def _start_of(job: TrainJob, source: Source) -> Start:
     """Also checks, before any long work, that training in noise is possible."""
-    config = source.config.features.mel
+    config = source.description.mel
     if job.steps and importlib.util.find_spec("torch") is None:
         raise InputError(
             "training the network needs torch. Install the extra mdfront[train], or skip it with --steps 0"
@@ -99,7 +99,9 @@ def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) ->
     listed = source.folder / "utt2spk" if source.folder else None
     speakers = read_speakers(listed) if speech and listed and listed.is_file() else {}
     check = source.options.check
-    for key, log_mel, samples in source.map(lambda item: (item.key, *checked_log_mels(item, source.config, check))):
+    for key, log_mel, samples in source.map(
+        lambda item: (item.key, *checked_log_mels(item, source.description, check))
+    ):
         if len(log_mel):
             priors.add(log_mel)
             source.tally.count(len(log_mel))
@@ -156,8 +158,8 @@ def _fit_in_noise(
 def train_all(job: TrainJob) -> Tally:
     tally, checkpoint = Tally(job.skip_bad), Path(f"{job.model}.checkpoint")
     with ExitStack() as stack:
-        source = Source(job.source, tally, stack)
-        config = source.config.features.mel
+        source = open_source(job.source, tally, stack)
+        config = source.description.mel
         sink = stack.enter_context(Outputs(lambda: [*source.files(), str(job.init)])).open(job.model)
         speech = None
         if job.noises:

@@ -14,15 +14,15 @@ from mdfront.decoder.training import Example, HmmPlan, train_hmm
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
 from mdfront.features.extract import Analysis
-from mdfront.features.layout import pack
+from mdfront.features.kinds import kind_of
 from mdfront.io.kaldi.config import format_config
 from mdfront.io.kaldi.lexicon import EPSILON, SILENCE, format_lexicon, format_symbols, read_lexicon
 from mdfront.io.kaldi.model_writer import encode_acoustic_model
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import read_keyed, words_of
-from mdfront.runs.configure import mfcc_layout
+from mdfront.runs.layouts import mfcc_layout
 from mdfront.runs.progress import Tally, progress_bar
-from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.source import Source, SourceOptions, open_source
 from mdfront.runs.speakers import BySpeaker
 from mdfront.runs.utterances import Utterance, checked_log_mels
 
@@ -56,8 +56,8 @@ def _layout(job: TrainHmmJob, source: Source) -> FeatureConfig:
     if job.type == "fbank":
         if job.mfcc_config:
             raise InputError("--mfcc-config is for --type mfcc. Leave out one of them")
-        return FeatureConfig(mel=source.config.features.mel)
-    if (layout := mfcc_layout(job.mfcc_config, source.described.features)).use_energy:
+        return FeatureConfig(mel=source.description.mel)
+    if (layout := mfcc_layout(job.mfcc_config, source.description.stated)).use_energy:
         raise InputError("mdfront's models have C0 in place of the energy. Put --use-energy=false in the config file")
     return layout
 
@@ -82,9 +82,11 @@ class _Corpus:
             raise InputError(f"{self.text} has no words. Give a Kaldi text file")
         self.lexicon = read_lexicon(job.lexicon) if job.lexicon else {word: [(word,)] for word in spoken}
         self.layout = layout = _layout(job, source)
-        projection = pack(Analysis(np.eye(layout.mel.num_mel_bins, dtype=np.float32)), layout)
+        projection = kind_of(layout).compute(Analysis(np.eye(layout.mel.num_mel_bins, dtype=np.float32)))
         norm_means = job.type == "mfcc" if job.norm_means is None else job.norm_means
-        self.pipeline = delta_pipeline(projection, layout.width * (1 + job.deltas), norm_means, norm_vars=False)
+        self.pipeline = delta_pipeline(
+            projection, kind_of(layout).width * (1 + job.deltas), norm_means, norm_vars=False
+        )
 
     def _checked(self, utterance: Utterance) -> tuple[str, Array]:
         with blaming(self.text, utterance.key):
@@ -92,7 +94,7 @@ class _Corpus:
                 raise InputError("it has no transcript. Add its words")
             if unknown := [word for word in self.transcripts[utterance.key] if word not in self.lexicon]:
                 raise InputError(f"the lexicon lacks {unknown[0]}. Add it, with its phones")
-        return utterance.key, checked_log_mels(utterance, self.source.config, self.job.source.check)[0]
+        return utterance.key, checked_log_mels(utterance, self.source.description, self.job.source.check)[0]
 
     def read(self) -> None:
         for key, log_mel in self.source.map(self._checked):
@@ -111,7 +113,8 @@ class _Corpus:
 def train_system(job: TrainHmmJob) -> Tally:
     tally = Tally(job.skip_bad)
     with ExitStack() as stack:
-        corpus, outputs = _Corpus(job, source := Source(job.source, tally, stack)), stack.enter_context(Outputs())
+        source = open_source(job.source, tally, stack)
+        corpus, outputs = _Corpus(job, source), stack.enter_context(Outputs())
         lexicon, folder = corpus.lexicon, outputs.new_folder(job.out)
         phones = _numbered({phone for ways in lexicon.values() for way in ways for phone in way}, job.silence)
         states = job.states or (_PHONE_STATES if job.lexicon else _WORD_STATES)

@@ -24,7 +24,7 @@ class Surroundings(NamedTuple):
 
 
 class AudioSample:
-    """A random choice of what it is shown, up to so many hours, as 16-bit samples at the network's rate."""
+    """A random method of what it is shown, up to so many hours, as 16-bit samples at the network's rate."""
 
     def __init__(self, hours: float, seed: int) -> None:
         self.room, self.rng = int(hours * 3600 * RATE), np.random.default_rng(seed)

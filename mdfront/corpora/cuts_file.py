@@ -12,7 +12,7 @@ from mdfront.errors import InputError, blaming
 from mdfront.io.inputs import open_file
 from mdfront.io.outputs import Outputs
 from mdfront.methods.options import Options
-from mdfront.runs.front_end import Choice
+from mdfront.runs.front_end import MethodFlags
 
 
 def _read_config(path: str) -> EnhancedFbankConfig:
@@ -23,15 +23,15 @@ def _read_config(path: str) -> EnhancedFbankConfig:
         return EnhancedFbank(EnhancedFbankConfig(**settings)).config
 
 
-def enhance_manifest(path: str, out: str, storage: str, config_file: str | None, choice: Choice, jobs: int) -> int:
+def enhance_manifest(path: str, out: str, storage: str, config_file: str | None, method: MethodFlags, jobs: int) -> int:
     """The command line's choices overrule those of the YAML. Gives the count of cuts."""
     config, usual = _read_config(config_file) if config_file else EnhancedFbankConfig(), asdict(Options())
-    options = config.options | {name: value for name, value in asdict(choice.options).items() if value != usual[name]}
-    named = {name: value for name in ("model", "mask", "imputer") if (value := getattr(choice, name))}
+    options = config.options | {name: value for name, value in asdict(method.options).items() if value != usual[name]}
+    named = {name: value for name in ("model", "mask", "imputer") if (value := getattr(method, name))}
     config, cuts = replace(config, options=options, **named), read_manifest(path, Cut)
     with Outputs(lambda: [path, config_file, config.model]) as outputs:
         sink = outputs.open(out)
         with blaming(path):
-            done = enhance_cuts(cuts, storage, config, use_audio=choice.use_audio, num_jobs=jobs)
+            done = enhance_cuts(cuts, storage, config, use_audio=method.use_audio, num_jobs=jobs)
         sink.write(encode_manifest(done, out))
     return len(done)

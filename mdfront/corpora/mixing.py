@@ -44,7 +44,7 @@ class MixJob:
 
 
 def _generator(*names: object) -> np.random.Generator:
-    """Each choice follows what it is for, so that no mixture depends on which others are made."""
+    """Each method follows what it is for, so that no mixture depends on which others are made."""
     return np.random.default_rng(list(hashlib.sha256(repr(names).encode()).digest()))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from mdfront.errors import InputError
+from mdfront.features.kinds import KINDS
 
 WINDOWS = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
 FILTERBANKS = ("mel", "gammatone")
@@ -112,7 +113,7 @@ class MelConfig:
 
 @dataclass(frozen=True, kw_only=True)
 class FeatureConfig:
-    """How log-mels are laid out in a stored matrix: as Kaldi's fbank, or as its MFCC."""
+    """How log-mels are laid out in a stored matrix: the options of every kind in `features.kinds`."""
 
     mel: MelConfig = field(default_factory=MelConfig)
     kind: str = "fbank"
@@ -125,15 +126,11 @@ class FeatureConfig:
     cepstral_lifter: float = 22.0
 
     def __post_init__(self) -> None:
-        _require(self.kind in ("fbank", "mfcc"), "the type must be fbank or mfcc")
+        _require(self.kind in KINDS, f"the type must be one of {', '.join(KINDS)}")
         _require(
             not self.cepstral_lifter or 0.01 <= self.cepstral_lifter <= 1e4,
             "--cepstral-lifter must be 0, or up to 10000",
         )
         _require(abs(self.energy_floor) <= 1e30, "--energy-floor must be under 1e30")
-        if self.kind == "mfcc":
+        if "num_ceps" in KINDS[self.kind].options:
             _require(1 <= self.num_ceps <= self.mel.num_mel_bins, "--num-ceps must lie in 1..--num-mel-bins")
-
-    @property
-    def width(self) -> int:
-        return self.num_ceps if self.kind == "mfcc" else self.mel.num_mel_bins + self.use_energy

@@ -5,12 +5,13 @@ the weights anew. Here they are packed once, and x86 multiplies twice as many 16
 floats in a cycle. Values keep 11 bits, about what the stored weights have.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from llvmlite import binding, ir
+from numba import config, types
 
 from mdfront.arrays import Array, as_float32
 from mdfront.kernels.jit import inline, intrinsic, kernel
@@ -57,6 +58,35 @@ def _multiply_pairs(builder: Any, a: Any, b: Any) -> Any:
     return builder.add(*(builder.shuffle_vector(products, products, pick) for pick in picks))
 
 
+def _variable(builder: Any, first: Any) -> Any:
+    """Made in the entry block, where LLVM turns it into a register."""
+    with builder.goto_entry_block():
+        builder.position_at_start(builder.block)
+        slot = builder.alloca(first.type)
+    builder.store(first, slot)
+    return slot
+
+
+@contextmanager
+def _counting(builder: Any, count: Any) -> Iterator[Any]:
+    """Repeats what is emitted inside it, at least once, and gives the round's number."""
+    counter, body = _variable(builder, count.type(0)), builder.append_basic_block()
+    builder.branch(body)
+    builder.position_at_end(body)
+    number = builder.load(counter)
+    yield number
+    following, end = builder.add(number, count.type(1)), builder.append_basic_block()
+    builder.store(following, counter)
+    builder.cbranch(builder.icmp_signed("<", following, count), body, end)
+    builder.position_at_end(end)
+
+
+def _has_avx512() -> bool:
+    """Whether Numba compiles for it."""
+    chosen = config.CPU_FEATURES  # type: ignore[attr-defined]
+    return "+avx512bw" in (binding.get_host_cpu_features().flatten() if chosen is None else chosen)
+
+
 def _tile(rows: int, count: int) -> Any:
     """An intrinsic for `rows` rows of `count` panels. Its sums stay in registers, which Numba's loops cannot arrange.
 
@@ -85,11 +115,11 @@ def _tile(rows: int, count: int) -> Any:
 
         def block(offsets: range, columns: range) -> None:
             numbers = [builder.add(first_row, size(offset)) for offset in offsets]
-            sums = [[cgutils.alloca_once_value(builder, ints(None)) for _ in columns] for _ in numbers]
-            with cgutils.for_range(builder, pairs) as loop:
-                weights = [weights_at(loop.index, column) for column in columns]
+            sums = [[_variable(builder, ints(None)) for _ in columns] for _ in numbers]
+            with _counting(builder, pairs) as pair:
+                weights = [weights_at(pair, column) for column in columns]
                 for row, totals in zip(numbers, sums, strict=True):
-                    value = _splat(builder, builder.load(builder.gep(x.data, [index(row, pairs, loop.index)])))
+                    value = _splat(builder, builder.load(builder.gep(x.data, [index(row, pairs, pair)])))
                     for weight, total in zip(weights, totals, strict=True):
                         builder.store(builder.add(builder.load(total), _multiply_pairs(builder, value, weight)), total)
             for row, totals in zip(numbers, sums, strict=True):
@@ -101,7 +131,7 @@ def _tile(rows: int, count: int) -> Any:
                     builder.store(builder.fadd(value, offset), vector(out, index(row, width, place), floats), align=4)
 
         # Only AVX-512 has registers enough for a whole tile.
-        whole = "+avx512bw" in context.codegen().magic_tuple()[2]
+        whole = _has_avx512()
         height, breadth = (rows, count * PANEL) if whole else (min(rows, 4), _LANES if rows > 1 else PANEL)
         for top in range(0, rows, height):
             for left in range(0, count * PANEL, breadth):
@@ -129,7 +159,7 @@ def rounded(value: float) -> int:
 def dense(x: Array, panels: Array, scales: Array, bias: Array, relu: bool) -> Array:
     """x @ weights.T + bias for `pack`ed weights, and its positive part if `relu`."""
     rows, inputs = x.shape
-    if inputs != 2 * panels.shape[1] or len(scales) != PANEL * len(panels) or len(bias) != len(scales):
+    if not inputs or inputs != 2 * panels.shape[1] or len(scales) != PANEL * len(panels) or len(bias) != len(scales):
         raise ValueError("the weights do not fit the input")
     whole, row_scales = np.empty((rows, inputs), np.int16), np.empty(rows, np.float32)
     for t in span(rows):

@@ -1,7 +1,6 @@
 """The decorators behind every Numba kernel."""
 
 import contextlib
-import hashlib
 import logging
 import os
 from collections.abc import Callable
@@ -10,7 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.extending
 from numba.core import event
-from numba.core.caching import IndexDataCacheFile
+
+from mdfront.kernels.shared_cache import share_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,19 +20,6 @@ _FAST_MATHS = {"nnan", "ninf", "nsz", "contract", "reassoc"}
 
 # Kernels are serial: threads inside a pool of processes slow it or abort it.
 _OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATHS, "error_model": "numpy", "nogil": True}
-
-
-class _SharedCacheFile(IndexDataCacheFile):
-    """Numba numbers a kernel's files as they come, so jobs that start together can give two entries one file.
-
-    Here a file is named for its entry. A race then costs at worst a second compilation, also on NFS.
-    """
-
-    def save(self, key: Any, data: Any) -> None:
-        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:12], 16))
-        with contextlib.suppress(OSError):  # A full disk is no reason to fail.
-            self._save_data(name, data)
-            self._save_index(self._load_index() | {key: name})
 
 
 class _Announcer(event.Listener):
@@ -55,10 +42,9 @@ event.register("numba:compile", _Announcer())
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk where some folder is writable."""
     if not os.environ.get("MDFRONT_NO_CACHE"):
-        # Numba found no writable folder, or keeps its cache in some other way.
-        with contextlib.suppress(RuntimeError, AttributeError):
+        with contextlib.suppress(RuntimeError):  # Numba found no writable folder.
             cached = numba.njit(cache=True, **_OPTIONS)(function)
-            cached._cache._cache_file.__class__ = _SharedCacheFile  # type: ignore[attr-defined]
+            share_cache(cached)
             return cast(Function, cached)
     return cast(Function, numba.njit(**_OPTIONS)(function))
 

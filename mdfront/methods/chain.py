@@ -1,8 +1,6 @@
-"""A mask and an imputer, put together."""
+"""A mask and an imputer, put together and run over one utterance."""
 
-import logging
-import os
-from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,44 +8,19 @@ from numpy.typing import ArrayLike
 
 from mdfront.arrays import Array, Signal
 from mdfront.errors import InputError
-from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import live_bands, to_log_power
 from mdfront.features.plausibility import checked_mask, checked_matrix, require_log_mels
 from mdfront.features.resynthesis import Change
 from mdfront.features.scenes import find_scenes
-from mdfront.io.model_file import load_model
 from mdfront.kernels.smoothing import smooth
 from mdfront.methods.masks.threshold import subtract_noise
 from mdfront.methods.observation import Enhanced, Evidence, Mask, Observation
-from mdfront.methods.options import Options
 from mdfront.methods.settings import Settings
-from mdfront.methods.table import IMPUTERS, MASKS, look_up
-from mdfront.models.model import Model, why_not_general
-from mdfront.models.parts import NETWORKS
-
-log = logging.getLogger(__name__)
+from mdfront.methods.table import IMPUTERS, MASKS
 
 # Frames. Both are multiples of the network's blocks, so that its result is the same as in one piece.
 PIECE, OVERLAP = 24_000, 800
-_UNBOUNDED_IMPUTER = "cluster"
 _FRAME_SLACK = 2  # frames by which audio and features may differ, as rounded segment times make them
-
-
-def _choose_methods(
-    mask: str | None, imputer: str | None, model: Model, config: MelConfig, options: Options
-) -> tuple[str, str, Options]:
-    """The network by default, unless the user's model has only priors: those are then there to be used."""
-    has_network = NETWORKS[options.causal] in model.parts
-    partner = look_up(IMPUTERS, imputer, "imputer").partner if imputer else None
-    mask = mask or partner or ("learned" if has_network or not why_not_general(config) else "snr")
-    if look_up(MASKS, mask, "mask").unbounded:
-        options = replace(options, bounded=False)
-    if options.bounded:
-        return mask, imputer or ("learned" if has_network else "soft-mean"), options
-    if imputer and not IMPUTERS[imputer].unbounded:
-        log.warning("the %s imputer never exceeds the observation; %s takes its place", imputer, _UNBOUNDED_IMPUTER)
-        imputer = None
-    return mask, imputer or _UNBOUNDED_IMPUTER, options
 
 
 class _Utterance(NamedTuple):
@@ -66,26 +39,19 @@ def _joined(results: list[Enhanced]) -> Enhanced:
 
 
 class Chain:
-    """What `Enhancer` and `Stream` share. If `lean`, a long recording's result lacks `mask` and `observed`."""
+    """If `check`, it refuses what cannot be log-mels. If `lean`, a long recording's result lacks `mask` and `observed`.
 
-    def __init__(
-        self,
-        config: MelConfig | None,
-        model: Model | str | os.PathLike[str] | None,
-        mask: str | None,
-        imputer: str | None,
-        options: Options,
-        variance: bool = False,
-        check: bool = True,
-        lean: bool = False,
-    ) -> None:
-        model = model if isinstance(model, Model) else load_model(model)
-        self.config = config or (None if model.general else model.config) or MelConfig()
-        model.require_fit(self.config)
-        self.mask, self.imputer, options = _choose_methods(mask, imputer, model, self.config, options)
-        self.settings, self.check, self.lean = Settings(self.config, model, options, variance), check, lean
-        self._estimate_mask = MASKS[self.mask].load()(self.settings)
-        self._impute = IMPUTERS[self.imputer].load()(self.settings)
+    It pickles as its settings, and a worker process builds it anew.
+    """
+
+    def __init__(self, settings: Settings, *, check: bool = True, lean: bool = False, use_audio: bool = True) -> None:
+        self.settings, self.config = settings, settings.config
+        self.check, self.lean, self.use_audio = check, lean, use_audio
+        self._estimate_mask = MASKS[settings.mask].load()(settings)
+        self._impute = IMPUTERS[settings.imputer].load()(settings)
+
+    def __reduce__(self) -> Any:
+        return partial(Chain, check=self.check, lean=self.lean, use_audio=self.use_audio), (self.settings,)
 
     def change(self, noisy: Array, result: Enhanced) -> Change:
         return Change(noisy, result.log_mel, self.config, self.settings.options.strength, self.settings.options.bounded)
@@ -118,14 +84,16 @@ class Chain:
 
     def apply(self, noisy: Array, observation: Observation, mask: Array | None = None) -> Enhanced:
         """`observation` holds the log powers of `noisy`."""
-        found, options = self._estimate_mask(observation) if mask is None else Mask(mask), self.settings.options
-        values = observation.noisy
+        found = self._estimate_mask(observation) if mask is None else Mask(mask)
+        options, values = self.settings.options, observation.noisy
         if options.subtract and found.cleaned is not None:
             values = found.cleaned
         elif options.subtract and found.noise is not None:
             values = subtract_noise(values, found.noise, found.reliability)
-        estimate = self._impute(evidence := Evidence(values, found.reliability, observation))
-        mean, variance = estimate.mean, estimate.variance if self.settings.variance else None
+        evidence = Evidence(values, found.reliability, observation, found.learned, found.particles)
+        estimate = self._impute(evidence)
+        mean = estimate.mean
+        variance = estimate.variance if self.settings.variance else None
         passes = found.smoothing if options.smoothing is None else options.smoothing
         if passes and not estimate.smooth:
             mean = values + smooth(mean - values, passes) * (found.reliability < 1)
@@ -149,7 +117,7 @@ class Chain:
     def _works_by_scene(self, utterance: _Utterance) -> bool:
         """The network needs no scenes, and the published noise estimate is of an utterance's first frames."""
         options = self.settings.options
-        if self.imputer == "learned" and (self.mask == "learned" or "mask" in utterance.sides):
+        if self.settings.imputer == "learned" and (self.settings.mask == "learned" or "mask" in utterance.sides):
             return False
         return options.scenes and options.noise_estimate != "first-frames"
 
@@ -161,7 +129,7 @@ class Chain:
         return _joined([self._scene(utterance, rows[scene.start : scene.stop]) for scene in scenes])
 
     def __call__(
-        self, log_mel: ArrayLike, audio: Signal | None, seed: int, for_audio: bool = False, **given: ArrayLike | None
+        self, log_mel: ArrayLike, audio: Signal | None, seed: int, *, for_audio: bool = False, **given: ArrayLike | None
     ) -> Enhanced:
         """One utterance. A long one goes through in overlapping pieces, so that only the result grows with it.
 
@@ -172,6 +140,8 @@ class Chain:
             return Enhanced(noisy.copy(), noisy.copy(), noisy.copy(), noisy.copy() if variance else None)
         if self.check:
             require_log_mels(noisy)
+        if not self.use_audio:
+            audio = None
         if audio is not None:
             self._require_span(audio, frames)
         sides = {name: checked_side(name, side, noisy.shape) for name, side in given.items() if side is not None}

@@ -1,11 +1,23 @@
 """The values that pass between masks and imputers."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from mdfront.arrays import Array
+from mdfront.features.config import MelConfig
+from mdfront.network.prediction import Prediction
+from mdfront.priors.level import speech_level
 
 RELIABLE = 0.5  # where a soft mask is cut, for what needs a hard one
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a stream has worked out from frames that the observation no longer holds."""
+
+    level: Callable[[Array, MelConfig, Array], float] = speech_level
+    noise: Array | None = None
+    learned: Prediction | None = None
 
 
 @dataclass(frozen=True)
@@ -19,8 +31,7 @@ class Observation:
     denoised: Array | None = None
     seed: int = 0
     for_audio: bool = False  # whether the result is to become a waveform
-    # Work that a mask and an imputer share. A stream puts here what needs the past: prediction, noise and level.
-    memo: dict[str, Any] = field(default_factory=dict)
+    past: Past = Past()
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,8 @@ class Mask:
     noise: Array | None = None  # the estimator's idea of the noise, for subtraction
     smoothing: int = 0  # the default of the option of this name
     cleaned: Array | None = None  # the estimator's own clean estimate, which takes the place of subtraction
+    learned: Prediction | None = None  # the network's work and the particle filter's, which an imputer need not redo
+    particles: Prediction | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,12 @@ class Evidence:
     values: Array  # the clean value where reliable, and its upper bound where not
     reliability: Array
     observation: Observation
+    learned: Prediction | None = None  # from the mask
+    particles: Prediction | None = None
+
+    def level(self, config: MelConfig) -> float:
+        """Of the speech; in a stream, of the speech so far."""
+        return self.observation.past.level(self.values, config, self.reliability)
 
 
 @dataclass(frozen=True)
@@ -45,14 +64,6 @@ class Estimate:
     mean: Array
     variance: Array | None = None
     smooth: bool = False  # whether it needs no smoothing, whatever the mask
-
-
-class Prediction(NamedTuple):
-    """From a method that is a mask and an imputer in one."""
-
-    mean: Array
-    variance: Array
-    reliability: Array
 
 
 @dataclass(frozen=True)

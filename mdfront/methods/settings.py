@@ -1,13 +1,23 @@
-"""What every mask and imputer is built from."""
+"""What every mask and imputer is built from, with the defaults filled in."""
 
-from dataclasses import dataclass
+import logging
+import os
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
+from mdfront.io.model_file import load_model
 from mdfront.methods.options import Options
-from mdfront.models.model import Model
+from mdfront.methods.table import IMPUTERS, MASKS, look_up
+from mdfront.models.model import Model, why_not_general
+from mdfront.models.parts import NETWORKS
 from mdfront.network.base import Network
+
+log = logging.getLogger(__name__)
+
+_UNBOUNDED_IMPUTER = "cluster"
 
 
 @dataclass(frozen=True)
@@ -15,7 +25,12 @@ class Settings:
     config: MelConfig
     model: Model
     options: Options
+    mask: str = "learned"
+    imputer: str = "learned"
     variance: bool = False  # whether the imputer must give one
+
+    def __reduce__(self) -> Any:
+        return Settings, tuple(getattr(self, field.name) for field in fields(self))  # without the packed network
 
     @cached_property
     def network(self) -> Network:
@@ -28,3 +43,44 @@ class Settings:
                 "Leave out --dereverberate, or train the model again without --init"
             )
         return network
+
+
+def _choose_methods(
+    mask: str | None, imputer: str | None, model: Model, config: MelConfig, options: Options
+) -> tuple[str, str, Options]:
+    """The network by default, unless the user's model has only priors: those are then there to be used."""
+    has_network = NETWORKS[options.causal] in model.parts
+    partner = look_up(IMPUTERS, imputer, "imputer").partner if imputer else None
+    mask = mask or partner or ("learned" if has_network or not why_not_general(config) else "snr")
+    if look_up(MASKS, mask, "mask").unbounded:
+        options = replace(options, bounded=False)
+    if options.bounded:
+        return mask, imputer or ("learned" if has_network else "soft-mean"), options
+    if imputer and not IMPUTERS[imputer].unbounded:
+        log.warning("the %s imputer never exceeds the observation; %s takes its place", imputer, _UNBOUNDED_IMPUTER)
+        imputer = None
+    return mask, imputer or _UNBOUNDED_IMPUTER, options
+
+
+def _default_config(model: Model) -> MelConfig:
+    if model.general or model.config is None:
+        return MelConfig()
+    return model.config
+
+
+def choose_settings(
+    config: MelConfig | None,
+    model: Model | str | os.PathLike[str] | None,
+    mask: str | None,
+    imputer: str | None,
+    options: Options,
+    *,
+    variance: bool = False,
+) -> Settings:
+    """From what a user named. Each None takes its default."""
+    if not isinstance(model, Model):
+        model = load_model(model)
+    config = config or _default_config(model)
+    model.require_fit(config)
+    mask, imputer, options = _choose_methods(mask, imputer, model, config, options)
+    return Settings(config, model, options, mask, imputer, variance)

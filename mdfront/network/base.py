@@ -8,9 +8,9 @@ import numpy as np
 
 from mdfront.arrays import Array, Signal, as_float32
 from mdfront.features.config import MelConfig
-from mdfront.methods.observation import Prediction
 from mdfront.network.grid import Adapter, adapter_for
 from mdfront.network.kernels import read_out
+from mdfront.network.prediction import Prediction
 
 STRIDE = 4  # frames in one step of the recurrent layers
 LOOK_AHEAD = 8  # frames that a causal network's convolutions and folds may reach forward

@@ -14,7 +14,7 @@ from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.smoothing import smooth
 from mdfront.kernels.special import f32
-from mdfront.methods.observation import Prediction
+from mdfront.network.prediction import Prediction
 
 REACH = 7  # frames on each side
 

@@ -10,7 +10,6 @@ from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import band_centres, live_bands, white_response
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.special import exp, f32
-from mdfront.methods.observation import Evidence
 
 _VOICE_BAND = (250, 3400)  # Hz; every channel passes these, and rumble does not reach them
 _UNRELIABLE_WEIGHT = 0.01  # so that an utterance without a reliable cell has a level too
@@ -65,9 +64,3 @@ class RunningLevel:
             self.least = speech_level(log_power, config) + _HEADROOM
         self.least -= 1 / _MEMORY
         return float(max(self.level, self.least))
-
-
-def level_of(evidence: Evidence, config: MelConfig) -> float:
-    """In a stream, that of the speech so far."""
-    measure = evidence.observation.memo.get("level", speech_level)
-    return measure(evidence.values, config, evidence.reliability)

@@ -15,6 +15,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Protocol, TypeVar
 
 from mdfront.errors import InputError
+from mdfront.runs.dead_pool import release
 
 
 class Sized(Protocol):
@@ -63,8 +64,7 @@ def worker_pool(jobs: int, work: Callable[[Any], Any] | None = None) -> Iterator
     except BaseException as error:
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
-        with contextlib.suppress(AttributeError, OSError):  # Before Python 3.11.5, a send to dead workers never ends.
-            pool._call_queue._reader.close()  # type: ignore[attr-defined]
+        release(pool)
         if isinstance(error, BrokenProcessPool):
             raise InputError("a worker was killed, perhaps for lack of memory. Run again with fewer --jobs") from None
         raise

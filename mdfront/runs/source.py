@@ -1,4 +1,4 @@
-"""The input of a run: what it holds, and the configuration behind it."""
+"""The input of a run. It only reads: `features.describe` decides what was read."""
 
 import itertools
 import logging
@@ -11,13 +11,14 @@ from typing import Any
 
 from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
-from mdfront.features.layout import is_invertible
+from mdfront.features.describe import describe
+from mdfront.features.description import Clues, Description
+from mdfront.features.options import merged
 from mdfront.io.audio.clips import holds_audio
-from mdfront.io.kaldi.config import KaldiConfig, read_config, read_settings
+from mdfront.io.kaldi.config import parse_flags, read_config_file
 from mdfront.io.kaldi.data_dir import find_config
 from mdfront.io.kaldi.specifiers import is_specifier, parse_rspecifier
 from mdfront.io.kaldi.tables import MatrixTable
-from mdfront.runs.configure import PREVIEW_FRAMES, check_corpus, inferred_config, stored_config
 from mdfront.runs.parallel import Result, ordered_map
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.recordings import Recordings
@@ -25,7 +26,7 @@ from mdfront.runs.utterances import Utterance
 
 log = logging.getLogger(__name__)
 
-_PREVIEW_UTTERANCES = 200
+_SAMPLE_FRAMES, _SAMPLE_UTTERANCES, _SAMPLE_RECORDINGS = 20_000, 200, 10
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,21 @@ class SourceOptions:
     input: str
     config: Sequence[str] = ()
     settings: Sequence[str] = ()  # Kaldi's feature options, as --name=value
-    input_type: str | None = None  # "audio", "fbank" or "mfcc"; None finds out
+    input_type: str | None = None  # "audio" or a kind of features; None finds out
     audio: str | None = None
     segments: str | None = None
     channel: int | None = None
     check: bool = True
     folder_config: bool = True  # whether a data directory's own config counts
+
+    @property
+    def folder(self) -> Path | None:
+        return Path(self.input) if not is_specifier(self.input) and Path(self.input).is_dir() else None
+
+    def in_folder(self, name: str) -> Path | None:
+        """A file of the data directory, if there is one."""
+        path = self.folder and self.folder / name
+        return path if path and path.is_file() else None
 
 
 def _attempt(work: Callable[[Any], Result], item: Any) -> Result | InputError:
@@ -50,115 +60,95 @@ def _attempt(work: Callable[[Any], Result], item: Any) -> Result | InputError:
         return error
 
 
+def _feature_table(options: SourceOptions) -> str | None:
+    """The rspecifier of the stored features that are to be read."""
+    name, input_type = options.input, options.input_type
+    if options.folder:
+        listed = options.in_folder("feats.scp")
+        return f"scp:{listed}" if listed and input_type != "audio" else None
+    if not is_specifier(name):
+        if name.endswith((".ark", ".scp", "|")) or (name == "-" and input_type != "audio"):
+            parse_rspecifier(name)  # explains the form
+        return None
+    if input_type == "audio" or (input_type is None and holds_audio(name)):
+        return None
+    return name
+
+
 class Source:
-    """Utterances with features, audio or both.
+    """Utterances with features, audio or both. `open_source` makes one."""
 
-    `config` says how features are stored, or are to be computed. `described` is the config file
-    as written, which differs when log-mels come with an mfcc.conf. `kind` overrules the file's own
-    kind, and `usual` stands in where there is no file.
-    """
+    description: Description
 
-    def __init__(
-        self,
-        options: SourceOptions,
-        tally: Tally,
-        stack: ExitStack,
-        kind: str | None = None,
-        usual: MelConfig | None = None,
-    ) -> None:
-        self.options, self.tally, self.stack, name = options, tally, stack, options.input
-        self.folder = Path(name) if not is_specifier(name) and Path(name).is_dir() else None
-        found = find_config(self.folder, kind) if self.folder and options.folder_config and not options.config else None
-        self.config_files: Sequence[Path | str] = [found] if found else options.config
-        kind = kind or ("mfcc" if options.input_type == "mfcc" else None)
-        given = read_config(*self.config_files, flags=options.settings, kind=kind) if self.config_files else None
-        if options.input_type == "mfcc" and not (given or options.settings):
-            raise InputError("MFCCs cannot be read without their settings. Give their mfcc.conf with --config")
-        self.channel = given.channel if options.channel is None and given and given.channel >= 0 else options.channel
-        self.table = self._open_features(given)
+    def __init__(self, options: SourceOptions, tally: Tally, stack: ExitStack, channel: int | None) -> None:
+        self.options, self.tally, self.stack, self.channel = options, tally, stack, channel
+        self.folder, self.name = options.folder, options.input
+        self.table: MatrixTable | None = None
         self.recordings: Recordings | None = None
-        if self.table is None:
-            if options.audio and not self.folder:
-                raise InputError(f"{name} is audio already, and --audio is for stored features. Leave it out")
-            self._open_audio(options.audio or (None if self.folder else name))
-        self.name = self.table.name if self.table else self._audio.name
-        table = self.table or self._audio.table
-        tally.skip_bad |= bool(table and "p" in table.spec.flags)
-        self._stream = self._read()
-        self._preview = preview = self._read_preview()
-        self.described = given or inferred_config(
-            preview, read_settings((), options.settings), kind, usual, options.check
-        )
-        self.config = stored_config(self.described, preview, options.input_type) if self.table else self.described
-        if options.check:
-            check_corpus(preview, self.config.features)
-
-    @property
-    def _audio(self) -> Recordings:
-        assert self.recordings
-        return self.recordings
+        self.config_files: list[str] = []
+        self._stream: Iterator[Utterance] = iter(())
+        self._ahead: list[Utterance] = []
 
     @property
     def has_audio(self) -> bool:
-        return bool(self.recordings or self.options.audio or (self.folder and (self.folder / "wav.scp").is_file()))
+        return bool(self.recordings or self.options.audio or self.options.in_folder("wav.scp"))
 
-    def _open_features(self, given: KaldiConfig | None) -> MatrixTable | None:
-        name, wanted = self.options.input, self.options.input_type
-        if self.folder is None:
-            if not is_specifier(name):
-                if name.endswith((".ark", ".scp", "|")) or (name == "-" and wanted != "audio"):
-                    parse_rspecifier(name)  # explains the form
-                return None
-            if wanted == "audio" or (wanted is None and holds_audio(name)):
-                return None
-            return self.stack.enter_context(MatrixTable(name))
-        if wanted == "audio" or not (self.folder / "feats.scp").is_file():
-            return None
-        if wanted is None and given and not is_invertible(given.features) and (self.folder / "wav.scp").is_file():
-            with MatrixTable(f"scp:{self.folder / 'feats.scp'}") as table:
-                first = next(table.records(lambda error: None), None)
-            if first and first[1].shape[1] != given.features.mel.num_mel_bins:
-                log.info("the MFCCs in %s do not hold the log-mels; computing those from its audio", self.folder)
-                return None
-        return self.stack.enter_context(MatrixTable(f"scp:{self.folder / 'feats.scp'}"))
-
-    def _open_audio(self, name: str | None) -> None:
+    def _open_recordings(self, name: str | None) -> Recordings:
+        """Without `name`, those of the data directory."""
         segments: Path | str | None = self.options.segments
         if name is None:
-            assert self.folder
-            if not (self.folder / "wav.scp").is_file():
+            if not (listed := self.options.in_folder("wav.scp")):
                 raise InputError(f"{self.folder} has no wav.scp. Give a Kaldi data directory with audio or log-mels")
-            if self.table is None and any((self.folder / warp).exists() for warp in ("spk2warp", "utt2warp")):
-                raise InputError(
-                    f"{self.folder} asks for VTLN, which mdfront lacks. Compute the log-mels with Kaldi first"
-                )
-            name = f"scp:{self.folder / 'wav.scp'}"
-            segments = segments or (self.folder / "segments" if (self.folder / "segments").is_file() else None)
-        self.recordings = Recordings(name, segments, self.channel, self.stack)
+            name = f"scp:{listed}"
+            segments = segments or self.options.in_folder("segments")
+        return Recordings(name, segments, self.channel, self.stack)
 
     def use_audio(self) -> None:
         """From now on, stored features come with their audio."""
-        if self.recordings is None:
-            self._open_audio(self.options.audio)
+        self.recordings = self.recordings or self._open_recordings(self.options.audio)
 
-    def _read(self) -> Iterator[Utterance]:
-        if self.table:
-            return (Utterance(key, self.name, features=matrix) for key, matrix in self.table.records(self.tally.bad))
-        return (Utterance(key, self.name, clip=clip) for key, clip in self._audio.clips(self.tally.bad))
+    def read_features(self, rspecifier: str) -> None:
+        self.table = table = self.stack.enter_context(MatrixTable(rspecifier))
+        self.name = table.name
+        self.tally.skip_bad |= "p" in table.spec.flags
+        self._stream = (Utterance(key, self.name, features=matrix) for key, matrix in table.records(self.tally.bad))
 
-    def _read_preview(self) -> list[Utterance]:
-        preview, frames = [], 0
+    def read_audio(self) -> None:
+        options = self.options
+        if options.audio and not self.folder:
+            raise InputError(f"{options.input} is audio already, and --audio is for stored features. Leave it out")
+        if not options.audio and any(map(options.in_folder, ("spk2warp", "utt2warp"))):
+            raise InputError(f"{self.folder} asks for VTLN, which mdfront lacks. Compute the log-mels with Kaldi first")
+        self.recordings = recordings = self._open_recordings(options.audio if self.folder else options.input)
+        self.table, self.name, self._ahead = None, recordings.name, []
+        self.tally.skip_bad |= bool(recordings.table and "p" in recordings.table.spec.flags)
+        self._stream = (Utterance(key, self.name, clip=clip) for key, clip in recordings.clips(self.tally.bad))
+
+    def sample(self) -> dict[str, Any]:
+        """The first stored matrices. They are read ahead, and still come in their turn."""
+        frames = 0
         for utterance in self._stream:
-            preview.append(utterance)
-            frames += PREVIEW_FRAMES // 10 if utterance.features is None else len(utterance.features)
-            if frames >= PREVIEW_FRAMES or (frames and len(preview) >= _PREVIEW_UTTERANCES):
+            assert utterance.features is not None
+            self._ahead.append(utterance)
+            frames += len(utterance.features)
+            if frames >= _SAMPLE_FRAMES or (frames and len(self._ahead) >= _SAMPLE_UTTERANCES):
                 break
-        return preview
+        return {item.key: item.features[:_SAMPLE_FRAMES] for item in self._ahead if item.features is not None}
+
+    def first_rate(self) -> int | None:
+        for utterance in itertools.islice(self._stream, _SAMPLE_RECORDINGS):
+            assert utterance.clip
+            self._ahead.append(utterance)
+            try:
+                return utterance.clip.form().rate
+            except InputError:
+                continue  # It is reported when its turn comes.
+        return None
 
     def keys(self) -> list[str] | None:
         if self.table:
             return None if self.table.locations is None else list(self.table.locations)
-        return self._audio.keys()
+        return self.recordings.keys() if self.recordings else None
 
     def map(self, work: Callable[[Any], Result], jobs: int = 1, items: Iterable[Any] | None = None) -> Iterator[Result]:
         """The results of `work` on each utterance, or on `items` made of them. The bad ones go to the tally."""
@@ -176,9 +166,14 @@ class Source:
         yield from self.folder.iterdir() if self.folder else ()
         yield from self.config_files
 
+    def _utterances(self) -> Iterator[Utterance]:
+        while self._ahead:
+            yield self._ahead.pop(0)
+        yield from self._stream
+
     def __iter__(self) -> Iterator[Utterance]:
         """Can be gone through once."""
-        for utterance in itertools.chain((self._preview.pop(0) for _ in range(len(self._preview))), self._stream):
+        for utterance in self._utterances():
             try:
                 if self.table and self.recordings:
                     utterance.clip = self.recordings[utterance.key]
@@ -187,3 +182,41 @@ class Source:
                 self.tally.bad(error)
         if self.recordings and self.recordings.table:
             self.recordings.table.finish()
+
+
+def open_source(
+    options: SourceOptions, tally: Tally, stack: ExitStack, *, wanted: str | None = None, usual: MelConfig | None = None
+) -> Source:
+    """With its description, which is logged. `wanted` and `usual` are those of `Clues`."""
+    given, flags, own = tuple(map(read_config_file, options.config)), parse_flags(options.settings), None
+    if options.folder and options.folder_config and not given and (path := find_config(options.folder, wanted)):
+        own = read_config_file(path)
+    files = given or ((own,) if own else ())
+    channel = merged(files, flags).get("channel", -1) if options.channel is None else options.channel
+    source = Source(options, tally, stack, channel if channel >= 0 else None)
+    source.config_files = [file.name for file in files]
+    sample, rate = None, None
+    if table := _feature_table(options):
+        source.read_features(table)
+        sample = source.sample()
+    else:
+        source.read_audio()
+        rate = None if files or usual else source.first_rate()
+    clues = Clues(
+        name=source.name,
+        given=given,
+        own=own,
+        flags=flags,
+        input_type=options.input_type,
+        wanted=wanted,
+        usual=usual,
+        sample=sample,
+        rate=rate,
+        has_audio=bool(options.in_folder("wav.scp")),
+        check=options.check,
+    )
+    source.description = describe(clues)
+    if source.table and source.description.from_audio:
+        source.read_audio()
+    log.info("%s holds %s", source.name, source.description)
+    return source

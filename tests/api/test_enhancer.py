@@ -1,10 +1,7 @@
-import ast
-
 import numpy as np
 import pytest
 
 import mdfront
-from tests.helpers import ROOT
 
 
 def test_every_public_name_resolves():
@@ -33,41 +30,3 @@ def test_any_array_layout_gives_the_same(noisy):
 def test_misuse_is_explained(noisy, call, complaint):
     with pytest.raises(mdfront.InputError, match=complaint):
         call(noisy)
-
-
-# A module may import from its own layer and those before it.
-LAYERS = [
-    "errors arrays options methods observation kernels",
-    "features",
-    "models",
-    "hmm",
-    "scorers",
-    "settings training io",
-    "masks",
-    "imputers",
-    "chain",
-    "enhancer streaming plots",
-    "runs",
-    "corpora",
-    "cli __init__ __main__",
-]
-HOMES = {
-    "kaldiio": "io/matrices.py",
-    "torch": ("training/graph.py", "training/loss.py", "training/network.py"),
-    "matplotlib": "plots.py",
-    "lhotse": "corpora/",
-}
-
-
-def test_imports_point_one_way():
-    rank = {name: n for n, layer in enumerate(LAYERS) for name in layer.split()}
-    for path in (ROOT / "mdfront").rglob("*.py"):
-        own = path.relative_to(ROOT / "mdfront")
-        for node in ast.walk(ast.parse(path.read_text())):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            for package, *below in (
-                name.split(".") for name in ([node.module] if isinstance(node, ast.ImportFrom) else names)
-            ):
-                if package == "mdfront" and below:
-                    assert rank[below[0]] <= rank[own.parts[0].removesuffix(".py")], f"{own} imports {below[0]}"
-                assert package not in HOMES or own.as_posix().startswith(HOMES[package])

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 import mdfront
 from mdfront.features.config import WINDOWS, FeatureConfig, MelConfig
 from mdfront.features.extract import analyse
-from mdfront.features.layout import energy_change, pack, unpack
+from mdfront.features.kinds import kind_of
+from mdfront.features.kinds.mfcc import energy_change
 from tests.helpers import assert_tables_close, read_table
 
 KEYS = ("fcaw-an406", "marh-an431", "mjgm-cen4")
@@ -58,15 +59,16 @@ def test_other_settings_equal_kaldis_code(rate, window, snip, raw, length):
     fbank.input_finished()
     wanted = np.reshape([fbank.get_frame(t) for t in range(fbank.num_frames_ready)], (-1, 24))
     mel = MelConfig(sample_frequency=rate, window_type=window, snip_edges=snip)
-    found = pack(analyse(samples, mel, raw), FeatureConfig(mel=mel, use_energy=True))
+    found = kind_of(FeatureConfig(mel=mel, use_energy=True)).compute(analyse(samples, mel, raw))
     np.testing.assert_allclose(found, wanted, atol=0.01)
 
 
 @pytest.mark.parametrize("htk_compat", [False, True])
 @pytest.mark.parametrize("layout", [{"use_energy": True}, {"use_log_fbank": False}, {"kind": "mfcc", "num_ceps": 23}])
-def test_unpack_undoes_pack(audio, layout, htk_compat):
+def test_the_log_mels_come_back(audio, layout, htk_compat):
     config, analysis = FeatureConfig(htk_compat=htk_compat, **layout), analyse(audio, MelConfig())
-    np.testing.assert_allclose(unpack(pack(analysis, config), config).log_mel, analysis.log_mel, atol=1e-3)
+    kind = kind_of(config)
+    np.testing.assert_allclose(kind.log_mels(kind.compute(analysis)).log_mel, analysis.log_mel, atol=1e-3)
 
 
 def test_energy_follows_a_change_of_gain(noisy):

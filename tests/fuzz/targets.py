@@ -17,7 +17,7 @@ from mdfront.decoder.pipeline import delta_pipeline
 from mdfront.decoder.scorers.scorer import Heard, ScorerOptions
 from mdfront.decoder.search import Search
 from mdfront.features.extract import analyse
-from mdfront.features.layout import pack
+from mdfront.features.kinds import kind_of
 from mdfront.io.audio import corpus as corpus_audio
 from mdfront.io.audio.clips import AudioTable, Clip
 from mdfront.io.kaldi import language_models, lexicon
@@ -153,7 +153,8 @@ def _range():
 
 def _config():
     layout = read_config(FILE).features
-    pack(analysis := analyse(AUDIO[:700], layout.mel, layout.raw_energy), layout)
+    analysis = analyse(AUDIO[:700], layout.mel, layout.raw_energy)
+    kind_of(layout).compute(analysis)
     assert np.isfinite(analysis.log_mel).all()
 
 

@@ -5,8 +5,8 @@ from scipy.ndimage import gaussian_filter1d
 from mdfront import MelConfig
 from mdfront.features.filterbank import band_edges, white_response
 from mdfront.kernels.smoothing import smooth
-from mdfront.methods.observation import Prediction
 from mdfront.network.contrast import REACH, with_contrast
+from mdfront.network.prediction import Prediction
 
 
 @pytest.mark.parametrize("frames", [1, 40])

@@ -12,10 +12,10 @@ import numpy as np
 
 from mdfront.errors import InputError
 from mdfront.features.config import MAX_RATE
+from mdfront.io.audio.shorten import unshorten
 
 MAX_SAMPLES = 1 << 30  # of one utterance: 18 hours at 16 kHz
 MIN_RATE = 1000
-_SHORTEST = 512  # samples to a byte of shorten; pure silence has 340
 _HEADER_BYTES = 1 << 16
 _UNKNOWN_SIZE = 0x7FFF0000  # writers to a pipe claim this many bytes or more, or none
 
@@ -45,25 +45,13 @@ def _mended(source: IO[bytes]) -> IO[bytes]:
     elif header.startswith(b"NIST_1A"):
         fields = header.partition(b"end_head")[0]
         if b"shorten" in fields:
-            return io.BytesIO(_unshorten(source.read()))
+            return io.BytesIO(unshorten(source.read(), MAX_SAMPLES))
         counts = dict(re.findall(rb"(sample_count|channel_count|sample_n_bytes) -\w+ ([0-9]{1,12})", fields))
         claimed = 1024 + int(np.prod([float(count) for count in counts.values()]))
         claimed *= b"sample_count" in counts
     if claimed > size:
         raise InputError(f"the audio is truncated: it has {size} of {claimed} bytes. Write or copy it again")
     return source
-
-
-def _unshorten(sphere: bytes) -> bytes:
-    import desphere
-    from desphere import shorten
-
-    # Its own limits let a few bytes of silent blocks take gigabytes.
-    shorten._MAX_BLOCKSIZE, shorten._MAX_TOTAL_SAMPLES = 1 << 16, min(MAX_SAMPLES, _SHORTEST * len(sphere))
-    try:
-        return desphere.transcode_bytes(sphere)
-    except (desphere.DesphereError, ValueError, IndexError, OverflowError, struct.error) as error:
-        raise InputError(f"cannot decode the SPHERE file: {error}. Try 'sph2pipe -f wav FILE |' in wav.scp") from None
 
 
 def _nameless(source: IO[bytes]) -> "int | _InMemory":

@@ -1,21 +1,18 @@
 """Kaldi's fbank.conf and mfcc.conf."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig, MelConfig
+from mdfront.features.kinds import KINDS
+from mdfront.features.options import AUDIO_OPTIONS, FLAGS, LAYOUT_OPTIONS, ConfigFile, KaldiConfig, config_of
 from mdfront.io.text import read_lines
 
-KALDI_DITHER = 1.0
 BOOLEANS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 
-_MEL = {option.name: option.default for option in fields(MelConfig)}
-_LAYOUT = {option.name: option.default for option in fields(FeatureConfig) if option.name not in ("mel", "kind")}
-_AUDIO = {"allow_downsample": False, "allow_upsample": False, "channel": -1}
-_ONLY_IN = {"num_ceps": "mfcc", "cepstral_lifter": "mfcc", "use_log_fbank": "fbank", "use_power": "fbank"}
 _WITHOUT_EFFECT = {"vtln_low": 0.0, "vtln_high": 0.0, "debug_mel": False, "max_feature_vectors": 0, "verbose": 0}
 _ONLY_AT_DEFAULT = {
     "vtln_warp": 1.0,
@@ -25,19 +22,7 @@ _ONLY_AT_DEFAULT = {
     "min_duration": 0.0,
 }
 _UNKNOWN_TO_KALDI = (("scale", "kaldi"), ("filterbank", "mel"))  # left out of a file while they have these values
-_KNOWN: dict[str, Any] = _MEL | _LAYOUT | _AUDIO | _WITHOUT_EFFECT | _ONLY_AT_DEFAULT
-# The options that the command line takes too, with their defaults. It has a --channel of its own.
-SETTINGS: dict[str, Any] = {name: value for name, value in (_MEL | _LAYOUT | _AUDIO).items() if name != "channel"}
-
-
-@dataclass(frozen=True)
-class KaldiConfig:
-    """A config file: the features, and how to treat the audio."""
-
-    features: FeatureConfig
-    allow_downsample: bool = False
-    allow_upsample: bool = False
-    channel: int = -1
+_KNOWN: dict[str, Any] = FLAGS | AUDIO_OPTIONS | _WITHOUT_EFFECT | _ONLY_AT_DEFAULT
 
 
 def _parse_line(line: str) -> tuple[str, Any]:
@@ -58,35 +43,28 @@ def _parse_line(line: str) -> tuple[str, Any]:
     return name, value
 
 
-def read_settings(paths: Sequence[Path | str], flags: Sequence[str] = ()) -> dict[str, Any]:
-    """The options of config files, then of the command line. As in Kaldi, the last of a name wins."""
-    lines = [(where, line.partition("#")[0].strip()) for path in paths for where, line in read_lines(path)]
-    settings = {}
-    for where, line in (*lines, *(("the command line", flag) for flag in flags)):
+def _parse_lines(lines: Iterable[tuple[str, str]]) -> dict[str, Any]:
+    values = {}
+    for where, line in lines:
         if line:
             with blaming(where):
                 name, value = _parse_line(line)
-            settings[name] = value
-    return settings
+            values[name] = value
+    return values
 
 
-def build_config(settings: dict[str, Any], kind: str | None = None) -> KaldiConfig:
-    """Kaldi's defaults with these settings. Fbank ignores cepstral ones, so that an mfcc.conf gives its log-mels."""
-    kind = kind or ("mfcc" if any(_ONLY_IN.get(name) == "mfcc" for name in settings) else "fbank")
-    settings = {"dither": KALDI_DITHER, "use_energy": kind == "mfcc"} | settings
-    if kind == "mfcc" and not (settings.get("use_power", True) and settings.get("use_log_fbank", True)):
-        raise InputError("--use-power and --use-log-fbank are for fbank, not MFCCs. Remove them")
-    mel, layout, audio = (
-        {name: settings[name] for name in group if name in settings} for group in (_MEL, _LAYOUT, _AUDIO)
-    )
-    return KaldiConfig(FeatureConfig(mel=MelConfig(**mel), kind=kind, **layout), **audio)
+def parse_flags(flags: Sequence[str]) -> dict[str, Any]:
+    """Feature options on the command line, each as --name=value."""
+    return _parse_lines(("the command line", flag) for flag in flags)
 
 
-def read_config(*paths: Path | str, flags: Sequence[str] = (), kind: str | None = None) -> KaldiConfig:
-    """Without `kind`, the files are for MFCCs if a name says so or they have cepstral options."""
-    settings, named = read_settings(paths, flags), any("mfcc" in Path(path).name.lower() for path in paths)
-    with blaming(", ".join(map(str, paths))):
-        return build_config(settings, kind or ("mfcc" if named else None))
+def read_config_file(path: Path | str) -> ConfigFile:
+    lines = ((where, line.partition("#")[0].strip()) for where, line in read_lines(path))
+    return ConfigFile(str(path), _parse_lines(lines))
+
+
+def read_config(path: Path | str, kind: str | None = None) -> KaldiConfig:
+    return config_of([read_config_file(path)], {}, kind)
 
 
 def read_mel_config(path: Path | str) -> MelConfig:
@@ -96,10 +74,11 @@ def read_mel_config(path: Path | str) -> MelConfig:
 
 def format_config(config: FeatureConfig) -> bytes:
     """A config file that Kaldi reads too, unless the scale or the filterbank is foreign to it."""
-    options = asdict(config.mel) | {name: getattr(config, name) for name in _LAYOUT}
+    options = asdict(config.mel) | {name: getattr(config, name) for name in LAYOUT_OPTIONS}
+    foreign = {name for entry in KINDS.values() for name in entry.options} - set(KINDS[config.kind].options)
     lines = []
     for name, value in options.items():
-        if _ONLY_IN.get(name, config.kind) == config.kind and (name, value) not in _UNKNOWN_TO_KALDI:
+        if name not in foreign and (name, value) not in _UNKNOWN_TO_KALDI:
             text = f"{value:.10g}" if isinstance(value, float) else str(value).lower()
             lines.append(f"--{name.replace('_', '-')}={text}\n")
     return "".join(lines).encode()

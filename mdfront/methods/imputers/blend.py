@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mdfront.methods.observation import Estimate, Evidence, Prediction
+from mdfront.methods.observation import Estimate, Evidence
+from mdfront.network.prediction import Prediction
 
 
 def blend(evidence: Evidence, prediction: Prediction) -> Estimate:

@@ -8,7 +8,6 @@ from mdfront.kernels.linear import bounded_map, eliminate, normalise_scores, spa
 from mdfront.kernels.special import f32, log, log_cdf, truncated_moments, u64
 from mdfront.methods.observation import RELIABLE, Estimate, Evidence
 from mdfront.methods.settings import Settings
-from mdfront.priors.level import level_of
 
 _MIN_POSTERIOR = 0.1  # relative to the best cluster's; a lower one is not worth its solve
 _UNBOUNDED = 1e4
@@ -166,7 +165,7 @@ class ClusterImputer:
 
     def __call__(self, evidence: Evidence) -> Estimate:
         values, reliability, settings = evidence.values, evidence.reliability, self.settings
-        level = level_of(evidence, settings.config)
+        level = evidence.level(settings.config)
         choices = self.shortlist, settings.options.clusters, settings.options.bounded, settings.variance
         mean, variance = _impute(values, reliability, level, self.screen, self.clusters, *choices)
         return Estimate(mean, variance if settings.variance else None)

@@ -16,7 +16,7 @@ class LearnedImputer:
         self.config, self.contrast, self.predict = settings.config, settings.options.contrast, Predictor(settings)
 
     def __call__(self, evidence: Evidence) -> Estimate:
-        prediction = self.predict(evidence.observation)
+        prediction = evidence.learned or self.predict(evidence.observation)
         estimate = blend(evidence, prediction)
         if evidence.reliability is not prediction.reliability:
             return estimate

@@ -13,4 +13,5 @@ class ParticleImputer:
         self.filter = ParticleFilter(settings)
 
     def __call__(self, evidence: Evidence) -> Estimate:
-        return blend(evidence, self.filter(evidence.observation, with_mask=False))
+        prediction = evidence.particles or self.filter(evidence.observation, with_mask=False)
+        return blend(evidence, prediction)

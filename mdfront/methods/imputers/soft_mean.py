@@ -8,7 +8,6 @@ from mdfront.kernels.linear import normalise_scores, span
 from mdfront.kernels.special import INV_SQRT_2PI, exp, f32, log, normal_cdf, scaled_tail
 from mdfront.methods.observation import Estimate, Evidence
 from mdfront.methods.settings import Settings
-from mdfront.priors.level import level_of
 from mdfront.priors.mixture import FLOOR_MARGIN
 
 _TAIL = 10.0  # deviations beyond which φ and Φ are carried as a log factor, before they underflow
@@ -99,7 +98,7 @@ class SoftMeanImputer:
 
     def __call__(self, evidence: Evidence) -> Estimate:
         values, reliability, settings = evidence.values, evidence.reliability, self.settings
-        level = level_of(evidence, settings.config)
+        level = evidence.level(settings.config)
         mean, variance = _impute(
             values,
             reliability,

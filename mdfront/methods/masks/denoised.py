@@ -32,5 +32,6 @@ class DenoisedMask:
         reliability = decide(speech - noise, self.options, THRESHOLD, soft=True)
         if self.predict is None or share == 1:
             return Mask(reliability, noise)
-        gain = share * np.exp((speech - noisy) / 2) + (1 - share) * np.exp((self.predict(observation).mean - noisy) / 2)
-        return Mask(reliability, cleaned=noisy + 2 * np.log(np.clip(gain, 1e-20, 1)))
+        prediction = self.predict(observation)
+        gain = share * np.exp((speech - noisy) / 2) + (1 - share) * np.exp((prediction.mean - noisy) / 2)
+        return Mask(reliability, cleaned=noisy + 2 * np.log(np.clip(gain, 1e-20, 1)), learned=prediction)

@@ -3,24 +3,24 @@
 import numpy as np
 
 from mdfront.methods.masks.threshold import decide, log_difference
-from mdfront.methods.observation import RELIABLE, Mask, Observation, Prediction
+from mdfront.methods.observation import RELIABLE, Mask, Observation
 from mdfront.methods.settings import Settings
+from mdfront.network.prediction import Prediction
 
 SMOOTHING = 2  # for the imputers that work frame by frame
 
 
 class Predictor:
-    """Runs the network at most once for an utterance, however many methods ask."""
+    """Runs the network, unless a stream has done so."""
 
     def __init__(self, settings: Settings) -> None:
         self.config = settings.config
         self.network = settings.network
 
     def __call__(self, observation: Observation) -> Prediction:
-        if "prediction" not in observation.memo:
-            prediction = self.network.predict(observation.noisy, self.config, observation.audio, observation.for_audio)
-            observation.memo["prediction"] = prediction
-        return observation.memo["prediction"]
+        if observation.past.learned is not None:
+            return observation.past.learned
+        return self.network.predict(observation.noisy, self.config, observation.audio, observation.for_audio)
 
 
 class LearnedMask:
@@ -33,12 +33,11 @@ class LearnedMask:
         self.options, self.predict = settings.options, Predictor(settings)
 
     def __call__(self, observation: Observation) -> Mask:
-        mean, _, reliability = self.predict(observation)
-        noise = log_difference(observation.noisy, mean)
+        prediction = self.predict(observation)
+        noise = log_difference(observation.noisy, prediction.mean)
+        reliability = prediction.reliability
         if self.options.threshold is not None:
-            return Mask(decide(mean - noise, self.options, 0.0, soft=True), noise, SMOOTHING)
-        return Mask(
-            (reliability >= RELIABLE).astype(np.float32) if self.options.soft is False else reliability,
-            noise,
-            SMOOTHING,
-        )
+            reliability = decide(prediction.mean - noise, self.options, 0.0, soft=True)
+        elif self.options.soft is False:
+            reliability = (reliability >= RELIABLE).astype(np.float32)
+        return Mask(reliability, noise, SMOOTHING, learned=prediction)

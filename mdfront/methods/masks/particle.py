@@ -7,8 +7,9 @@ from mdfront.kernels.smoothing import smooth
 from mdfront.methods.masks.noise import first_frames_noise, tracked_noise
 from mdfront.methods.masks.particle_filter import phase_averaged, run_filter
 from mdfront.methods.masks.threshold import ESTIMATED_SMOOTHING
-from mdfront.methods.observation import RELIABLE, Mask, Observation, Prediction
+from mdfront.methods.observation import RELIABLE, Mask, Observation
 from mdfront.methods.settings import Settings
+from mdfront.network.prediction import Prediction
 from mdfront.priors.level import speech_level
 
 _QUIET_SHARE = 0.6  # of the frames are taken to be noise alone
@@ -29,7 +30,7 @@ def fit_noise_model(deviations: Array, quiet: Array) -> tuple[Array, Array, Arra
 
 
 class ParticleFilter:
-    """Runs the filter at most once for an utterance, however many methods ask."""
+    """What the particle mask and the particle imputer share."""
 
     def __init__(self, settings: Settings) -> None:
         self.config, self.options = settings.config, settings.options
@@ -50,12 +51,10 @@ class ParticleFilter:
         bias, memory, root = fit_noise_model(np.clip(noisy - centres, -_MAX_DEVIATION, _MAX_DEVIATION), quiet)
         return centres + bias, memory, root
 
-    def _run(self, noisy: Array, seed: int, with_mask: bool) -> Prediction:
-        rng, count, level = (
-            np.random.default_rng(seed),
-            self.options.particles,
-            np.float32(speech_level(noisy, self.config)),
-        )
+    def __call__(self, observation: Observation, with_mask: bool) -> Prediction:
+        noisy, count = observation.noisy, self.options.particles
+        rng = np.random.default_rng(observation.seed)
+        level = np.float32(speech_level(noisy, self.config))
         relative, bands = noisy - level, noisy.shape[1]
         centres, memory, root = self._noise_model(relative)
         particles = root @ rng.standard_normal((bands, count), np.float32)
@@ -81,11 +80,6 @@ class ParticleFilter:
             noisy + np.minimum(smooth(result[0] - relative, passes), 0), result[1], smooth(result[2], 1).clip(0, 1)
         )
 
-    def __call__(self, observation: Observation, with_mask: bool) -> Prediction:
-        if "particles" not in observation.memo:
-            observation.memo["particles"] = self._run(observation.noisy, observation.seed, with_mask)
-        return observation.memo["particles"]
-
 
 class ParticleMask:
     """The weighted share of pairs of particles in which the clean estimate exceeds the noise."""
@@ -94,7 +88,8 @@ class ParticleMask:
         self.options, self.filter = settings.options, ParticleFilter(settings)
 
     def __call__(self, observation: Observation) -> Mask:
-        mean, _, reliability = self.filter(observation, with_mask=True)
+        prediction = self.filter(observation, with_mask=True)
+        reliability = prediction.reliability
         if self.options.soft is False:
             reliability = (reliability >= RELIABLE).astype(np.float32)
-        return Mask(reliability, smoothing=ESTIMATED_SMOOTHING, cleaned=mean)
+        return Mask(reliability, smoothing=ESTIMATED_SMOOTHING, cleaned=prediction.mean, particles=prediction)

@@ -18,8 +18,8 @@ class _NoiseMask:
         self.tracking = settings.options.noise_estimate == "tracker"
 
     def noise(self, observation: Observation) -> Array:
-        if "noise" in observation.memo:
-            return observation.memo["noise"]
+        if observation.past.noise is not None:
+            return observation.past.noise
         if self.tracking:
             return tracked_noise(observation.noisy, self.frame_shift)
         return first_frames_noise(observation.noisy, self.options.noise_frames)

@@ -9,7 +9,7 @@ from mdfront.methods.options import Options
 from mdfront.methods.table import IMPUTERS, MASKS, Method, streaming
 
 if TYPE_CHECKING:
-    from mdfront.runs.front_end import Choice
+    from mdfront.runs.front_end import MethodFlags
 
 _SIDES = {
     "speech": ("--speech", "log-mels or audio of the clean speech, for the oracle mask"),
@@ -42,7 +42,7 @@ def _add_parameters(parser: Parser, absent: set[str]) -> None:
         group.add_argument(name, type=kind, default=option.default, choices=choices or None, metavar=metavar, help=text)
 
 
-def add_choice_options(parser: Parser, sides: bool = True, live: bool = False) -> None:
+def add_method_options(parser: Parser, sides: bool = True, live: bool = False) -> None:
     """`sides` says whether the command reads tables beside its input, and `live` whether it streams."""
     group = parser.add_argument_group("method")
     group.add_argument("--model", metavar="FILE", help="from mdfront train, or a Kaldi .dubm (default: built in)")
@@ -69,8 +69,8 @@ def add_clean_option(group: Any) -> None:
     group.add_argument("--clean", dest="clean_table", metavar="RSPEC", help=text)
 
 
-def choice_of(args: argparse.Namespace) -> "Choice":
-    from mdfront.runs.front_end import Choice
+def method_flags(args: argparse.Namespace) -> "MethodFlags":
+    from mdfront.runs.front_end import MethodFlags
 
     sides = {name: table for name in (*_SIDES, "clean") if (table := getattr(args, f"{name}_table", None)) is not None}
-    return filled(Choice, args, options=filled(Options, args), sides=sides)
+    return filled(MethodFlags, args, options=filled(Options, args), sides=sides)

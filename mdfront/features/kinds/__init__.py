@@ -1,0 +1,28 @@
+"""Kinds of features, a file for each. This table imports none of them, so that --help stays quick."""
+
+import importlib
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from mdfront.features.config import FeatureConfig
+    from mdfront.features.kinds.base import Kind
+
+
+class Entry(NamedTuple):
+    path: str  # module:class, in this folder
+    options: tuple[str, ...]  # the fields of `FeatureConfig` or `MelConfig` that not every kind has
+    marks: tuple[str, ...] = ()  # options that show a config file to be for this kind
+    energy: bool = False  # the default of --use-energy
+
+
+KINDS = {
+    "fbank": Entry("fbank:Fbank", ("use_log_fbank", "use_power")),
+    "mfcc": Entry("mfcc:Mfcc", ("num_ceps", "cepstral_lifter"), marks=("num_ceps", "cepstral_lifter"), energy=True),
+}
+
+
+@lru_cache(maxsize=16)
+def kind_of(layout: "FeatureConfig") -> "Kind":
+    module, name = KINDS[layout.kind].path.split(":")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), name)(layout)

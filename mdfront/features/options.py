@@ -1,0 +1,82 @@
+"""Kaldi's feature options by name, and the configuration that a set of them gives."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+from mdfront.errors import InputError, blaming
+from mdfront.features.config import FeatureConfig, MelConfig
+from mdfront.features.kinds import KINDS
+
+KALDI_DITHER = 1.0
+
+Values = Mapping[str, Any]  # of options, by their names with underscores
+
+
+@dataclass(frozen=True)
+class AudioRules:
+    """How a config file says to treat the audio."""
+
+    allow_downsample: bool = False
+    allow_upsample: bool = False
+    channel: int = -1
+
+
+@dataclass(frozen=True)
+class KaldiConfig:
+    features: FeatureConfig
+    audio: AudioRules = AudioRules()
+
+
+class ConfigFile(NamedTuple):
+    name: str
+    values: Values
+
+
+def _defaults(group: type, *but: str) -> dict[str, Any]:
+    return {option.name: option.default for option in fields(group) if option.name not in but}
+
+
+MEL_OPTIONS = _defaults(MelConfig)
+LAYOUT_OPTIONS = _defaults(FeatureConfig, "mel", "kind")
+AUDIO_OPTIONS = _defaults(AudioRules)
+# Those that the command line takes too, with their defaults. It has a --channel of its own.
+FLAGS = MEL_OPTIONS | LAYOUT_OPTIONS | _defaults(AudioRules, "channel")
+
+
+def _among(values: Values, names: Values) -> dict[str, Any]:
+    return {name: values[name] for name in names if name in values}
+
+
+def _kind_by_options(values: Values) -> str:
+    marked = [kind for kind, entry in KINDS.items() if values.keys() & entry.marks]
+    return marked[-1] if marked else "fbank"
+
+
+def _kind_by_name(files: Sequence[ConfigFile]) -> str | None:
+    """A name with `fbank` says little: recipes keep the options of cepstra in such files too."""
+    names = " ".join(PurePath(file.name).name.lower() for file in files)
+    return next((kind for kind in KINDS if kind != "fbank" and kind in names), None)
+
+
+def build_config(values: Values, kind: str | None = None) -> KaldiConfig:
+    """Kaldi's defaults with these values. Fbank ignores cepstral ones, so that an mfcc.conf gives its log-mels."""
+    kind = kind or _kind_by_options(values)
+    values = {"dither": KALDI_DITHER, "use_energy": KINDS[kind].energy, **values}
+    if kind != "fbank" and not all(values.get(name, True) for name in KINDS["fbank"].options):
+        raise InputError(f"--use-power and --use-log-fbank are for fbank, not {kind.upper()}s. Remove them")
+    mel = MelConfig(**_among(values, MEL_OPTIONS))
+    layout = FeatureConfig(mel=mel, kind=kind, **_among(values, LAYOUT_OPTIONS))
+    return KaldiConfig(layout, AudioRules(**_among(values, AUDIO_OPTIONS)))
+
+
+def merged(files: Sequence[ConfigFile], flags: Values) -> dict[str, Any]:
+    """As in Kaldi, the last of a name wins."""
+    return {name: value for file in files for name, value in file.values.items()} | dict(flags)
+
+
+def config_of(files: Sequence[ConfigFile], flags: Values, kind: str | None = None) -> KaldiConfig:
+    """Without `kind`, it is what a file's name says, or else what the options do."""
+    with blaming(", ".join(file.name for file in files)):
+        return build_config(merged(files, flags), kind or _kind_by_name(files))

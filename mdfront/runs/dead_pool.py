@@ -1,0 +1,14 @@
+"""Letting go of a pool whose workers were killed. This is the only use of private names of `concurrent.futures`."""
+
+import contextlib
+from concurrent.futures import ProcessPoolExecutor
+
+
+def release(pool: ProcessPoolExecutor) -> bool:
+    """Before Python 3.11.5, a send to dead workers never ends unless its pipe is closed. Later ones close it."""
+    reader = getattr(getattr(pool, "_call_queue", None), "_reader", None)
+    if reader is None:
+        return False
+    with contextlib.suppress(OSError):
+        reader.close()
+    return True

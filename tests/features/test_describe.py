@@ -1,0 +1,73 @@
+"""What an input holds, from a table of cases."""
+
+from typing import NamedTuple
+
+import pytest
+
+import mdfront
+from mdfront import InputError, MelConfig
+from mdfront.features.cepstra import add_deltas, cepstral_matrix
+from mdfront.features.describe import describe
+from mdfront.features.description import Clues
+from mdfront.features.options import ConfigFile
+from tests.helpers import DEMO, read_audio
+
+AUDIO = read_audio(DEMO)
+FBANK, FBANK_40 = mdfront.log_mel(AUDIO), mdfront.log_mel(AUDIO, MelConfig(num_mel_bins=40))
+MFCC, HIRES = FBANK @ cepstral_matrix(23), FBANK_40 @ cepstral_matrix(40, 40)
+
+FBANK_CONF = ConfigFile("conf/fbank.conf", {"num_mel_bins": 40})
+MFCC_CONF = ConfigFile("conf/mfcc.conf", {"use_energy": False})
+HIRES_CONF = ConfigFile("hires.conf", {"use_energy": False, "num_mel_bins": 40, "num_ceps": 40})
+
+
+def stored(matrix, **clues):
+    return Clues(name="in.ark", sample={"utt": matrix.astype("float32")}, **clues)
+
+
+class Case(NamedTuple):
+    clues: Clues
+    kind: str
+    bands: int
+    said: str
+    from_audio: bool = False
+    rate: int = 16000
+
+
+CASES = {
+    "bare log-mels": Case(stored(FBANK_40), "fbank", 40, "no --config: taking Kaldi's defaults"),
+    "a directory's config": Case(stored(FBANK_40, own=FBANK_CONF), "fbank", 40, "by conf/fbank.conf"),
+    "flags overrule": Case(Clues(given=(FBANK_CONF,), flags={"num_mel_bins": 30}), "fbank", 30, "audio", True),
+    "a model's bands": Case(Clues(usual=MelConfig(num_mel_bins=64)), "fbank", 64, "the model's", True),
+    "telephone audio": Case(Clues(rate=8000), "fbank", 23, "audio, for 23 log-mels", True, 8000),
+    "studio audio": Case(Clues(rate=48000), "fbank", 23, "at 16000 Hz", True),
+    "cepstral options": Case(stored(HIRES, given=(HIRES_CONF,)), "mfcc", 40, "40 MFCCs"),
+    "log-mels behind MFCCs": Case(stored(FBANK, given=(MFCC_CONF,)), "fbank", 23, "as wide as its bands"),
+    "announced log-mels": Case(stored(FBANK_40, given=(HIRES_CONF,), input_type="fbank"), "fbank", 40, "log-mels"),
+    "13 MFCCs with audio": Case(stored(MFCC, own=MFCC_CONF, has_audio=True), "mfcc", 23, "do not hold", True),
+    "fbank from an mfcc.conf": Case(Clues(given=(HIRES_CONF,), wanted="fbank"), "fbank", 40, "hires.conf", True),
+}
+REFUSALS = {
+    "bare cepstra": (stored(MFCC), "look like cepstra"),
+    "log-mels or hires": (stored(FBANK_40, given=(HIRES_CONF,)), "Say which with --input-type"),
+    "13 MFCCs alone": (stored(MFCC, given=(MFCC_CONF,)), "do not hold"),
+    "normalised": (stored(FBANK - FBANK.mean(axis=0)), "mean-normalised"),
+    "deltas": (stored(add_deltas(FBANK)), "deltas"),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_what_is_found(name):
+    case = CASES[name]
+    found = describe(case.clues)
+    assert (found.layout.kind, found.mel.num_mel_bins, found.mel.sample_frequency) == (case.kind, case.bands, case.rate)
+    assert found.from_audio == case.from_audio
+    assert case.said in str(found)
+    assert "\n" not in str(found)
+
+
+@pytest.mark.parametrize("name", REFUSALS)
+def test_what_is_refused(name):
+    clues, complaint = REFUSALS[name]
+    with pytest.raises(InputError, match=f"in.ark.*{complaint}"):
+        describe(clues)
