@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mdfront.methods.observation import Enhanced
     from mdfront.models.model import Model
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Enhanced",
     "Enhancer",

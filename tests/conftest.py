@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,15 +19,30 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+def lacking(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 @pytest.fixture(scope="session")
 def shared():
     path = Path(os.environ.get("MDFRONT_SHARED", ROOT.parent / "shared"))
     if not (path / "kaldi").is_dir():
-        reason = f"needs the reference data in {path}"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
+        lacking(f"needs the reference data in {path}")
     return path
+
+
+@pytest.fixture(scope="session")
+def kaldi():
+    """Runs a line of shell with real Kaldi's programs, and gives what it prints."""
+    if not shutil.which("latgen-faster-mapped"):
+        lacking("needs Kaldi's programs on the PATH; see CONTRIBUTING.md")
+
+    def run(line):
+        done = subprocess.run(["bash", "-o", "pipefail", "-ec", line], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
 
 
 @dataclass

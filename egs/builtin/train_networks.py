@@ -1,13 +1,15 @@
 """Train one of the built-in networks on the audio from gather.py.
 
-    train_networks.py network CORPUS OUT           from scratch
-    train_networks.py causal-network CORPUS OUT    from OUT/network.mdf
+    train_networks.py ROUND CORPUS START OUT
 
+Each round of `ROUNDS` starts from the default network in the model file START, or from scratch if START is "-".
 It keeps a checkpoint in CORPUS, and the same command resumes from it.
 """
 
 import argparse
 import logging
+import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +23,7 @@ from mdfront.models.model import GENERAL_BANDS, Model
 from mdfront.network.training.batches import Corpus
 from mdfront.network.training.trainer import Plan, Trainer, graph_for
 
-TWO_WAY = Plan(
+FIRST = Plan(
     steps=10000,
     learning_rate=6e-3,
     variety=1,
@@ -31,7 +33,14 @@ TWO_WAY = Plan(
     config=None,
     seed=0,
 )
-PLANS = {"network": TWO_WAY, "causal-network": replace(TWO_WAY, steps=2000, learning_rate=3e-3, causal=True, seed=1)}
+FURTHER = replace(FIRST, learning_rate=3e-3)
+ROUNDS = {
+    "first": FIRST,
+    "second": replace(FURTHER, steps=7000, seed=2),
+    "causal": replace(FURTHER, steps=2500, causal=True, seed=1),
+    "fast": replace(FURTHER, steps=5000, seed=3),
+}
+FAST_BLOCKS = {"0": "0", "3": "1"}  # those of the default network that the fast one starts from, and their new places
 
 
 def recordings(folder: Path, pattern: str = "*") -> list[Array]:
@@ -44,33 +53,42 @@ def corpus_in(folder: Path) -> Corpus:
     return Corpus(speech, recordings(folder / "noise"), recordings(folder / "rooms"))
 
 
+def pruned(weights: Mapping[str, Array]) -> dict[str, Array]:
+    kept = {}
+    for name, weight in weights.items():
+        in_block = re.fullmatch(r"blocks\.(\d+)\.(.+)", name)
+        if not in_block:
+            kept[name] = weight
+        elif in_block[1] in FAST_BLOCKS:
+            kept[f"blocks.{FAST_BLOCKS[in_block[1]]}.{in_block[2]}"] = weight
+    return kept
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=PLANS)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("out", type=Path)
+    parser.add_argument("round", choices=ROUNDS)
+    for name in ("corpus", "start", "out"):
+        parser.add_argument(name, type=Path)
     parser.add_argument("--jobs", type=int, default=2, help="cores to use")
-    parser.add_argument("--init", type=Path, help="a model whose network of the same name is trained further")
-    parser.add_argument("--steps", type=int, help="in place of the plan's")
     args = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
 
-    plan, start = PLANS[args.part], None
-    plan = replace(plan, steps=args.steps or plan.steps)
-    if args.init:
-        start = read_model(args.init).parts[args.part]
-        plan = replace(plan, seed=plan.seed + plan.steps)  # for other mixtures than it has seen
-    elif plan.causal:
-        start = read_model(args.out / "network.mdf").parts["network"]
+    plan, start, steps_before = ROUNDS[args.round], None, 0
+    if str(args.start) != "-":
+        earlier = read_model(args.start)
+        start = pruned(earlier.parts["network"]) if args.round == "fast" else earlier.parts["network"]
+        steps_before = earlier.notes["network"]["steps"]
     held_out = recordings(args.corpus / "held_out/speech")
     trainer = Trainer(plan, graph_for(plan, start), corpus_in(args.corpus), held_out, args.jobs)
-    checkpoint = args.corpus / f"{args.part}.checkpoint"
+    checkpoint = args.corpus / f"{args.round}.checkpoint"
     weights, notes = train_network(trainer, checkpoint)
+    notes["steps"] += steps_before
 
-    model = Model(GENERAL_BANDS, {args.part: weights}, general=True, notes={args.part: notes})
-    model = replace(model, architectures={args.part: plan.architecture})
+    part = "causal-network" if plan.causal else "network"
+    model = Model(GENERAL_BANDS, {part: weights}, general=True, notes={part: notes})
+    model = replace(model, architectures={part: plan.architecture})
     with Outputs() as outputs:
-        outputs.write(args.out / f"{args.part}.mdf", encode_model(model))
+        outputs.write(args.out, encode_model(model))
     checkpoint.unlink()
 
 

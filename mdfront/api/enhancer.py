@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from mdfront.arrays import Array
 from mdfront.errors import InputError
 from mdfront.features.config import MAX_RATE, MelConfig
-from mdfront.features.extract import analyse, as_samples, resample
+from mdfront.features.extract import analyse, as_samples
 from mdfront.features.plausibility import checked_matrix, require_log_mels
+from mdfront.features.resampling import resample
 from mdfront.features.resynthesis import audio_config, headroom
 from mdfront.methods.chain import Chain
 from mdfront.methods.observation import Enhanced
@@ -97,7 +98,7 @@ def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None)
         raise InputError(f"the audio has the shape {array.shape} at {rate} Hz. Give (samples, channels) and its rate")
     chain, channels = (enhancer or _cached_enhancer(audio_config(rate)))._chain, []
     for channel in map(as_samples, array.T if array.ndim == 2 else [array]):
-        heard = resample(channel, rate, chain.config.sample_frequency)
+        heard = resample(channel, rate, chain.config.sample_frequency, like_kaldi=True)
         noisy = analyse(heard, chain.config).log_mel
         change = chain.change(noisy, chain(noisy, heard, 0, for_audio=True))
         channels.append(np.concatenate(list(change.applied(channel, rate))))

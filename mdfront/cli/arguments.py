@@ -5,10 +5,15 @@ import itertools
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
+from mdfront.errors import InputError
+from mdfront.features.kinds import KINDS
 from mdfront.features.options import FLAGS
 from mdfront.io.kaldi.config import BOOLEANS
+
+if TYPE_CHECKING:
+    from mdfront.io.kaldi.pitch import Pitch
 
 Job = TypeVar("Job")
 
@@ -61,7 +66,7 @@ class Parser(argparse.ArgumentParser):
                 if name in valued and not equals:
                     if valued[name].type is _boolean:
                         equals, value = "=", words.pop(0) if words and words[0] in ("true", "false") else "true"
-                    elif words and not words[0].startswith("--"):
+                    elif words and (name.endswith("-opts") or not words[0].startswith("--")):
                         equals, value = "=", words.pop(0)
                 word = name + equals + value
             result.append(word)
@@ -92,7 +97,7 @@ def add_config_options(group: Any) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="Kaldi fbank.conf or mfcc.conf (default: a data directory's own, else Kaldi's defaults). "
+        help="Kaldi fbank.conf, mfcc.conf or plp.conf (default: a data directory's own, else Kaldi's defaults). "
         "Its options, such as --num-mel-bins=40, also work here and overrule it",
     )
     for name, default in FLAGS.items():
@@ -100,24 +105,48 @@ def add_config_options(group: Any) -> None:
         group.add_argument(flag, type=kind, action=_Setting, dest="settings", default=[], help=argparse.SUPPRESS)
 
 
+def add_stored_options(group: Any) -> None:
+    """What may be said of stored features."""
+    group.add_argument("--input-type", choices=("audio", *KINDS), help="what the input holds (default: found out)")
+    text = "how many of the last columns are no spectrum, and pass unchanged (default: pitch and i-vectors are found)"
+    group.add_argument("--pass-columns", type=within(0, 65536), metavar="N", help=text)
+    group.add_argument("--cmvn-stats", metavar="RSPEC", help="the statistics by which the features were normalised")
+    add_flag(group, "--check", "refuse features that do not look like what they are said to be", default=True)
+
+
 def add_source_options(parser: Parser, features: bool = True) -> None:
     """`features` says whether the command also reads stored features."""
     add_config_options(group := parser.add_argument_group("input"))
     if features:
-        group.add_argument(
-            "--input-type", choices=("audio", "fbank", "mfcc"), help="what the input holds (default: found out)"
-        )
+        add_stored_options(group)
         group.add_argument(
             "--audio", metavar="RSPEC", help="the waveforms behind stored features; a data directory brings its own"
         )
-        add_flag(group, "--check", "refuse features that look like cepstra, deltas or normalised ones", default=True)
     group.add_argument("--segments", metavar="FILE", help="cut the audio by a Kaldi segments file")
+    add_number(group, "--min-segment-length", 0.1, 0, 1e6, "seconds under which a segment gets no features")
     group.add_argument("--channel", type=within(0, 1023), metavar="N", help="which channel of the audio, from 0")
+    group.add_argument("--utt2spk", metavar="FILE", help="the speakers; a data directory brings its own")
     add_flag(group, "--skip-bad", "warn of a bad utterance, count it and go on")
+
+
+def add_pitch_options(group: Any) -> None:
+    group.add_argument("--pitch-config", metavar="FILE", help="append pitch, by Kaldi's programs and this pitch.conf")
+    group.add_argument("--pitch-postprocess-config", metavar="FILE", help="the options of process-kaldi-pitch-feats")
+    add_number(group, "--paste-length-tolerance", 2, 0, 1000, "frames by which the pitch and the features may differ")
+
+
+def chosen_pitch(args: argparse.Namespace) -> "Pitch | None":
+    from mdfront.io.kaldi.pitch import Pitch
+
+    if args.pitch_postprocess_config and not args.pitch_config:
+        raise InputError("--pitch-postprocess-config goes with --pitch-config. Give that too")
+    return filled(Pitch, args) if args.pitch_config else None
 
 
 def add_run_options(group: Any) -> None:
     add_flag(group, "--compress", "compress the features as Kaldi does, to a byte a value")
+    group.add_argument("--write-utt2dur", metavar="WSPEC", help="also write each utterance's seconds")
+    add_pitch_options(group)
     add_jobs_option(group)
 
 

@@ -2,9 +2,10 @@
 
 import argparse
 
-from mdfront.cli.arguments import Parser, add_run_options, add_source_options, filled
+from mdfront.cli.arguments import Parser, add_run_options, add_source_options, chosen_pitch, filled
 from mdfront.cli.logs import log
 from mdfront.cli.method import add_method_options, listing, method_flags
+from mdfront.features.kinds import KINDS
 from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Reconstruct the log-mel cells that noise has drowned."
@@ -30,14 +31,16 @@ def add_arguments(parser: Parser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument(
         "--output",
-        choices=("fbank", "mfcc", "audio"),
+        choices=(*KINDS, "audio"),
         help="what to write (default: features of the kind that was read)",
     )
     group.add_argument(
         "--mfcc-config",
         metavar="FILE",
-        help="the settings of MFCC output (default: --config's, else 13 cepstra with C0)",
+        help="the settings of MFCC or PLP output (default: --config's, else 13 cepstra with C0)",
     )
+    text = "bits in a sample of audio output (default: the input's, and at least 16)"
+    group.add_argument("--bits", type=int, choices=(16, 24, 32), help=text)
     group.add_argument("--mask-out", metavar="WSPEC", help="also write the masks")
     group.add_argument("--variance-out", metavar="WSPEC", help="also write the variance of each log-mel")
     add_run_options(group)
@@ -48,5 +51,7 @@ def run(args: argparse.Namespace) -> None:
     from mdfront.commands.enhance_audio import enhance_recordings, wants_audio
     from mdfront.runs.source import SourceOptions
 
-    job = filled(EnhanceJob, args, source=filled(SourceOptions, args), method=method_flags(args))
+    job = filled(
+        EnhanceJob, args, source=filled(SourceOptions, args), method=method_flags(args), pitch=chosen_pitch(args)
+    )
     log.info("enhanced %s", enhance_recordings(job) if wants_audio(job) else enhance_all(job))

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mdfront.cli.arguments import Parser, add_flag, add_number, add_source_options, filled
+from mdfront.cli.arguments import Parser, add_flag, add_number, add_pitch_options, add_source_options, filled
 from mdfront.cli.logs import log
 from mdfront.cli.method import add_method_options, listing
 from mdfront.cli.step import add_step_options, step_job
@@ -15,7 +15,8 @@ EXAMPLES = f"""{listing(masks=MASKS, imputers=IMPUTERS)}
 
 examples:
   enhance_feats.sh --nj 8 --cmd "$train_cmd" data/test data/test_enhanced
-  enhance_feats.sh --mfcc-config conf/mfcc.conf data/test data/test_enhanced exp/enhance mfcc"""
+  enhance_feats.sh --mfcc-config conf/mfcc.conf data/test data/test_enhanced exp/enhance mfcc
+  enhance_feats.sh --output audio data/test data/test_enhanced"""
 
 
 def add_arguments(parser: Parser) -> None:
@@ -27,14 +28,19 @@ def add_arguments(parser: Parser) -> None:
     add_source_options(parser)
     add_method_options(parser)
     group = parser.add_argument_group("output")
-    group.add_argument("--output", choices=("fbank", "mfcc"), help="what to write (default: what was read)")
+    group.add_argument(
+        "--output", choices=("fbank", "mfcc", "plp", "audio"), help="what to write (default: what was read)"
+    )
+    add_pitch_options(group)
     add_flag(group, "--compress", "compress the features as Kaldi does", default=True)
-    add_flag(group, "--write-utt2num-frames", "accepted as make_fbank.sh does; the file is always written")
+    for name in ("--write-utt2num-frames", "--write-utt2dur"):
+        add_flag(group, name, "accepted as make_fbank.sh does; the file is always written")
 
 
 def run(args: argparse.Namespace) -> None:
     from mdfront.commands.step import enhance_step
 
     filled(Options, args)  # A bad value is reported here, not by every job.
-    count = enhance_step(step_job(args, "--compress=true"))
-    log.info("enhanced %d utterances. Before decoding, run steps/compute_cmvn_stats.sh %s", count, args.out)
+    count = enhance_step(step_job(args))
+    following = "Kaldi's step for features on" if args.output == "audio" else "steps/compute_cmvn_stats.sh"
+    log.info("enhanced %d utterances. Before decoding, run %s %s", count, following, args.out)

@@ -2,10 +2,11 @@
 
 import argparse
 
-from mdfront.cli.arguments import Parser, add_flag, add_run_options, add_source_options, filled, within
+from mdfront.cli.arguments import Parser, add_flag, add_run_options, add_source_options, chosen_pitch, filled, within
 from mdfront.cli.logs import log
+from mdfront.features.kinds import KINDS
 
-SUMMARY = "Compute Kaldi's fbank or MFCC features from audio."
+SUMMARY = "Compute Kaldi's fbank, MFCC or PLP features from audio."
 EXAMPLES = """examples:
   mdfront features --config conf/fbank.conf scp:wav.scp ark,scp:feats.ark,feats.scp
   mdfront features --type mfcc --cmvn speaker --deltas 2 data/test data/test_mfcc"""
@@ -20,7 +21,7 @@ def add_arguments(parser: Parser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument(
         "--type",
-        choices=("fbank", "mfcc", "auditory"),
+        choices=(*KINDS, "auditory"),
         help="auditory is 64 gammatone channels (default: what --config is for, else fbank)",
     )
     group.add_argument(
@@ -30,7 +31,6 @@ def add_arguments(parser: Parser) -> None:
         help="whose mean to subtract (default: none)",
     )
     add_flag(group, "--norm-vars", "with --cmvn, also scale to unit variance")
-    group.add_argument("--utt2spk", metavar="FILE", help="the speakers for --cmvn; a data directory brings its own")
     group.add_argument(
         "--deltas",
         type=within(0, 4),
@@ -47,5 +47,5 @@ def run(args: argparse.Namespace) -> None:
 
     if args.type == "auditory":
         args.type, args.settings = "fbank", [*_AUDITORY, *args.settings]
-    job = filled(FeaturesJob, args, source=filled(SourceOptions, args, input_type="audio"))
+    job = filled(FeaturesJob, args, source=filled(SourceOptions, args, input_type="audio"), pitch=chosen_pitch(args))
     log.info("computed the features of %s", compute_all(job))

@@ -1,9 +1,11 @@
 """Messages on standard error: plain on a terminal, and in Kaldi's form in a log."""
 
 import logging
+import os
 import sys
 
 from mdfront import __version__
+from mdfront.errors import COPY_VARIABLE, ORIGINAL_VARIABLE
 
 log = logging.getLogger("mdfront")
 
@@ -19,7 +21,10 @@ class _Formatter(logging.Formatter):
         self.program = program
 
     def format(self, record: logging.LogRecord) -> str:
-        text = printable(record.getMessage())
+        text = record.getMessage()
+        if copy := os.environ.get(COPY_VARIABLE):
+            text = text.replace(copy, os.environ.get(ORIGINAL_VARIABLE, copy))
+        text = printable(text)
         level = "LOG" if record.levelno <= logging.INFO else record.levelname
         if sys.stderr.isatty():
             erase_bar = "\r\x1b[K"

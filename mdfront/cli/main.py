@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from mdfront import __version__
 from mdfront.cli import (
     decode,
+    decode_step,
     enhance,
     enhance_cuts,
     enhance_step,
@@ -18,6 +19,7 @@ from mdfront.cli import (
     features,
     graph,
     info,
+    loglikes,
     mix,
     plot,
     prepare,
@@ -43,11 +45,13 @@ COMMANDS = {
     "train-hmm": train_hmm,
     "graph": graph,
     "decode": decode,
+    "loglikes": loglikes,
     "score": score,
     "prepare": prepare,
     "mix": mix,
     "enhance-cuts": enhance_cuts,
     "enhance-step": enhance_step,
+    "decode-step": decode_step,
     "train-step": train_step,
     "info": info,
 }

@@ -42,10 +42,11 @@ def _add_parameters(parser: Parser, absent: set[str]) -> None:
         group.add_argument(name, type=kind, default=option.default, choices=choices or None, metavar=metavar, help=text)
 
 
-def add_method_options(parser: Parser, sides: bool = True, live: bool = False) -> None:
+def add_method_options(parser: Parser, sides: bool = True, live: bool = False, model_flag: str = "--model") -> None:
     """`sides` says whether the command reads tables beside its input, and `live` whether it streams."""
     group = parser.add_argument_group("method")
-    group.add_argument("--model", metavar="FILE", help="from mdfront train, or a Kaldi .dubm (default: built in)")
+    text = "a file from mdfront train, a Kaldi .dubm, or 'fast' for the quicker built-in model (default: built in)"
+    group.add_argument(model_flag, metavar="FILE", help=text)
     group.add_argument("--mask", choices=MASKS, metavar="NAME", help="see below (default: learned)")
     group.add_argument(
         "--imputer",

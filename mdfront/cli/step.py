@@ -7,22 +7,30 @@ from typing import TYPE_CHECKING
 from mdfront.cli.arguments import Parser, filled
 
 if TYPE_CHECKING:
-    from mdfront.commands.step import StepJob
+    from mdfront.commands.step_flags import StepJob
 
-_OWN = ("--nj", "--cmd", "--mfcc-config", "--write-utt2num-frames", "--print-args")
+_OWN = (
+    "--nj",
+    "--cmd",
+    "--fbank-config",
+    "--mfcc-config",
+    "--plp-config",
+    "--write-utt2num-frames",
+    "--write-utt2dur",
+    "--print-args",
+)
 
 
 def add_step_options(parser: Parser, script: str, arguments: str) -> None:
     parser.prog, parser.usage = script, f"{script} [options] {arguments}"
     parser.add_argument("data", metavar=arguments.split()[0], type=Path, help="a data directory; it is never changed")
     parser.add_argument("--cmd", default="run.pl", help="how to run jobs (default: run.pl, which needs no Kaldi)")
-    parser.add_argument("--fbank-config", metavar="FILE", help="the recipe's fbank.conf; the same as --config")
-    parser.add_argument("--mfcc-config", metavar="FILE", help="the recipe's mfcc.conf; the step then reads the audio")
+    for kind in ("fbank", "mfcc", "plp"):
+        parser.add_argument(f"--{kind}-config", metavar="FILE", help=f"the recipe's {kind}.conf, as for make_{kind}.sh")
 
 
-def step_job(args: argparse.Namespace, *defaults: str, **more: object) -> "StepJob":
-    from mdfront.commands.step import StepJob
+def step_job(args: argparse.Namespace, **more: object) -> "StepJob":
+    from mdfront.commands.step_flags import StepJob
 
-    given = (flag.partition("=") for flag in args.options_given)
-    flags = [f"{name.replace('--fbank-', '--')}={value}" for name, _, value in given if name not in _OWN]
-    return filled(StepJob, args, flags=[*defaults, *flags], **more)
+    flags = [flag for flag in args.options_given if flag.partition("=")[0] not in _OWN]
+    return filled(StepJob, args, flags=flags, **more)

@@ -22,7 +22,6 @@ def add_arguments(parser: Parser) -> None:
     group.add_argument("--mfcc-config", metavar="FILE", help="the MFCCs (default: 13 cepstra with C0)")
     group.add_argument("--deltas", type=within(0, 3), default=2, metavar="ORDER", help="default: 2")
     add_flag(group, "--norm-means", "subtract each speaker's mean (default: for MFCCs only)", default=None)
-    group.add_argument("--utt2spk", metavar="FILE", help="the speakers; a data directory brings its own")
     group = parser.add_argument_group("models")
     group.add_argument("--lexicon", metavar="FILE", help="model its phones (default: model whole words)")
     group.add_argument("--states", type=within(1, 64), metavar="N", help="default: 8 for a word, 3 for a phone")

@@ -1,27 +1,38 @@
 """Enhancing every utterance of a table or data directory."""
 
+import logging
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mdfront.arrays import Array, Signal
+import numpy as np
+
+from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
+from mdfront.features.cepstra import cmvn_stats
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Description
-from mdfront.features.extract import Analysis, analyse
-from mdfront.features.kinds import kind_of
+from mdfront.features.stored import renormalised
 from mdfront.io.kaldi.config import read_mel_config
+from mdfront.io.kaldi.mark import mark_for
+from mdfront.io.kaldi.pitch import Pitch
 from mdfront.io.kaldi.specifiers import parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.outputs import Outputs
 from mdfront.methods.chain import Chain
 from mdfront.runs.destination import Destination
 from mdfront.runs.front_end import MethodFlags, chain_for, process
-from mdfront.runs.layouts import mfcc_layout
+from mdfront.runs.layouts import cepstral_layout
+from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
+from mdfront.runs.rendering import Renderer, pitch_file, renderer_for
 from mdfront.runs.sides import WithSides
-from mdfront.runs.source import Source, SourceOptions, open_source
-from mdfront.runs.utterances import Utterance
+from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.utterances import Utterance, duration_of
+from mdfront.runs.waiting import BySpeaker
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,11 +41,14 @@ class EnhanceJob:
 
     source: SourceOptions
     method: MethodFlags
+    pitch: Pitch | None
     out: str
     mask_out: str | None
     variance_out: str | None
+    write_utt2dur: str | None
     output: str | None
     mfcc_config: str | None
+    bits: int | None
     compress: bool
     skip_bad: bool
     jobs: int
@@ -43,71 +57,90 @@ class EnhanceJob:
 class _Done(NamedTuple):
     key: str
     features: Array
-    mask: Array | None
-    variance: Array | None
+    seconds: float
+    mask: Array | None = None
+    variance: Array | None = None
+    stats: Array | None = None  # of normalised features, before and after
 
 
 @dataclass(frozen=True)
 class _Worker:
     description: Description
     chain: Chain
-    layout: FeatureConfig
+    render: Renderer
     with_mask: bool
 
-    def _with_energy(self, noisy: Analysis, samples: Signal | None, utterance: Utterance) -> Analysis:
-        if not self.layout.use_energy or noisy.log_energy is not None:
-            return noisy
-        assert samples is not None
-        energy = analyse(samples, self.layout.mel, self.layout.raw_energy, utterance.seed).log_energy
-        if energy is None or len(energy) != len(noisy.log_mel):
-            with blaming(utterance.origin, utterance.key):
-                raise InputError("the audio and the features differ in length. Give the audio that they came from")
-        return Analysis(noisy.log_mel, energy)
-
     def __call__(self, utterance: Utterance) -> _Done:
-        noisy, samples, result = process(utterance, self.description, self.chain)
-        if not len(noisy.log_mel):
-            return _Done(utterance.key, noisy.log_mel, noisy.log_mel, noisy.log_mel)
-        kind = kind_of(self.layout)
-        if utterance.features is not None and self.layout == self.description.layout:
-            features = kind.apply(utterance.features, noisy, result.log_mel)
-        else:
-            features = kind.compute(kind.changed(self._with_energy(noisy, samples, utterance), result.log_mel))
-        return _Done(utterance.key, features, result.mask if self.with_mask else None, result.variance)
+        processed = process(utterance, self.description, self.chain)
+        result, width = processed.result, self.description.kind.width
+        seconds = duration_of(len(result.log_mel), processed.samples, self.description)
+        if not len(result.log_mel):
+            return _Done(utterance.key, result.log_mel, seconds, result.log_mel, result.log_mel)
+        with blaming(utterance.origin, utterance.key):
+            features = self.render(utterance, processed.noisy, result.log_mel, processed.samples)
+        mask = result.mask[: len(features)] if self.with_mask else None
+        variance = None if result.variance is None else result.variance[: len(features)]
+        stats = None
+        if self.description.normalised and utterance.features is not None:
+            stats = np.array([cmvn_stats(matrix[:, :width]) for matrix in (utterance.features, features)])
+        return _Done(utterance.key, features, seconds, mask, variance, stats)
 
 
-def _output_layout(job: EnhanceJob, source: Source) -> FeatureConfig:
-    stored = source.description.layout
-    if (job.output or ("mfcc" if job.mfcc_config else stored.kind)) == "fbank":
-        return stored if stored.kind == "fbank" else FeatureConfig(mel=stored.mel)
-    layout = mfcc_layout(job.mfcc_config, source.description.stated)
-    if layout.use_energy and source.table and not stored.use_energy:
-        if not source.has_audio:
-            raise InputError(
-                "MFCCs with --use-energy=true (Kaldi's default) need each frame's energy, which log-mels lack. "
-                "Give --audio, or fbank features with an energy column, or put --use-energy=false in the config file"
-            )
-        source.use_audio()
-    return layout
+def _output_layout(job: EnhanceJob, description: Description) -> FeatureConfig:
+    if not job.mfcc_config and job.output in (None, description.layout.kind):
+        return description.layout
+    if job.output == "fbank":
+        return FeatureConfig(mel=description.mel)
+    return cepstral_layout(job.output, job.mfcc_config, description.stated)
+
+
+def _renormalised(results: Iterator[_Done], source: Source) -> Iterator[_Done]:
+    """Normalised as the input was. A speaker's utterances wait on disk until the last has come."""
+    description = source.description
+    if description.normalised == "utterance":
+        for done in results:
+            if done.stats is not None:
+                done = done._replace(features=renormalised(done.features, done.stats[0], done.stats[1], description))
+            yield done
+        return
+    if source.speakers is None:
+        log.warning("enhancing moves each speaker's mean. Give --utt2spk, or run apply-cmvn on the result")
+        yield from results
+        return
+    waiting = BySpeaker(source)
+    for done in results:
+        extras = [np.empty(0) if matrix is None else matrix for matrix in (done.mask, done.variance)]
+        stats = np.zeros((2, 2, description.kind.width + 1)) if done.stats is None else done.stats
+        waiting.add(done.key, stats, done.features, np.array(done.seconds), *extras)
+    for key, (before, after), (features, seconds, mask, variance) in waiting:
+        features = renormalised(features, before, after, description) if len(features) else features
+        yield _Done(key, features, float(seconds), mask, variance)
 
 
 def enhance_all(job: EnhanceJob) -> Tally:
     tally, method = Tally(job.skip_bad), job.method
+    if job.bits:
+        raise InputError("--bits goes with audio, not with features. Leave it out")
     with ExitStack() as stack:
         usual = read_mel_config(job.mfcc_config) if job.mfcc_config else method.usual
-        source = open_source(job.source, tally, stack, usual=usual)
-        layout = _output_layout(job, source)
+        source = open_source(job.source, tally, stack, usual=usual, cepstral=job.mfcc_config)
+        layout = _output_layout(job, source.description)
+        render = renderer_for(source, layout, job.pitch)
         chain = chain_for(method, source, variance=bool(job.variance_out), lean=not job.mask_out)
-        worker = _Worker(source.description, chain, layout, bool(job.mask_out))
+        worker = _Worker(source.description, chain, render, bool(job.mask_out))
         utterances = WithSides(source, method.sides, stack)
         outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), method.model, job.mfcc_config]))
-        destination = Destination(job.out, source, layout, outputs, job.compress)
+        files = mark_for(method.title(chain)) | pitch_file(render.pitch, source)
+        destination = Destination(
+            job.out, source, layout, outputs, compress=job.compress, utt2dur=job.write_utt2dur, files=files
+        )
         extras = [
             None if name is None else TableWriter(parse_wspecifier(name), outputs, frame_shift=layout.mel.frame_shift)
             for name in (job.mask_out, job.variance_out)
         ]
-        for done in source.map(worker, job.jobs, utterances):
-            if destination.write(done.key, done.features):
+        results = source.map(worker, job.jobs, utterances)
+        for done in _renormalised(results, source) if source.description.normalised else results:
+            if destination.write(done.key, done.features, done.seconds):
                 for writer, matrix in zip(extras, (done.mask, done.variance), strict=True):
                     if writer and matrix is not None:
                         writer.write(done.key, matrix)

@@ -17,15 +17,17 @@ from mdfront.features.resynthesis import audio_config, headroom
 from mdfront.io.audio.clips import SUFFIXES, Clip
 from mdfront.io.audio.writer import FORMATS, encode_blocks, subtype_for
 from mdfront.io.kaldi.data_dir import DataDir
+from mdfront.io.kaldi.mark import AUDIO_FOLDER, mark_for
 from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.outputs import Outputs
 from mdfront.io.spool import gathered
 from mdfront.io.text import format_keyed, to_bytes
 from mdfront.methods.chain import Chain
 from mdfront.runs.front_end import chain_for, process
+from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
-from mdfront.runs.source import Source, SourceOptions, open_source
+from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import Utterance
 
 log = logging.getLogger(__name__)
@@ -53,6 +55,7 @@ class _Worker:
     description: Description
     chain: Chain
     kind: str
+    bits: int | None
 
     def _channel(self, utterance: Utterance, clip: Clip, channels: int) -> tuple[Signal, int, int]:
         """The new samples, their rate, and the count of frames."""
@@ -78,7 +81,9 @@ class _Worker:
             log.warning("utterance %s is %.1f dB quieter, so as not to clip", utterance.key, -20 * np.log10(gain))
         blocks = (np.float32(gain) * block for block in _blocks(list(channels)))
         with blaming(utterance.origin, utterance.key):
-            data = encode_blocks(blocks, rates[0], len(channels), self.kind, subtype_for(self.kind, form.subtype))
+            data = encode_blocks(
+                blocks, rates[0], len(channels), self.kind, subtype_for(self.kind, form.subtype, self.bits)
+            )
         return utterance.key, data, frames[0]
 
 
@@ -94,7 +99,9 @@ def _source_options(job: EnhanceJob) -> SourceOptions:
     if free and job.method.mask == "band":
         settings += ["--sample-frequency=16000"]
     settings += ["--dither=0", *job.source.settings]
-    return replace(job.source, input_type="audio", settings=settings, folder_config=bool(job.method.sides))
+    return replace(
+        job.source, input_type="audio", settings=settings, min_segment_length=0, folder_config=bool(job.method.sides)
+    )
 
 
 def _check(job: EnhanceJob) -> None:
@@ -103,19 +110,25 @@ def _check(job: EnhanceJob) -> None:
         raise InputError(f"{job.out} would be audio, which needs audio as input. For features, write to ark:out.ark")
     if is_specifier(job.out) or (suffix in SUFFIXES and suffix not in FORMATS):
         raise InputError(f"cannot write audio to {job.out}. Name a .wav or .flac file, a new folder, or -")
-    for name in ("mask_out", "variance_out", "mfcc_config", "compress"):
+    if job.pitch:
+        raise InputError("--pitch-config goes with features, not with audio. Leave it out")
+    for name in ("mask_out", "variance_out", "mfcc_config", "compress", "write_utt2dur"):
         if getattr(job, name):
             raise InputError(f"--{name.replace('_', '-')} goes with features, not with audio. Leave it out")
 
 
-def _write_folder(results: Iterator[tuple[str, bytes]], source: Source, name: str, outputs: Outputs) -> None:
+def _write_folder(
+    results: Iterator[tuple[str, bytes]], source: Source, name: str, outputs: Outputs, method: str
+) -> None:
     folder, paths = outputs.new_folder(name), {}
     if tables := source.folder and DataDir(source.folder):
         tables.check_utterances(set(source.keys() or ()), source.name)
     for key, data in results:
-        paths[key] = str(folder / "wav" / f"{quote(to_bytes(key), safe='')}.wav")
+        paths[key] = str(folder / AUDIO_FOLDER / f"{quote(to_bytes(key), safe='')}.wav")
         outputs.write(paths[key], data)
-    for table, data in ((tables.files(paths, recut=True) if tables else {}) | {"wav.scp": format_keyed(paths)}).items():
+    files = tables.files(paths, recut=True) if tables else {}
+    files |= mark_for(method) | {"wav.scp": format_keyed(paths)}
+    for table, data in files.items():
         outputs.write(folder / table, data)
 
 
@@ -123,9 +136,9 @@ def enhance_recordings(job: EnhanceJob) -> Tally:
     _check(job)
     tally, kind = Tally(job.skip_bad), FORMATS.get(Path(job.out).suffix.lower())
     with ExitStack() as stack:
-        source = open_source(_source_options(job), tally, stack, usual=job.method.usual)
+        source = open_source(_source_options(job), tally, stack, usual=job.method.usual, warps=False)
         chain = chain_for(job.method, source, variance=False, lean=True)
-        worker = _Worker(source.description, chain, kind or "WAV")
+        worker = _Worker(source.description, chain, kind or "WAV", job.bits)
         utterances = WithSides(source, job.method.sides, stack)
         outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), job.method.model]))
 
@@ -142,5 +155,5 @@ def enhance_recordings(job: EnhanceJob) -> Tally:
                     raise InputError(f"{source.name} has several utterances. Give a new folder, and --output audio")
                 sink.write(data)
         else:
-            _write_folder(results(), source, job.out, outputs)
+            _write_folder(results(), source, job.out, outputs, job.method.title(chain))
     return tally

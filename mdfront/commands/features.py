@@ -4,18 +4,22 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 
+import numpy as np
+
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
 from mdfront.features.cepstra import add_deltas, apply_cmvn, cmvn_stats
-from mdfront.features.description import Description
+from mdfront.io.kaldi.pitch import Pitch
 from mdfront.io.outputs import Outputs
 from mdfront.runs.destination import Destination
+from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
-from mdfront.runs.source import SourceOptions, open_source
-from mdfront.runs.speakers import BySpeaker
-from mdfront.runs.utterances import Utterance, log_mels_of
+from mdfront.runs.rendering import Renderer, pitch_file, renderer_for
+from mdfront.runs.source import SourceOptions
+from mdfront.runs.utterances import Utterance, duration_of, log_mels_of
+from mdfront.runs.waiting import BySpeaker
 
-Matrices = Iterator[tuple[str, Array]]
+Matrices = Iterator[tuple[str, Array, float]]  # with their keys and seconds
 
 
 @dataclass(frozen=True)
@@ -23,11 +27,12 @@ class FeaturesJob:
     """The command line's flags of the same names."""
 
     source: SourceOptions
+    pitch: Pitch | None
     out: str
+    write_utt2dur: str | None
     type: str | None
     cmvn: str
     norm_vars: bool
-    utt2spk: str | None
     deltas: int
     compress: bool
     skip_bad: bool
@@ -36,20 +41,31 @@ class FeaturesJob:
 
 @dataclass(frozen=True)
 class _Worker:
-    description: Description
+    render: Renderer
 
-    def __call__(self, utterance: Utterance) -> tuple[str, Array]:
+    def __call__(self, utterance: Utterance) -> tuple[str, Array, float]:
+        description = self.render.description
         with blaming(utterance.origin, utterance.key):
-            analysis, _ = log_mels_of(utterance, self.description)
-        return utterance.key, self.description.kind.compute(analysis)
+            analysis, samples = log_mels_of(utterance, description)
+            features = self.render(utterance, analysis, analysis.log_mel, samples)
+        return utterance.key, features, duration_of(len(features), samples, description)
+
+
+def _by_utterance(matrices: Matrices, norm_vars: bool) -> Matrices:
+    for key, matrix, seconds in matrices:
+        yield key, apply_cmvn(matrix, cmvn_stats(matrix), norm_vars), seconds
 
 
 def _by_speaker(matrices: Matrices, waiting: BySpeaker, norm_vars: bool) -> Matrices:
     if not waiting.listed:
         raise InputError("--cmvn speaker needs the speakers. Give --utt2spk FILE, or a data directory")
-    for key, matrix in matrices:
-        waiting.add(key, cmvn_stats(matrix), matrix)
-    return ((key, apply_cmvn(matrix, stats, norm_vars)) for key, stats, (matrix,) in waiting)
+    for key, matrix, seconds in matrices:
+        if len(matrix):
+            waiting.add(key, cmvn_stats(matrix), matrix, np.array(seconds))
+        else:
+            waiting.add(key, np.zeros(()), matrix, np.array(seconds))
+    for key, stats, (matrix, kept_seconds) in waiting:
+        yield key, apply_cmvn(matrix, stats, norm_vars), float(kept_seconds)
 
 
 def compute_all(job: FeaturesJob) -> Tally:
@@ -58,14 +74,19 @@ def compute_all(job: FeaturesJob) -> Tally:
         raise InputError("--norm-vars needs the means too. Add --cmvn utterance or --cmvn speaker")
     with ExitStack() as stack:
         source = open_source(job.source, tally, stack, wanted=job.type)
-        outputs = stack.enter_context(Outputs(lambda: [*source.files(), job.utt2spk]))
-        destination = Destination(job.out, source, source.description.layout, outputs, job.compress)
-        matrices = source.map(_Worker(source.description), job.jobs)
+        outputs = stack.enter_context(Outputs(lambda: [*source.files()]))
+        layout = source.description.layout
+        render = renderer_for(source, layout, job.pitch)
+        files = pitch_file(render.pitch, source)
+        destination = Destination(
+            job.out, source, layout, outputs, compress=job.compress, utt2dur=job.write_utt2dur, files=files
+        )
+        matrices = source.map(_Worker(render), job.jobs)
         if job.cmvn == "utterance":
-            matrices = ((key, apply_cmvn(matrix, cmvn_stats(matrix), job.norm_vars)) for key, matrix in matrices)
+            matrices = _by_utterance(matrices, job.norm_vars)
         elif job.cmvn == "speaker":
-            matrices = _by_speaker(matrices, BySpeaker(source, job.utt2spk), job.norm_vars)
-        for key, matrix in matrices:
-            destination.write(key, add_deltas(matrix, job.deltas) if job.deltas else matrix)
+            matrices = _by_speaker(matrices, BySpeaker(source), job.norm_vars)
+        for key, matrix, seconds in matrices:
+            destination.write(key, add_deltas(matrix, job.deltas) if job.deltas else matrix, seconds)
         destination.finish()
     return tally

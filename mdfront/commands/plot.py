@@ -13,9 +13,10 @@ from mdfront.io.outputs import Outputs
 from mdfront.io.pictures import encode_picture, picture_format
 from mdfront.methods.table import MASKS, look_up
 from mdfront.runs.front_end import SIDE_MASKS, MethodFlags, chain_for, clean_log_mels, process
+from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
-from mdfront.runs.source import SourceOptions, open_source
+from mdfront.runs.source import SourceOptions
 
 log = logging.getLogger(__name__)
 

@@ -16,17 +16,18 @@ from mdfront.errors import InputError
 from mdfront.features.description import Description
 from mdfront.features.resynthesis import headroom
 from mdfront.io.audio.writer import encode_audio
+from mdfront.io.kaldi.text_tables import read_table
 from mdfront.io.outputs import Outputs
 from mdfront.io.page import Example, encode_page
 from mdfront.io.pictures import encode_picture
-from mdfront.io.text import read_keyed
 from mdfront.methods.chain import Chain
 from mdfront.methods.masks.threshold import NATS_PER_DB
 from mdfront.methods.observation import RELIABLE, Enhanced
 from mdfront.runs.front_end import MethodFlags, chain_for, clean_log_mels, process
+from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
-from mdfront.runs.source import SourceOptions, open_source
+from mdfront.runs.source import SourceOptions
 from mdfront.runs.utterances import Utterance
 
 SHOWN_SECONDS = 30  # of each utterance, which keeps the page small
@@ -91,7 +92,7 @@ class _Transcripts:
         self.paths = {
             name: path for name, path in (("text", text), ("before", job.before), ("after", job.after)) if path
         }
-        self.tables = {name: read_keyed(path) for name, path in self.paths.items()}
+        self.tables = {name: read_table(path) for name, path in self.paths.items()}
 
     def sums(self, key: str) -> Sums:
         sums: Sums = {}

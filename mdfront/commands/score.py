@@ -8,7 +8,8 @@ import numpy as np
 
 from mdfront.decoder.word_errors import count_errors, error_interval
 from mdfront.errors import InputError
-from mdfront.io.text import read_keyed, read_lines, words_of
+from mdfront.io.kaldi.text_tables import read_table
+from mdfront.io.text import read_lines, words_of
 
 MAX_WORDS = 100_000  # in one utterance; aligning takes their square
 HEADINGS = ("condition", "utterances", "words", "sub", "del", "ins", "wer", "low", "high")
@@ -29,8 +30,8 @@ def checked_words(text: str, path: str, key: str) -> list[str]:
 def score_table(reference: str, hypotheses: str, conditions: str | None, allow_missing: bool) -> list[tuple[str, ...]]:
     """A row for each condition, then one for all. `conditions` lists each utterance's."""
     reference = str(Path(reference) / "text") if Path(reference).is_dir() else reference
-    truth, found = read_keyed(reference), read_keyed(hypotheses)
-    labels = read_keyed(conditions, needs="condition") if conditions else {}
+    truth, found = read_table(reference), read_table(hypotheses)
+    labels = read_table(conditions, needs="condition") if conditions else {}
     if strays := sorted(found.keys() - truth.keys()):
         raise InputError(
             f"{reference} lacks utterance {strays[0]}, which {hypotheses} has. Check that they belong together"

@@ -5,16 +5,20 @@ import hashlib
 import itertools
 import logging
 import os
+import re
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from mdfront import __version__
+from mdfront.commands.shares import check_folders, copy_of, in_place_of, report_warnings, write_copy
+from mdfront.commands.step_flags import StepJob, enhancing_flags, input_flags
 from mdfront.errors import InputError
 from mdfront.io.inputs import files_behind
-from mdfront.io.kaldi.data_dir import DataDir, find_config
+from mdfront.io.kaldi.data_dir import DataDir, read_segments
+from mdfront.io.kaldi.mark import AUDIO_FOLDER
+from mdfront.io.kaldi.mark import MARK as ENHANCED_BY
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import format_keyed, read_keyed, to_bytes
 from mdfront.runs.launcher import MDFRONT, Launcher, why_failed
@@ -24,27 +28,11 @@ log = logging.getLogger(__name__)
 
 MARK = ".mdfront"  # A data directory with this file is the step's own, and may be written again.
 _LEAST_SHARE = 0.95  # of the utterances; with fewer, Kaldi's feature steps fail too
-_STALE = ("cmvn.scp", "vad.scp", "conf", *DataDir.NAMES)
+_STALE = ("cmvn.scp", "vad.scp", "conf", "frame_shift", ENHANCED_BY, *DataDir.NAMES)
 
 
-@dataclass(frozen=True)
-class StepJob:
-    """The command line's flags of the same names. `flags` are passed on to the command that each job runs."""
-
-    data: Path
-    out: Path
-    nj: int
-    cmd: str
-    log_dir: Path | None
-    feat_dir: Path | None
-    mfcc_config: str | None
-    flags: Sequence[str]
-
-    def passed_on(self) -> list[str]:
-        """Like make_mfcc.sh, a step with --mfcc-config works from the audio, whatever features there are."""
-        chosen = any(flag.startswith(("--input-type", "--config")) for flag in self.flags)
-        from_audio = self.mfcc_config and (self.data / "wav.scp").is_file() and not chosen
-        return [*self.flags, *([f"--config={self.mfcc_config}", "--input-type=audio"] if from_audio else ())]
+_LOG_FOLDER = re.compile(r"make_(mfcc|fbank|plp|hires)\w*|log")
+_FEATURE_FOLDER = re.compile(r"(mfcc|fbank|plp)\w*")
 
 
 def _digest(*parts: object) -> str:
@@ -61,53 +49,67 @@ def _stamps(locations: Iterable[str]) -> list[tuple[str, int, int]]:
     return stamps
 
 
-def _check_folders(job: StepJob, *written: Path) -> None:
-    if not any((job.data / name).is_file() for name in ("feats.scp", "wav.scp")):
-        raise InputError(f"{job.data} has neither feats.scp nor wav.scp. Give a Kaldi data directory")
-    for folder in written:
-        if folder.resolve().is_relative_to(job.data.resolve()):
-            raise InputError(f"{folder} is in {job.data}, which is never changed. Name a folder elsewhere")
+def _check_destination(job: StepJob) -> None:
+    if (job.out / MARK).exists():
+        return
+    if any((job.out / name).exists() for name in _STALE):
+        raise InputError(f"{job.out} is a data directory that this step did not make. Remove it, or name a new one")
+    for_logs = any(map(_LOG_FOLDER.fullmatch, job.out.parts[-2:])) or any(job.out.glob("make_*.log"))
+    last_for_features = job.log_dir and not job.feat_dir and _FEATURE_FOLDER.fullmatch(job.log_dir.name)
+    if not job.feat_dir and (for_logs or (last_for_features and "exp" in job.out.parts)):
+        raise InputError(
+            f"{job.out} looks like a folder for logs. Unlike make_mfcc.sh, this step makes a new data directory: "
+            f"give {job.data} {job.data}_enhanced LOG-DIR FEAT-DIR"
+        )
 
 
-def _utterances(data: DataDir, flags: list[str]) -> list[str]:
-    from_audio = "--input-type=audio" in flags or "feats.scp" not in data.tables
-    name = "feats.scp" if not from_audio else "segments" if "segments" in data.tables else "wav.scp"
-    data.check_utterances(set(listed := data.tables.get(name, {})), str(data.folder / name))
-    if not listed:
+def _keys(data: DataDir, flags: list[str]) -> list[str]:
+    """The utterances, or for audio the recordings, which are enhanced whole."""
+    if "segments" in data.tables:
+        read_segments(data.folder / "segments")  # A fault is reported here, with its line in the user's file.
+    to_audio = "--output=audio" in flags
+    name = "segments" if "segments" in data.tables else "wav.scp"
+    if "feats.scp" in data.tables and "--input-type=audio" not in flags and not to_audio:
+        name = "feats.scp"
+    data.check_utterances(set(data.tables.get(name, {})), str(data.folder / name))
+    name = "wav.scp" if to_audio else name
+    if not data.tables.get(name):
         raise InputError(f"{data.folder / name} lists no utterance. Check the data directory")
-    return sorted(listed, key=to_bytes)
+    return sorted(data.tables[name], key=to_bytes)
 
 
 class _Share:
     """One job. Its folder is named for all that it reads, so a result that is there is a current one."""
 
-    def __init__(self, data: DataDir, keys: list[str], work: Path, settings: object) -> None:
-        tables = data.subset(keys, features=True)
-        self.keys, self.files = keys, {name: format_keyed(table) for name, table in tables.items()}
-        self.files |= {f"conf/{path.name}": path.read_bytes() for path in sorted(data.folder.glob("conf/*.conf"))}
+    def __init__(self, data: DataDir, keys: list[str], work: Path, settings: object, to_audio: bool) -> None:
+        self.original, self.table = data.folder, "wav.scp" if to_audio else "feats.scp"
+        if to_audio:
+            tables = {"wav.scp": {key: data.tables["wav.scp"][key] for key in keys}}
+            self.files = {"wav.scp": format_keyed(tables["wav.scp"])}
+        else:
+            tables, self.files = data.subset(keys, features=True), copy_of(data, keys)
         stamps = _stamps(itertools.chain(*(tables.get(name, {}).values() for name in ("feats.scp", "wav.scp"))))
         self.folder = work / _digest(settings, self.files, stamps)
         self.input, self.result = self.folder / "input", self.folder / "result"
 
     def command(self, flags: list[str]) -> list[str]:
         shutil.rmtree(self.folder, ignore_errors=True)  # with any draft that a killed job left
-        for name, data in self.files.items():
-            (self.input / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.input / name).write_bytes(data)
-        return [*MDFRONT, "enhance", *flags, "--", str(self.input), str(self.result)]
+        write_copy(self.input, self.files)
+        words = [*MDFRONT, "enhance", *flags, "--", str(self.input), str(self.result)]
+        return [*in_place_of(self.original, self.input), *words]
 
     def is_done(self) -> bool:
-        return all((self.result / name).is_file() for name in ("feats.scp", "feats.ark"))
+        has_data = (self.result / "feats.ark").is_file() or (self.result / AUDIO_FOLDER).is_dir()
+        return has_data and (self.result / self.table).is_file()
 
 
-def _run_missing(job: StepJob, shares: list[_Share], launcher: Launcher, log_dir: Path) -> None:
+def _run_missing(job: StepJob, shares: list[_Share], flags: list[str], launcher: Launcher, log_dir: Path) -> None:
     missing, name = [share for share in shares if not share.is_done()], f"enhance_{job.out.resolve().name}"
     if len(missing) < len(shares):
         log.info("%d of %d jobs are done already", len(shares) - len(missing), len(shares))
         name += "_rerun"
     if not missing:
         return
-    flags = job.passed_on() + ([f"--mfcc-config={job.mfcc_config}"] if job.mfcc_config else [])
     succeeded, logs = launcher.run([share.command(flags) for share in missing], log_dir, name)
     if failed := [path for share, path in zip(missing, logs, strict=True) if not share.is_done()]:
         raise InputError(
@@ -115,24 +117,52 @@ def _run_missing(job: StepJob, shares: list[_Share], launcher: Launcher, log_dir
         )
     if not succeeded:
         raise InputError(f"'{job.cmd}' failed, though every job finished. See {log_dir}, and run the step again")
+    report_warnings(logs)
 
 
-def _gathered(data: DataDir, shares: list[_Share]) -> tuple[dict[str, bytes], int]:
-    """The files of the new data directory, with feats.scp last, and how many utterances they have."""
-    tables: dict[str, dict[str, str]] = {"utt2num_frames": {}, "feats.scp": {}}
-    for share, (name, table) in itertools.product(shares, tables.items()):
-        table |= read_keyed(share.result / name)
-    configs = {(path.name, path.read_bytes()) for share in shares if (path := find_config(share.result))}
-    if len(configs) != 1:
-        raise InputError(f"the jobs found different rates or widths in {data.folder}. Give --fbank-config")
-    done, wanted = len(tables["feats.scp"]), len(data.speakers or ()) or sum(len(share.keys) for share in shares)
+def _joined(shares: list[_Share], name: str) -> dict[str, str]:
+    return {key: value for share in shares for key, value in read_keyed(share.result / name).items()}
+
+
+def _require_most(data: DataDir, done: int, listed: int) -> None:
+    wanted = len(data.speakers or ()) or listed
     if done < _LEAST_SHARE * wanted:
-        raise InputError(f"only {done} of the {wanted} utterances of {data.folder} have features. See the logs")
+        raise InputError(f"only {done} of the {wanted} utterances of {data.folder} were enhanced. See the logs")
     if done < wanted:
-        log.warning("%d of the %d utterances have no features, and are left out", wanted - done, wanted)
-    ((name, config),) = configs
-    files = {f"conf/{name}": config, "frame_shift": (shares[0].result / "frame_shift").read_bytes()}
-    return files | data.files(tables["feats.scp"]) | {name: format_keyed(table) for name, table in tables.items()}, done
+        log.warning("%d of the %d utterances were not enhanced, and are left out", wanted - done, wanted)
+
+
+def _gathered_audio(data: DataDir, shares: list[_Share]) -> tuple[list[str], dict[str, bytes]]:
+    """The utterances, and the files of the new data directory. Its segments hold, as no length has changed."""
+    paths = _joined(shares, "wav.scp")
+    keys = list(paths)
+    if "segments" in data.tables:
+        keys = [key for key, line in data.tables["segments"].items() if line.split()[0] in paths]
+    files = data.files(keys)
+    kept = data.subset(keys)["wav.scp"]
+    del files["wav.scp"]  # It is to come last.
+    return keys, files | {"wav.scp": format_keyed({name: paths[name] for name in kept})}
+
+
+def _gathered_features(data: DataDir, shares: list[_Share]) -> tuple[list[str], dict[str, bytes]]:
+    """The utterances, and the files of the new data directory, with feats.scp last."""
+    configs = [{f"conf/{path.name}": path.read_bytes() for path in share.result.glob("conf/*")} for share in shares]
+    if any(own != configs[0] for own in configs):
+        raise InputError(f"the jobs found different rates or widths in {data.folder}. Give --fbank-config")
+    tables = {name: _joined(shares, name) for name in ("utt2dur", "utt2num_frames", "feats.scp")}
+    keys = list(tables["feats.scp"])
+    files = configs[0] | {"frame_shift": (shares[0].result / "frame_shift").read_bytes()} | data.files(keys)
+    return keys, files | {name: format_keyed(table) for name, table in tables.items()}
+
+
+def _tidy(work: Path, shares: list[_Share]) -> None:
+    """Finished results stay, since .backup and copies of the data directory may point to them."""
+    older = set(work.iterdir()) - {share.folder for share in shares}
+    kept = {folder for folder in older if (folder / "result").is_dir()}
+    for folder in older - kept:
+        shutil.rmtree(folder, ignore_errors=True)
+    if kept:
+        log.info("%s also holds %d jobs of earlier runs, which copied directories may still use", work, len(kept))
 
 
 def _publish(out: Path, files: dict[str, bytes]) -> None:
@@ -144,7 +174,8 @@ def _publish(out: Path, files: dict[str, bytes]) -> None:
             path.rename(out / ".backup" / path.name)
     for split in out.glob("split[0-9]*"):
         shutil.rmtree(split)
-    (out / "conf").mkdir()
+    if any(name.startswith("conf/") for name in files):
+        (out / "conf").mkdir()
     with Outputs() as outputs:
         for name, data in files.items():
             outputs.write(out / name, data)
@@ -153,14 +184,18 @@ def _publish(out: Path, files: dict[str, bytes]) -> None:
 def enhance_step(job: StepJob) -> int:
     """Gives the count of utterances."""
     launcher, log_dir, feat_dir = Launcher(job.cmd), job.log_dir or job.out / "log", job.feat_dir or job.out / "data"
-    _check_folders(job, job.out, log_dir, feat_dir)
-    if not (job.out / MARK).exists() and any((job.out / name).exists() for name in _STALE):
-        raise InputError(f"{job.out} is a data directory that this step did not make. Remove it, or name a new one")
-    data = DataDir(job.data, features=True)
-    keys, named = _utterances(data, job.passed_on()), [*job.flags, str(job.mfcc_config)]
-    settings = __version__, named, _stamps(f"{word} |" for word in named)
+    check_folders(job.data, job.out, log_dir, feat_dir)
+    _check_destination(job)
+    data, flags = DataDir(job.data, features=True), enhancing_flags(job)
+    keys = _keys(data, flags)
+    settings = (
+        __version__,
+        flags,
+        _stamps(f"{word} |" for word in flags),
+        _stamps(flag.partition("=")[2] for flag in flags),
+    )
     work = feat_dir.resolve() / f"enhanced_{job.out.resolve().name}.{_digest(job.out.resolve())}"
-    shares = [_Share(data, own, work, settings) for own in even_shares(keys, job.nj)]
+    shares = [_Share(data, own, work, settings, job.to_audio) for own in even_shares(keys, job.nj)]
     job.out.mkdir(parents=True, exist_ok=True)
     with (job.out / MARK).open("w") as mark:
         try:
@@ -169,19 +204,19 @@ def enhance_step(job: StepJob) -> int:
             raise InputError(f"another run is writing {job.out}. Wait for it, or stop it") from None
         except OSError:
             log.info("%s cannot be locked; start no second run on it", job.out)
-        _run_missing(job, shares, launcher, log_dir)
-        files, done = _gathered(data, shares)
-        _publish(job.out, files)
-        for folder in set(work.iterdir()) - {share.folder for share in shares}:
-            shutil.rmtree(folder, ignore_errors=True)
-    return done
+        _run_missing(job, shares, flags, launcher, log_dir)
+        done, files = _gathered_audio(data, shares) if job.to_audio else _gathered_features(data, shares)
+        _require_most(data, len(done), len(keys))
+        _publish(job.out, {ENHANCED_BY: (shares[0].result / ENHANCED_BY).read_bytes()} | files)
+        _tidy(work, shares)
+    return len(done)
 
 
 def train_step(job: StepJob) -> Path:
     """Gives the model's path."""
     launcher, model = Launcher(job.cmd), job.out / "final.mdf"
-    _check_folders(job, job.out)
-    flags = job.passed_on() + ([f"--config={job.mfcc_config}"] if job.mfcc_config else [])
+    check_folders(job.data, job.out)
+    flags = [*input_flags(job), *job.flags, *([f"--config={job.cepstral_config}"] if job.cepstral_config else [])]
     command = [*MDFRONT, "train", *dict.fromkeys(flags), "--", str(job.data), str(model)]
     succeeded, (path,) = launcher.run([command], job.out / "log", "train")
     if not (succeeded and model.is_file()):

@@ -11,15 +11,15 @@ from mdfront.arrays import Array
 from mdfront.commands.training_audio import MAX_SPEECH_HOURS, AudioSample, Surroundings, read_noises, read_rooms
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
-from mdfront.io.kaldi.data_dir import read_speakers
 from mdfront.io.model_file import encode_model, load_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import Model, why_not_general
 from mdfront.models.parts import NETWORKS, Part
 from mdfront.network.architectures import ARCHITECTURES, NEWEST
 from mdfront.priors.fitting.priors import ITERATIONS, PriorPlan, PriorTrainer
+from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally, progress_bar
-from mdfront.runs.source import Source, SourceOptions, open_source
+from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import checked_log_mels
 
 log = logging.getLogger(__name__)
@@ -96,8 +96,7 @@ def _start_of(job: TrainJob, source: Source) -> Start:
 
 
 def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) -> None:
-    listed = source.folder / "utt2spk" if source.folder else None
-    speakers = read_speakers(listed) if speech and listed and listed.is_file() else {}
+    speakers = (source.speakers or {}) if speech else {}
     check = source.options.check
     for key, log_mel, samples in source.map(
         lambda item: (item.key, *checked_log_mels(item, source.description, check))
@@ -158,7 +157,7 @@ def _fit_in_noise(
 def train_all(job: TrainJob) -> Tally:
     tally, checkpoint = Tally(job.skip_bad), Path(f"{job.model}.checkpoint")
     with ExitStack() as stack:
-        source = open_source(job.source, tally, stack)
+        source = open_source(job.source, tally, stack, need="whole")
         config = source.description.mel
         sink = stack.enter_context(Outputs(lambda: [*source.files(), str(job.init)])).open(job.model)
         speech = None

@@ -5,26 +5,25 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-import numpy as np
-
 from mdfront.arrays import Array
 from mdfront.decoder.compiler import in_numbers
 from mdfront.decoder.pipeline import delta_pipeline
 from mdfront.decoder.training import Example, HmmPlan, train_hmm
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
-from mdfront.features.extract import Analysis
 from mdfront.features.kinds import kind_of
 from mdfront.io.kaldi.config import format_config
 from mdfront.io.kaldi.lexicon import EPSILON, SILENCE, format_lexicon, format_symbols, read_lexicon
 from mdfront.io.kaldi.model_writer import encode_acoustic_model
+from mdfront.io.kaldi.text_tables import read_table
 from mdfront.io.outputs import Outputs
-from mdfront.io.text import read_keyed, words_of
-from mdfront.runs.layouts import mfcc_layout
+from mdfront.io.text import words_of
+from mdfront.runs.layouts import cepstral_layout
+from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally, progress_bar
-from mdfront.runs.source import Source, SourceOptions, open_source
-from mdfront.runs.speakers import BySpeaker
+from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import Utterance, checked_log_mels
+from mdfront.runs.waiting import BySpeaker
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +38,6 @@ class TrainHmmJob:
     source: SourceOptions
     out: str
     text: str | None
-    utt2spk: str | None
     lexicon: str | None
     type: str
     mfcc_config: str | None
@@ -57,7 +55,7 @@ def _layout(job: TrainHmmJob, source: Source) -> FeatureConfig:
         if job.mfcc_config:
             raise InputError("--mfcc-config is for --type mfcc. Leave out one of them")
         return FeatureConfig(mel=source.description.mel)
-    if (layout := mfcc_layout(job.mfcc_config, source.description.stated)).use_energy:
+    if (layout := cepstral_layout("mfcc", job.mfcc_config, source.description.stated)).use_energy:
         raise InputError("mdfront's models have C0 in place of the energy. Put --use-energy=false in the config file")
     return layout
 
@@ -72,17 +70,17 @@ class _Corpus:
     """The transcribed utterances, as the model will see them."""
 
     def __init__(self, job: TrainHmmJob, source: Source) -> None:
-        self.job, self.source, self.waiting = job, source, BySpeaker(source, job.utt2spk)
+        self.job, self.source, self.waiting = job, source, BySpeaker(source)
         self.text = job.text or (source.folder and source.folder / "text")
         if not self.text:
             raise InputError("training needs transcripts. Give --text FILE, or a data directory")
-        self.transcripts = {key: words_of(line) for key, line in read_keyed(self.text).items()}
+        self.transcripts = {key: words_of(line) for key, line in read_table(self.text).items()}
         spoken = sorted({word for words in self.transcripts.values() for word in words} - {EPSILON})
         if not spoken:
             raise InputError(f"{self.text} has no words. Give a Kaldi text file")
         self.lexicon = read_lexicon(job.lexicon) if job.lexicon else {word: [(word,)] for word in spoken}
         self.layout = layout = _layout(job, source)
-        projection = kind_of(layout).compute(Analysis(np.eye(layout.mel.num_mel_bins, dtype=np.float32)))
+        projection = kind_of(layout).linear
         norm_means = job.type == "mfcc" if job.norm_means is None else job.norm_means
         self.pipeline = delta_pipeline(
             projection, kind_of(layout).width * (1 + job.deltas), norm_means, norm_vars=False
@@ -113,7 +111,7 @@ class _Corpus:
 def train_system(job: TrainHmmJob) -> Tally:
     tally = Tally(job.skip_bad)
     with ExitStack() as stack:
-        source = open_source(job.source, tally, stack)
+        source = open_source(job.source, tally, stack, need="whole")
         corpus, outputs = _Corpus(job, source), stack.enter_context(Outputs())
         lexicon, folder = corpus.lexicon, outputs.new_folder(job.out)
         phones = _numbered({phone for ways in lexicon.values() for way in ways for phone in way}, job.silence)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
-from mdfront.features.extract import resample
+from mdfront.features.resampling import resample
 from mdfront.io.audio.clips import Clip, audio_files
 from mdfront.network.training import RATE
 

@@ -16,7 +16,7 @@ from mdfront.corpora.manifests import encode_manifest, recording_of
 from mdfront.corpora.sources import Sound, read_sounds
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FULL_SCALE
-from mdfront.features.extract import resample
+from mdfront.features.resampling import resample
 from mdfront.io.audio.writer import encode_audio
 from mdfront.io.outputs import Outputs
 from mdfront.runs.progress import progress_bar

@@ -1,14 +1,14 @@
 """From log-mels to the features that an acoustic model was trained on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.errors import InputError
-from mdfront.features.cepstra import cmvn_moments, cmvn_stats, delta_filters
+from mdfront.features.cepstra import DELTA_WINDOW, cmvn_moments, cmvn_stats, delta_filters
 
 ERROR_CORRELATIONS = (0.98, 0.85)  # of an imputer's errors in neighbouring frames, and in neighbouring bands
 _USUAL_SCALE, _USUAL_CEPSTRA = 1 / 15, 13
@@ -33,6 +33,7 @@ class Pipeline:
     norm_means: bool
     norm_vars: bool
     spliced: bool = False  # whether a transform mixes the statics; if not, the features are they and their deltas
+    delta_window: int = DELTA_WINDOW
 
     @property
     def spectral(self) -> bool:
@@ -43,6 +44,16 @@ class Pipeline:
     def acoustic_scale(self) -> float:
         """Neighbouring bands say much the same, so together they count for what the usual cepstra would."""
         return _USUAL_SCALE * (min(1, _USUAL_CEPSTRA / len(self.projection)) if self.spectral else 1)
+
+    def adapted(self, transform: Array) -> "Pipeline":
+        """Followed by a speaker's fMLLR transform, whose extra last column is an offset."""
+        width = len(self.offset)
+        if transform.shape not in ((width, width), (width, width + 1)) or not np.isfinite(transform).all():
+            raise InputError(
+                f"its transform is damaged, or is not {width} x {width + 1}. Give the fMLLR transforms of this system"
+            )
+        matrix, shift = transform[:, :width].T, transform[:, width:].sum(axis=1)
+        return replace(self, taps=self.taps @ matrix, offset=self.offset @ matrix + shift, spliced=True)
 
     def _through(self, values: Array, function: Callable[[Array], Array]) -> Array:
         """Applies a function to blocks of (frames, taps, columns). The first and last frames repeat beyond the ends."""
@@ -95,16 +106,18 @@ class Pipeline:
         )
 
 
-def delta_pipeline(projection: Array, width: int, norm_means: bool, norm_vars: bool) -> Pipeline:
+def delta_pipeline(
+    projection: Array, width: int, norm_means: bool, norm_vars: bool, window: int = DELTA_WINDOW
+) -> Pipeline:
     statics = projection.shape[1]
     if width % statics or not 1 <= width // statics <= 4:
         raise InputError(
             f"the model takes {width} values, which are not {statics} and their deltas. "
             "Give its --mfcc-config, and keep any final.mat and splice_opts beside it"
         )
-    filters = delta_filters(width // statics - 1)
+    filters = delta_filters(width // statics - 1, window)
     taps = np.array([np.kron(column, np.eye(statics)) for column in filters.T])
-    return Pipeline(projection, taps, len(taps) // 2, np.zeros(width), norm_means, norm_vars)
+    return Pipeline(projection, taps, len(taps) // 2, np.zeros(width), norm_means, norm_vars, delta_window=window)
 
 
 def spliced_pipeline(

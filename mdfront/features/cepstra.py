@@ -9,30 +9,34 @@ from mdfront.arrays import Array
 DELTA_WINDOW = 2  # Kaldi's default
 
 
+def lifter_weights(count: int, lifter: float) -> Array:
+    return 1 + lifter / 2 * np.sin(np.pi * np.arange(count) / lifter) if lifter else np.ones(count)
+
+
 @lru_cache(maxsize=16)
 def cepstral_matrix(bands: int, count: int = 13, lifter: float = 22.0) -> Array:
     """(bands, count): the orthonormal DCT-II, times the lifter."""
     order = np.arange(count)
     matrix = np.sqrt(2 / bands) * np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, order))
     matrix[:, 0] /= np.sqrt(2)
-    return matrix * (1 + lifter / 2 * np.sin(np.pi * order / lifter)) if lifter else matrix
+    return matrix * lifter_weights(count, lifter)
 
 
-def delta_filters(order: int) -> Array:
+def delta_filters(order: int, window: int = DELTA_WINDOW) -> Array:
     """(order + 1, taps): the static, delta, delta-delta... filters, centred and of one length."""
-    slope = np.arange(-DELTA_WINDOW, DELTA_WINDOW + 1.0)
+    slope = np.arange(-window, window + 1.0)
     filters = [np.ones(1)]
     for _ in range(order):
         filters.append(np.convolve(filters[-1], slope / (slope @ slope)))
-    return np.array([np.pad(taps, DELTA_WINDOW * (order - n)) for n, taps in enumerate(filters)])
+    return np.array([np.pad(taps, window * (order - n)) for n, taps in enumerate(filters)])
 
 
-def add_deltas(features: Array, order: int = 2) -> Array:
+def add_deltas(features: Array, order: int = 2, window: int = DELTA_WINDOW) -> Array:
     """As Kaldi's `add-deltas`: the first and last frames repeat beyond the ends."""
     if not len(features):
         return np.empty((0, features.shape[1] * (order + 1)), np.float32)
-    filters = delta_filters(order).astype(np.float32)
-    padded = np.pad(features, ((DELTA_WINDOW * order,) * 2, (0, 0)), mode="edge")
+    filters = delta_filters(order, window).astype(np.float32)
+    padded = np.pad(features, ((window * order,) * 2, (0, 0)), mode="edge")
     windows = np.lib.stride_tricks.sliding_window_view(padded, filters.shape[1], axis=0)
     return np.hstack([windows @ taps for taps in filters])
 

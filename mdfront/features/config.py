@@ -1,7 +1,9 @@
 """What the columns of a feature matrix mean."""
 
 import math
+import struct
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 from mdfront.errors import InputError
@@ -22,6 +24,12 @@ MAX_FRAME_SAMPLES = 2**15
 def _require(condition: bool, message: str) -> None:
     if not condition:
         raise InputError(f"bad feature configuration: {message}")
+
+
+def _samples_in(milliseconds: float, rate: float) -> int:
+    """Kaldi keeps both in single precision, so that 9.9 ms at 10 kHz is 98 samples."""
+    milliseconds, rate = struct.unpack("ff", struct.pack("ff", milliseconds, rate))
+    return int(rate * 0.001 * milliseconds)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,13 +89,13 @@ class MelConfig:
         settings: dict[str, Any] = {"num_mel_bins": 80, "high_freq": -400.0, "snip_edges": False, "scale": "lhotse"}
         return cls(**(settings | changes))
 
-    @property
+    @cached_property
     def window_size(self) -> int:
-        return int(self.sample_frequency * 0.001 * self.frame_length)
+        return _samples_in(self.frame_length, self.sample_frequency)
 
-    @property
+    @cached_property
     def window_shift(self) -> int:
-        return int(self.sample_frequency * 0.001 * self.frame_shift)
+        return _samples_in(self.frame_shift, self.sample_frequency)
 
     @property
     def fft_size(self) -> int:
@@ -124,6 +132,12 @@ class FeatureConfig:
     use_log_fbank: bool = True
     num_ceps: int = 13
     cepstral_lifter: float = 22.0
+    lpc_order: int = 12
+    compress_factor: float = 0.33333
+    cepstral_scale: float = 1.0
+    vtln_warp: float = 1.0
+    vtln_low: float = 100.0
+    vtln_high: float = -500.0
 
     def __post_init__(self) -> None:
         _require(self.kind in KINDS, f"the type must be one of {', '.join(KINDS)}")
@@ -132,5 +146,11 @@ class FeatureConfig:
             "--cepstral-lifter must be 0, or up to 10000",
         )
         _require(abs(self.energy_floor) <= 1e30, "--energy-floor must be under 1e30")
+        _require(0.5 <= self.vtln_warp <= 2, "--vtln-warp must lie in 0.5..2")
+        _require(0.01 <= self.compress_factor <= 1, "--compress-factor must lie in 0.01..1")
+        _require(1e-3 <= self.cepstral_scale <= 1e3, "--cepstral-scale must lie in 0.001..1000")
+        if "lpc_order" in KINDS[self.kind].options:
+            _require(1 <= self.lpc_order <= self.mel.num_mel_bins, "--lpc-order must lie in 1..--num-mel-bins")
+            _require(self.num_ceps <= self.lpc_order + 1, "--num-ceps may exceed --lpc-order by one at most")
         if "num_ceps" in KINDS[self.kind].options:
             _require(1 <= self.num_ceps <= self.mel.num_mel_bins, "--num-ceps must lie in 1..--num-mel-bins")

@@ -1,97 +1,174 @@
 """Deciding what an input holds. Nothing here opens a file."""
 
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
+from mdfront.features.cepstra import lifter_weights
+from mdfront.features.columns import (
+    Deltas,
+    count_held,
+    find_deltas,
+    find_normalisation,
+    has_rescaled_deltas,
+    has_unit_variance,
+    may_be_pitch,
+    typical_spread,
+)
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Clues, Description
-from mdfront.features.kinds import kind_of
-from mdfront.features.options import KaldiConfig, build_config, config_of
-from mdfront.features.plausibility import CORPUS_MEAN, looks_like_log_mels, require_log_mels, require_unnormalised
+from mdfront.features.kinds.cepstral import Cepstral
+from mdfront.features.options import config_of
+from mdfront.features.plausibility import BEYOND_UNDOING, NOT_BANDS, looks_like_log_mels
+from mdfront.features.stated import HIGHEST_ENERGY, are_not_bands, mean_the_same, own_columns, stated_config
 
-_HIGHEST_OWN_RATE = 20_000  # Without a config, audio above this is taken down to Kaldi's default.
-
-
-def _first(clues: Clues) -> tuple[str, Array] | None:
-    return next(((key, matrix) for key, matrix in (clues.sample or {}).items() if matrix.size), None)
+_ROWS = 20_000  # that are looked at, but for their means
 
 
-def _fitted_defaults(clues: Clues) -> dict[str, Any]:
-    """Where Kaldi's defaults must give way to the input."""
-    if first := _first(clues):
-        key, matrix = first
-        values = {"num_mel_bins": matrix.shape[1] - clues.flags.get("use_energy", False)}
-        with blaming(clues.name, key):
-            if clues.check and not clues.flags and np.isfinite(matrix).all():
-                require_log_mels(matrix)  # "These are cepstra" helps more than "13 bands are too few".
-            build_config(values)
-        return values
-    if "sample_frequency" in clues.flags or not clues.rate:
-        return {}
-    return {"sample_frequency": float(clues.rate)} if clues.rate <= _HIGHEST_OWN_RATE else {"allow_downsample": True}
+def _noting(description: Description, fact: str) -> Description:
+    return replace(description, evidence=(*description.evidence, fact))
 
 
-def _stated(clues: Clues) -> tuple[KaldiConfig, str]:
-    """The configuration that holds, and where it is from."""
-    kind = clues.wanted or ("mfcc" if clues.input_type == "mfcc" else None)
-    files = clues.given or ((clues.own,) if clues.own else ())
-    if files:
-        return config_of(files, clues.flags, kind), "by " + " and ".join(file.name for file in files)
-    if clues.input_type == "mfcc" and not clues.flags:
-        raise InputError("MFCCs cannot be read without their settings. Give their mfcc.conf with --config")
-    if clues.usual:
-        values, origin = asdict(clues.usual) | {"allow_downsample": True}, "the model's or --mfcc-config's"
-    else:
-        values, origin = _fitted_defaults(clues), "Kaldi's defaults"
-    return build_config(values | dict(clues.flags), kind), f"no --config: taking {origin}"
+def _usable(clues: Clues) -> dict[str, Array]:
+    """The matrices that are like the first. The others are reported when their turn comes."""
+    matrices = {key: matrix for key, matrix in (clues.sample or {}).items() if matrix.size}
+    finite = {key: matrix for key, matrix in matrices.items() if abs(matrix).max() < 1e15}
+    width = next((matrix.shape[1] for matrix in matrices.values()), 0)
+    usable = {key: matrix for key, matrix in finite.items() if matrix.shape[1] == width}
+    return usable or {key: np.ones_like(matrix[:1]) for key, matrix in matrices.items() if matrix.shape[1] == width}
 
 
-def _of_cepstral_config(description: Description, clues: Clues) -> Description:
-    """An mfcc.conf may describe MFCCs, or the log-mels behind them."""
-    kind, first = description.kind, _first(clues)
-    as_log_mels = replace(description, layout=FeatureConfig(mel=description.mel))
-    if not first or clues.input_type == "fbank":
-        return as_log_mels
-    key, matrix = first
-    if matrix.shape[1] == description.mel.num_mel_bins != kind.width:
-        return replace(as_log_mels, evidence=(*description.evidence, "the rows are as wide as its bands"))
-    if not kind.whole and clues.has_audio and clues.input_type is None:
-        reason = f"the stored {kind.title} do not hold the log-mels"
-        return replace(description, from_audio=True, evidence=(*description.evidence, reason))
-    with blaming(clues.name, key):
-        if not kind.whole:
-            raise InputError(
-                f"its {matrix.shape[1]} cepstra do not hold the {description.mel.num_mel_bins} log-mels: that takes "
-                "--num-ceps equal to --num-mel-bins, and --use-energy=false. Give fbank features, or the audio"
-            )
-        if clues.input_type is None and matrix.shape[1] > 1 and looks_like_log_mels(matrix):
-            raise InputError(
-                "the configuration is for MFCCs, but these look like log-mels. Say which with --input-type"
-            )
+def _deltas(matrices: list[Array], clues: Clues) -> Deltas:
+    longest = max(matrices, key=len)
+    deltas = find_deltas(longest) if clues.check else Deltas()
+    if clues.check and not deltas.order and has_rescaled_deltas(longest):
+        raise InputError("the deltas were rescaled, or are not those of add-deltas. Give the features without them")
+    return deltas
+
+
+def _contradiction(description: Description, clues: Clues) -> str | None:
+    """How the configuration differs from the one that the directory's features were computed with."""
+    if not clues.own or not (clues.given or clues.flags):
+        return None
+    if any(mean_the_same(config_of([own], {}).features, description.stated) for own in clues.own):
+        return None
+    return f"the features were computed by {clues.own[0].name}, which differs from the configuration that was given"
+
+
+def _are_its_log_mels(description: Description, rows: Array, clues: Clues) -> bool:
+    """A config for cepstra may describe them, or the log-mels behind them."""
+    if clues.input_type == "fbank":
+        return True
+    own, kind = own_columns(rows, clues), description.kind
+    if own.shape[1] != description.mel.num_mel_bins:
+        return False
+    if own.shape[1] != kind.width:
+        return not are_not_bands(own)
+    if clues.input_type is None and looks_like_log_mels(own) and description.layout.kind == "mfcc":
+        raise InputError("the configuration is for MFCCs, but these look like log-mels. Say which with --input-type")
+    return False
+
+
+def count_passed(rows: Array, width: int) -> int | None:
+    """How many columns after the first `width` are pitch and i-vectors; None if that does not explain them."""
+    extra = rows.shape[1] - width
+    held = min(count_held(rows), extra)
+    if extra < 0 or (extra > held and not may_be_pitch(rows[:, : rows.shape[1] - held], extra - held)):
+        return None
+    return extra
+
+
+def _passed(description: Description, rows: Array, clues: Clues) -> int:
+    width = description.kind.width
+    passed = count_passed(rows, width) if clues.passed is None else clues.passed
+    if passed is None or width + passed != rows.shape[1]:
+        raise InputError(
+            f"the matrix has {rows.shape[1]} columns, but the configuration gives {width}. Give the --config that "
+            "the features were computed with, or with --pass-columns the count of last columns that are no spectrum"
+        )
+    return passed
+
+
+def _with_normalisation(description: Description, matrices: list[Array], clues: Clues) -> Description:
+    looks = (clues.check or clues.has_stats) and description.layout.use_log_fbank
+    normalised = find_normalisation(matrices) if looks else None
+    if clues.has_stats and not normalised:
+        raise InputError("--cmvn-stats is for normalised features, and these have a mean. Leave it out")
+    unit_variance = bool(normalised) and has_unit_variance(np.concatenate(matrices))
+    return replace(description, normalised=normalised, unit_variance=unit_variance)
+
+
+def _check_values(description: Description, rows: Array, clues: Clues) -> None:
+    """Refuse rows that cannot be of the kind that they are said to be."""
+    kind, layout = description.kind, description.layout
+    if not isinstance(kind, Cepstral):
+        if layout.use_log_fbank and are_not_bands(kind.log_mels(rows).log_mel):
+            raise InputError(NOT_BANDS)
+    elif not description.unit_variance:
+        cepstra = kind.in_kaldi_order(rows)
+        spread = typical_spread(cepstra, lifter_weights(kind.width, layout.cepstral_lifter))
+        if spread is not None and not kind.spread[0] <= spread <= kind.spread[1]:
+            raise InputError(f"the columns vary unlike {kind.title}. Check --config and --input-type. {BEYOND_UNDOING}")
+        if layout.use_energy and np.median(cepstra[:, 0]) > HIGHEST_ENERGY:
+            raise InputError("the first cepstrum is C0, but the configuration has the energy. Add --use-energy=false")
+    if description.unit_variance and not clues.has_stats:
+        raise InputError(
+            "the features are variance-normalised. Give the statistics that did it, with --cmvn-stats. "
+            + BEYOND_UNDOING
+        )
+
+
+def _with_origin(description: Description, clues: Clues) -> Description:
+    """Whether the log-mels are to come from the stored features, or from their audio."""
+    if description.kind.whole and not (description.normalised and clues.need == "whole"):
+        return description
+    lack = "are normalised" if description.kind.whole else "do not hold all of the log-mels"
+    reason = f"the stored {description.kind.title} {lack}"
+    plain = not (description.normalised or description.deltas.order or clues.input_type)
+    if clues.has_audio and not clues.enhanced and (clues.need == "whole" or (clues.need == "best" and plain)):
+        passed = description.passed if clues.need == "best" else 0
+        computed = replace(description, from_audio=True, passed=passed, deltas=Deltas(), normalised=None)
+        return _noting(replace(computed, unit_variance=False), reason)
+    if clues.need == "whole":
+        raise InputError(f"{reason}, which this needs. Give plain fbank features, or the audio (--input-type audio)")
     return description
 
 
-def _check_corpus(layout: FeatureConfig, clues: Clues) -> None:
-    """Normalising by speaker leaves each utterance a mean of its own, but not several together."""
-    width, sample = kind_of(layout).width, clues.sample or {}
-    matrices = [matrix for matrix in sample.values() if matrix.shape[1] == width and np.isfinite(matrix).all()]
-    if matrices and layout.kind == "fbank" and layout.use_log_fbank:
-        with blaming(clues.name, next(iter(sample))):
-            require_unnormalised(np.concatenate(matrices), CORPUS_MEAN)
+def _of_rows(matrices: list[Array], clues: Clues) -> Description:
+    deltas = _deltas(matrices, clues)
+    matrices = [matrix[:, : matrix.shape[1] // (1 + deltas.order)] for matrix in matrices]
+    rows = np.concatenate([matrix[:_ROWS] for matrix in matrices])
+    description = _as_stated(clues, rows)
+    if contradiction := _contradiction(description, clues):
+        if clues.input_type is None and clues.has_audio and clues.need != "stored" and not clues.enhanced:
+            warning = f"{contradiction}; computing them again from the audio, without any pitch"
+            return replace(description, from_audio=True, warnings=(warning,))
+        if clues.input_type is None:
+            raise InputError(f"{contradiction}. Leave that out, or say with --input-type that it is right")
+        description = replace(description, warnings=(contradiction,))
+    if description.layout.kind != "fbank" and _are_its_log_mels(description, rows, clues):
+        description = replace(description, layout=FeatureConfig(mel=description.mel))
+        description = _noting(description, "the rows are its log-mels")
+    width = description.kind.width
+    description = replace(description, deltas=deltas, passed=_passed(description, rows, clues))
+    description = _with_normalisation(description, [matrix[:, :width] for matrix in matrices], clues)
+    if clues.check:
+        _check_values(description, rows[:, :width].copy(), clues)
+    return _with_origin(description, clues)
+
+
+def _as_stated(clues: Clues, rows: Array | None) -> Description:
+    config, origin = stated_config(clues, rows)
+    evidence = (origin, "enhanced by mdfront") if clues.enhanced else (origin,)
+    layout = config.features
+    return Description(layout=layout, stated=layout, audio=config.audio, enhanced=clues.enhanced, evidence=evidence)
 
 
 def describe(clues: Clues) -> Description:
     """What the input holds, or an `InputError` that says why it cannot be enhanced."""
-    config, origin = _stated(clues)
-    description = Description(layout=config.features, stated=config.features, audio=config.audio, evidence=(origin,))
-    if clues.sample is None:
-        return replace(description, from_audio=True)
-    if description.layout.kind != "fbank":
-        description = _of_cepstral_config(description, clues)
-    if clues.check:
-        _check_corpus(description.layout, clues)
-    return description
+    if usable := _usable(clues):
+        with blaming(clues.name, next(iter(usable))):
+            return _of_rows(list(usable.values()), clues)
+    return replace(_as_stated(clues, None), from_audio=clues.sample is None)

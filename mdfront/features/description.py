@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from mdfront.arrays import Array
+from mdfront.features.columns import Deltas
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.kinds import kind_of
 from mdfront.features.kinds.base import Kind
 from mdfront.features.options import AudioRules, ConfigFile, Values
+
+# What a run wants of stored features that lack some of their log-mels: the features as they are;
+# the log-mels of their audio where there is some; or whole log-mels, without which it cannot work.
+Need = Literal["stored", "best", "whole"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,24 +22,37 @@ class Clues:
 
     name: str = "the input"  # the file to blame
     given: tuple[ConfigFile, ...] = ()  # by --config
-    own: ConfigFile | None = None  # the data directory's
+    own: tuple[ConfigFile, ...] = ()  # the data directory's
+    cepstral: ConfigFile | None = None  # stands in for those, if the rows are cepstra
+    usual: MelConfig | None = None  # stands in for them otherwise
     flags: Values = field(default_factory=dict)  # feature options on the command line
     input_type: str | None = None
+    passed: int | None = None  # by --pass-columns
     wanted: str | None = None  # the kind to compute from audio, whatever the files are for
-    usual: MelConfig | None = None  # stands in where there is no file
+    need: Need = "best"
     sample: Mapping[str, Array] | None = None  # the first stored matrices; None if the input is audio
     rate: float | None = None  # of the first recording, if the input is audio
-    has_audio: bool = False  # whether stored features come with their recordings
+    has_audio: bool = False  # whether stored features come with recordings that may be read
+    has_stats: bool = False  # whether they come with the statistics that normalised them
+    enhanced: bool = False  # whether mdfront wrote them
     check: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
+    """A stored row is the kind's columns, then the `passed` ones, and then any deltas of both."""
+
     layout: FeatureConfig  # of the stored matrices, or of what is computed from audio
     stated: FeatureConfig  # what the configuration is for, which differs when log-mels come with an mfcc.conf
     audio: AudioRules
     from_audio: bool = False  # whether the log-mels are computed, not read
+    passed: int = 0  # columns that are no spectrum, such as pitch
+    deltas: Deltas = field(default_factory=Deltas)
+    normalised: str | None = None  # "utterance" or "speaker"
+    unit_variance: bool = False
+    enhanced: bool = False
     evidence: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def mel(self) -> MelConfig:
@@ -43,8 +62,24 @@ class Description:
     def kind(self) -> Kind:
         return kind_of(self.layout)
 
+    @property
+    def statics(self) -> int:
+        return self.kind.width + self.passed
+
+    @property
+    def width(self) -> int:
+        return self.statics * (1 + self.deltas.order)
+
     def __str__(self) -> str:
-        form = f"{self.kind.width} {self.kind.title}"
+        parts = [f"{self.kind.width} {self.kind.title}"]
         if self.from_audio:
-            form = f"audio, for {form}"
-        return f"{form}, of {self.mel} ({'; '.join(self.evidence)})"
+            parts[0] = f"audio, for {parts[0]}"
+        if self.layout.use_energy:
+            parts.append("with the energy")
+        if self.passed:
+            parts.append(f"and {self.passed} columns that are no spectrum and pass unchanged")
+        if self.deltas.order:
+            parts.append(f"with deltas of order {self.deltas.order}")
+        if self.normalised:
+            parts.append(f"{'variance' if self.unit_variance else 'mean'}-normalised by {self.normalised}")
+        return f"{', '.join(parts)}, of {self.mel} ({'; '.join(self.evidence)})"

@@ -1,27 +1,23 @@
 """Log-mels from a waveform."""
 
-import math
-from functools import lru_cache
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.arrays import Array, LazySignal, Signal, as_float32
+from mdfront.arrays import Array, Signal, as_float32
 from mdfront.errors import InputError
 from mdfront.features.config import FULL_SCALE, POWER_FLOOR, MelConfig
-from mdfront.features.filterbank import mel_filters
+from mdfront.features.filterbank import Warp, mel_filters
 from mdfront.features.spectrum import cut_frames, frame_starts, in_blocks, power_of, taper, transform
 
-Samples = TypeVar("Samples", bound=Signal)
-
 MAX_AMPLITUDE = 1e6  # lets floats on the 16-bit scale through, and keeps powers inside float32
-_FILTER_REACH = 10  # samples at the lower rate; SciPy's choice
 
 
 class Analysis(NamedTuple):
     log_mel: Array  # (frames, bands)
     log_energy: Array | None = None  # (frames,)
+    warp: Warp | None = None  # of the bands
 
 
 def as_samples(audio: ArrayLike) -> Array:
@@ -38,7 +34,12 @@ def as_samples(audio: ArrayLike) -> Array:
 
 
 def analyse(
-    samples: Signal, config: MelConfig, raw_energy: bool = True, seed: int = 0, only: range | None = None
+    samples: Signal,
+    config: MelConfig,
+    raw_energy: bool = True,
+    seed: int = 0,
+    only: range | None = None,
+    warp: Warp | None = None,
 ) -> Analysis:
     """Kaldi's log-mels, of every frame or `only` some. `seed` fixes the dither."""
     wanted = range(config.count_frames(len(samples))) if only is None else only
@@ -52,33 +53,7 @@ def analyse(
         tapered, raw = taper(frames, config)
         energy[rows] = raw if raw_energy else np.square(tapered).sum(axis=1)
         power = power_of(transform(tapered))
-        mel[rows] = (power if config.use_power else np.sqrt(power)) @ mel_filters(config)
+        mel[rows] = (power if config.use_power else np.sqrt(power)) @ mel_filters(config, warp)
     for values in (mel, energy):
         np.log(np.maximum(values, POWER_FLOOR, out=values), out=values)
-    return Analysis(mel, energy)
-
-
-@lru_cache(maxsize=4)
-def _low_pass(ratio: int) -> Array:
-    from scipy.signal import firwin  # slow to import
-
-    return as_float32(firwin(2 * _FILTER_REACH * ratio + 1, 1 / ratio, window=("kaiser", 8.0)))
-
-
-def resample(samples: Samples, rate: float, wanted: float) -> Samples:
-    if round(rate) == round(wanted) or not len(samples):
-        return samples
-    from scipy.signal import resample_poly
-
-    common = math.gcd(round(rate), round(wanted))
-    up, down = round(wanted) // common, round(rate) // common
-    margin = -(-_FILTER_REACH // min(up, down))  # in periods of `up` outputs and `down` inputs
-
-    def read(first: int, last: int) -> Array:
-        start = max(0, first // up - margin)
-        stretch = samples[start * down : (last // up + 1 + margin) * down]
-        resampled = resample_poly(stretch, up, down, window=_low_pass(max(up, down)))
-        return as_float32(resampled[first - start * up : last - start * up])
-
-    result = LazySignal(-(-len(samples) * up // down), read)
-    return cast(Samples, result if isinstance(samples, LazySignal) else result[:])
+    return Analysis(mel, energy, warp)

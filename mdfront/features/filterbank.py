@@ -1,6 +1,7 @@
 """Kaldi's triangular mel filters or auditory ones, and what each does to a flat spectrum."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,28 @@ def band_edges(config: MelConfig) -> Array:
     return np.linspace(hertz_to_mel(config.low_freq), hertz_to_mel(config.top_freq), config.num_mel_bins + 2)
 
 
+class Warp(NamedTuple):
+    """Kaldi's VTLN: frequencies are divided by `factor` between two knees, and the range's ends stay."""
+
+    factor: float
+    low: float  # Hz
+    high: float  # Hz; a negative one counts from the Nyquist frequency
+
+
+def warped_edges(config: MelConfig, warp: Warp | None) -> Array:
+    if warp is None:
+        return band_edges(config)
+    high = warp.high if warp.high >= 0 else config.sample_frequency / 2 + warp.high
+    knees = np.array([warp.low * max(1, warp.factor), high * min(1, warp.factor)])
+    if (
+        not (config.low_freq < warp.low and knees[0] < knees[1] and high < config.top_freq)
+        or config.filterbank != "mel"
+    ):
+        raise InputError("VTLN needs mel bands, and --vtln-low and --vtln-high between --low-freq and --high-freq")
+    before, after = ([config.low_freq, *inner, config.top_freq] for inner in (knees, knees / warp.factor))
+    return hertz_to_mel(np.interp(mel_to_hertz(band_edges(config)), before, after))
+
+
 def band_centres(config: MelConfig) -> Array:
     """In hertz."""
     return mel_to_hertz(band_edges(config)[1:-1])
@@ -54,13 +77,20 @@ def _gammatones(config: MelConfig) -> Array:
     return (1 + offsets**2) ** (-_GAMMATONE_ORDER if config.use_power else -_GAMMATONE_ORDER / 2)
 
 
-@lru_cache(maxsize=16)
-def mel_filters(config: MelConfig) -> Array:
+def _between(points: Array, edges: Array) -> Array:
+    """`triangles` whose two sides differ."""
+    rising = (points[:, None] - edges[:-2]) / np.diff(edges)[:-1]
+    falling = (edges[2:] - points[:, None]) / np.diff(edges)[1:]
+    return np.maximum(np.minimum(rising, falling), 0)
+
+
+@lru_cache(maxsize=64)
+def mel_filters(config: MelConfig, warp: Warp | None = None) -> Array:
     """(FFT bins, bands) weights."""
+    edges, mels = warped_edges(config, warp), hertz_to_mel(bin_frequencies(config))
     if config.filterbank == "gammatone":
         return _gammatones(config).astype(np.float32)
-    edges = band_edges(config)
-    weights = triangles(hertz_to_mel(bin_frequencies(config)), edges[1:-1], edges[1] - edges[0])
+    weights = _between(mels, edges) if warp else triangles(mels, edges[1:-1], edges[1] - edges[0])
     weights[-1] = 0  # Kaldi leaves out the last bin.
     if not weights.any():
         raise InputError("no band holds an FFT bin. Widen the range of frequencies, or lengthen the frames")

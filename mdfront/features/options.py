@@ -21,6 +21,8 @@ class AudioRules:
     allow_downsample: bool = False
     allow_upsample: bool = False
     channel: int = -1
+    min_duration: float = 0.0  # seconds; a shorter recording gets no features
+    vtln_map: str = ""  # a table of warp factors
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,13 @@ from mdfront.features.config import LOG_FLOOR
 from mdfront.kernels.jit import kernel
 
 MAX_LOG_POWER = 80.0  # nats; a full-scale tone gives 30 on Kaldi's scale
-UTTERANCE_MEAN = 0.03  # what compression leaves of an utterance's zero mean
-CORPUS_MEAN = 0.3  # what is left of speakers' zero means in a few minutes of speech
+BEYOND_UNDOING = "LDA, fMLLR and bottleneck features cannot be undone: enhance what they were made from"
+NOT_BANDS = (
+    "the features look like cepstra or a transform's output, not log-mels. For MFCCs or PLPs, give the command "
+    f"their --config, or --input-type mfcc or plp. {BEYOND_UNDOING}"
+)
 
+_ZERO_MEAN = 0.03  # what compression leaves of it
 _ROUGH = 4.0  # median step between columns: about 0.6 in log-mels, and 10 in liftered cepstra
 _FIRST_STEP = 20.0  # from C0 to C1; no two neighbouring bands differ by 87 dB for long
 _MASK_SLACK = 0.01  # what compression can add to a stored mask
@@ -72,21 +76,18 @@ def looks_like_log_mels(matrix: Array) -> bool:
     return len(matrix) >= _MIN_ROWS and bool((steps > _ROUGH).mean() < 0.1 and np.median(steps[:, 0]) < _ROUGH)
 
 
-def require_unnormalised(log_mel: Array, tolerance: float) -> None:
+def _require_unnormalised(log_mel: Array) -> None:
     if len(log_mel) < _MIN_ROWS or not log_mel.any():
         return
     means = np.full(len(log_mel), 1 / len(log_mel), np.float32) @ log_mel
     last = means[-max(3, len(means) // 3) :]
-    if means @ means < len(means) * tolerance**2:
-        raise InputError("the features are mean-normalised. Enhance them before apply-cmvn, not after")
-    if last @ last < len(last) * UTTERANCE_MEAN**2:
+    if means @ means < len(means) * _ZERO_MEAN**2:
+        raise InputError("the features are mean-normalised. Give plain ones, or a whole table of such to the command")
+    if last @ last < len(last) * _ZERO_MEAN**2:
         raise InputError("the last columns have a zero mean, as deltas do. Enhance before add-deltas, not after")
 
 
 def require_log_mels(matrix: Array) -> None:
     if matrix.shape[1] > 2 and looks_like_cepstra(matrix) and matrix.min() < 0:
-        raise InputError(
-            "the features look like cepstra, not log-mels. Give fbank features, or the audio (--input-type audio); "
-            "for MFCCs that keep every cepstrum, give their mfcc.conf with --config"
-        )
-    require_unnormalised(matrix, UTTERANCE_MEAN)
+        raise InputError(NOT_BANDS)
+    _require_unnormalised(matrix)

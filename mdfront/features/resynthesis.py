@@ -9,8 +9,9 @@ import numpy as np
 from mdfront.arrays import Array, LazySignal, Signal, as_float32
 from mdfront.features.comb import Comb
 from mdfront.features.config import MelConfig
-from mdfront.features.extract import analyse, resample
+from mdfront.features.extract import analyse
 from mdfront.features.filterbank import band_edges, hertz_to_mel, to_log_power
+from mdfront.features.resampling import resample
 from mdfront.features.spectrum import BLOCK_FRAMES, cut_frames, frame_starts, transform
 
 HOP_SECONDS, OVERLAP = 0.008, 4  # 32 ms windows

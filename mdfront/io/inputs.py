@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import re
 import subprocess
 import sys
@@ -76,6 +77,15 @@ def open_input(location: str, share_stdin: bool = False) -> Iterator[Stream]:
                 except OSError:
                     raise InputError(f"cannot seek to byte {offset} of {path}. Check the offset") from None
             yield stream
+
+
+def in_memory(data: bytes) -> Stream:
+    return cast(Stream, io.BufferedReader(io.BytesIO(data)))
+
+
+def open_named(name: Path | str) -> contextlib.AbstractContextManager[Stream]:
+    """The file of that name if there is one, and else whatever Kaldi would open."""
+    return open_file(name) if os.path.isfile(name) else open_input(str(name))
 
 
 def read_buffer(stream: Stream, size: int) -> bytearray:

@@ -24,6 +24,7 @@ from mdfront.network.architectures import OF_FORMAT_1
 FORMAT = "mdfront model"
 VERSION = 2
 BUILT_IN = Path(__file__).parent.parent / "models" / "builtin"
+FAST = "fast"  # names the smaller built-in network, whose folder is inside the other
 
 
 def encode_model(model: Model) -> bytes:
@@ -90,9 +91,12 @@ def read_model(path: str | os.PathLike[str]) -> Model:
 
 
 @cache
-def built_in_model() -> Model:
+def built_in_model(fast: bool = False) -> Model:
     """It is kept as several files, so that retraining one part leaves the others as they are."""
-    pieces = [read_model(path) for path in sorted(BUILT_IN.glob("*.mdf"))]
+    paths = sorted(BUILT_IN.glob("*.mdf"))
+    if fast:
+        paths.append(BUILT_IN / FAST / "network.mdf")
+    pieces = [read_model(path) for path in paths]
     parts = {name: part for piece in pieces for name, part in piece.parts.items()}
     notes = {name: note for piece in pieces for name, note in piece.notes.items()}
     architectures = {name: kind for piece in pieces for name, kind in piece.architectures.items()}
@@ -102,10 +106,13 @@ def built_in_model() -> Model:
 def load_model(path: str | os.PathLike[str] | None = None) -> Model:
     """A model from `mdfront train`, a Kaldi diagonal GMM, or without a path the built-in model.
 
-    The built-in model supplies any part that the file lacks.
+    "fast" names the built-in model with a smaller network, unless there is a file of that name.
+    The built-in model supplies any part that a file lacks.
     """
     if path is None:
         return built_in_model()
+    if path == FAST and not os.path.isfile(path):
+        return built_in_model(fast=True)
     model = read_model(path)
     for part in model.parts:
         model.check(part)

@@ -12,12 +12,19 @@ from types import TracebackType
 from typing import IO
 
 from mdfront.errors import InputError
+from mdfront.io.inputs import files_behind
+from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.shell import Command
 from mdfront.io.text import to_bytes
 
 
 def _draft_of(path: Path) -> Path:
     return path.with_name(f".{path.name[:60]}.{secrets.token_hex(4)}.partial")
+
+
+def _files_named_in(name: str) -> list[str]:
+    """Those behind a specifier or a command."""
+    return files_behind(name.partition(":")[2] if is_specifier(name) else name)
 
 
 def vacant_folder(name: Path | str) -> Path:
@@ -87,7 +94,8 @@ class Outputs:
     def _refuse_input(self, path: Path) -> None:
         if self._input_ids is None:
             self._input_ids = set()
-            for name in filter(None, {*self._inputs(), *self._protected}):
+            names = {str(name) for name in (*self._inputs(), *self._protected) if name}
+            for name in names.union(*map(_files_named_in, names)):
                 with contextlib.suppress(OSError, ValueError):
                     status = os.stat(name)
                     self._input_ids.add((status.st_dev, status.st_ino))

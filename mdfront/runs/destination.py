@@ -6,14 +6,30 @@ from mdfront.features.config import FeatureConfig
 from mdfront.io.kaldi.data_dir import DataDir, feature_files
 from mdfront.io.kaldi.specifiers import Specifier, is_specifier, parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter
+from mdfront.io.kaldi.text_tables import LineWriter
 from mdfront.io.outputs import Outputs
+from mdfront.io.text import format_keyed
 from mdfront.runs.source import Source
 
 
 class Destination:
-    def __init__(self, name: str, source: Source, layout: FeatureConfig, outputs: Outputs, compress: bool) -> None:
-        self.layout, self.source, self.tally = layout, source, source.tally
+    """`files` are more that a data directory is to have. `utt2dur` is a wspecifier for the durations."""
+
+    def __init__(
+        self,
+        name: str,
+        source: Source,
+        layout: FeatureConfig,
+        outputs: Outputs,
+        *,
+        compress: bool = False,
+        utt2dur: str | None = None,
+        files: dict[str, bytes] | None = None,
+    ) -> None:
+        self.layout, self.source, self.tally, self.files = layout, source, source.tally, files or {}
         self.frames: dict[str, int] = {}
+        self.durations: dict[str, str] = {}
+        self.utt2dur = LineWriter(utt2dur, outputs) if utt2dur else None
         self.copy = None
         if is_specifier(name):
             spec = parse_wspecifier(name)
@@ -29,20 +45,24 @@ class Destination:
             )
         self.writer = TableWriter(spec, outputs, compress, layout.mel.frame_shift, sort_index=self.copy is not None)
 
-    def write(self, key: str, features: Array) -> bool:
+    def write(self, key: str, features: Array, seconds: float) -> bool:
         """Whether the utterance was kept: a data directory is invalid with an empty one."""
         if self.copy and not len(features):
             self.tally.skip(f"{self.source.name}, utterance {key}: it is shorter than one frame")
             return False
         self.writer.write(key, features)
         self.tally.count(len(features))
+        if self.utt2dur:
+            self.utt2dur.write(key, [f"{seconds:.7g}"])
         if self.copy:
-            self.frames[key] = len(features)
+            self.frames[key], self.durations[key] = len(features), f"{seconds:.7g}"
         return True
 
     def finish(self) -> None:
         self.tally.close(self.source.name)
         self.writer.finish()
         if self.copy:
-            for name, data in (self.copy.files(self.frames) | feature_files(self.frames, self.layout)).items():
+            files = {"utt2dur": format_keyed(self.durations)} | self.copy.files(self.frames) | self.files
+            files |= feature_files(self.frames, self.layout, self.source.description.audio)
+            for name, data in files.items():
                 self.writer.outputs.write(self.folder / name, data)

@@ -10,7 +10,7 @@ from mdfront.arrays import Array, Signal
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
 from mdfront.features.description import Description
-from mdfront.features.extract import Analysis, analyse
+from mdfront.features.extract import Analysis
 from mdfront.io.audio.clips import Clip
 from mdfront.io.model_file import load_model
 from mdfront.methods.chain import Chain, checked_side
@@ -20,7 +20,7 @@ from mdfront.methods.settings import choose_settings
 from mdfront.methods.table import IMPUTERS, MASKS
 from mdfront.models.model import Model
 from mdfront.runs.source import Source
-from mdfront.runs.utterances import Utterance, log_mels_of, samples_of, stored_log_mels
+from mdfront.runs.utterances import Utterance, analysed, log_mels_of, samples_of, stored_log_mels
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +75,8 @@ class Processed(NamedTuple):
 def chain_for(flags: MethodFlags, source: Source, *, variance: bool, lean: bool = False) -> Chain:
     """It opens the source's audio if the method can use it."""
     description = source.description
+    if description.enhanced:
+        log.warning("%s was enhanced by mdfront already. Doing it twice harms the speech", source.options.input)
     with blaming(source.name):
         settings = choose_settings(
             description.mel, flags.loaded, flags.chosen_mask(), flags.imputer, flags.options, variance=variance
@@ -90,6 +92,12 @@ def chain_for(flags: MethodFlags, source: Source, *, variance: bool, lean: bool 
     return chain
 
 
+def _stored_side(matrix: Array, description: Description) -> Array:
+    if description.normalised:
+        raise InputError("normalised features have lost their level, so cannot be compared. Give plain ones")
+    return stored_log_mels(matrix, description).log_mel
+
+
 def _sides(
     utterance: Utterance, description: Description, shape: tuple[int, ...], names: Iterable[str]
 ) -> dict[str, Array]:
@@ -99,9 +107,9 @@ def _sides(
         origin, side = utterance.sides[name]
         with blaming(origin, utterance.key):
             if isinstance(side, Clip):
-                side = analyse(samples_of(side, description), description.mel, seed=utterance.seed).log_mel
+                side = analysed(samples_of(side, description), utterance, description).log_mel
             elif name != "mask" and utterance.features is not None and side.shape == utterance.features.shape:
-                side = stored_log_mels(side, description).log_mel
+                side = _stored_side(side, description)
             sides[name] = checked_side(name, side, shape)
     return sides
 

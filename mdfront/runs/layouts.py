@@ -1,6 +1,7 @@
 """The features that are made of an input's log-mels, for an output or a recogniser."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig, MelConfig
@@ -12,12 +13,16 @@ def require_same_bands(path: str, own: MelConfig, mel: MelConfig) -> None:
         raise InputError(f"{path} has other frames or bands than the input's {mel}. Compute log-mels with its settings")
 
 
-def mfcc_layout(path: str | None, stated: FeatureConfig) -> FeatureConfig:
-    """By the file, else as the input's config says, else 13 with C0."""
+def cepstral_layout(kind: str | None, path: str | None, stated: FeatureConfig) -> FeatureConfig:
+    """By the file, else as the input's config says, else 13 with C0. Without `kind`, those decide it too."""
     if path is not None:
-        layout = read_config(path, kind="mfcc").features
+        own = read_config(path).features.kind
+        # A config for PLPs that is not named so may have only the options that MFCCs have too.
+        if kind and own not in (kind, "fbank") and (own == "plp" or own in Path(path).name):
+            raise InputError(f"{path} is for {own}, not {kind}. Give another file, or leave out one of them")
+        layout = read_config(path, kind or own.replace("fbank", "mfcc")).features
         require_same_bands(path, layout.mel, stated.mel)
         return layout
-    if stated.kind == "mfcc":
+    if stated.kind != "fbank" and kind in (None, stated.kind):
         return stated
-    return FeatureConfig(mel=stated.mel, kind="mfcc", num_ceps=min(13, stated.mel.num_mel_bins))
+    return FeatureConfig(mel=stated.mel, kind=kind or "mfcc", num_ceps=min(13, stated.mel.num_mel_bins))

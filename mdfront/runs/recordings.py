@@ -15,8 +15,10 @@ from mdfront.io.kaldi.tables import OnBad
 class Recordings:
     """Clips by utterance, in order or by key. `name` is an rspecifier or an audio file."""
 
-    def __init__(self, name: str, segments: Path | str | None, channel: int | None, stack: ExitStack) -> None:
-        self.channel, self.segments_file = channel, segments
+    def __init__(
+        self, name: str, segments: Path | str | None, channel: int | None, stack: ExitStack, shortest: float = 0.0
+    ) -> None:
+        self.channel, self.segments_file, self.shortest = channel, segments, shortest
         self.segments = None if segments is None else read_segments(segments)
         self.table: AudioTable | None = stack.enter_context(AudioTable(name)) if is_specifier(name) else None
         self.name = self.table.name if self.table else name
@@ -46,7 +48,8 @@ class Recordings:
             raise InputError(f"{self.segments_file} lacks utterance {key}. Give tables that list the same utterances")
         segment = self.segments[key]
         channel = self.channel if segment.channel is None else segment.channel
-        return replace(self._recording(segment.recording), start=segment.start, end=segment.end, channel=channel)
+        recording = self._recording(segment.recording)
+        return replace(recording, start=segment.start, end=segment.end, channel=channel, shortest=self.shortest)
 
     def clips(self, on_bad: OnBad) -> Iterator[tuple[str, Clip]]:
         if (keys := self.keys()) is None:

@@ -1,30 +1,26 @@
 """The input of a run. It only reads: `features.describe` decides what was read."""
 
 import itertools
-import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from mdfront.errors import InputError
-from mdfront.features.config import MelConfig
-from mdfront.features.describe import describe
-from mdfront.features.description import Clues, Description
-from mdfront.features.options import merged
+from mdfront.arrays import Array
+from mdfront.errors import InputError, TooShortError
+from mdfront.features.description import Description
 from mdfront.io.audio.clips import holds_audio
-from mdfront.io.kaldi.config import parse_flags, read_config_file
-from mdfront.io.kaldi.data_dir import find_config
+from mdfront.io.kaldi.mark import is_enhanced, lists_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier, parse_rspecifier
 from mdfront.io.kaldi.tables import MatrixTable
+from mdfront.io.kaldi.text_tables import read_speakers
+from mdfront.runs.by_speaker import Lookup
 from mdfront.runs.parallel import Result, ordered_map
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.recordings import Recordings
 from mdfront.runs.utterances import Utterance
-
-log = logging.getLogger(__name__)
 
 _SAMPLE_FRAMES, _SAMPLE_UTTERANCES, _SAMPLE_RECORDINGS = 20_000, 200, 10
 
@@ -40,6 +36,11 @@ class SourceOptions:
     audio: str | None = None
     segments: str | None = None
     channel: int | None = None
+    min_segment_length: float = 0.0
+    utt2spk: str | None = None
+    cmvn_stats: str | None = None
+    pass_columns: int | None = None
+    use_audio: bool = True
     check: bool = True
     folder_config: bool = True  # whether a data directory's own config counts
 
@@ -60,7 +61,7 @@ def _attempt(work: Callable[[Any], Result], item: Any) -> Result | InputError:
         return error
 
 
-def _feature_table(options: SourceOptions) -> str | None:
+def feature_table(options: SourceOptions) -> str | None:
     """The rspecifier of the stored features that are to be read."""
     name, input_type = options.input, options.input_type
     if options.folder:
@@ -76,7 +77,7 @@ def _feature_table(options: SourceOptions) -> str | None:
 
 
 class Source:
-    """Utterances with features, audio or both. `open_source` makes one."""
+    """Utterances with features, audio or both. `opening.open_source` makes one."""
 
     description: Description
 
@@ -86,12 +87,30 @@ class Source:
         self.table: MatrixTable | None = None
         self.recordings: Recordings | None = None
         self.config_files: list[str] = []
+        self.stats: Lookup[Array] | None = None
+        self.warps: Lookup[float] | None = None
         self._stream: Iterator[Utterance] = iter(())
         self._ahead: list[Utterance] = []
 
     @property
     def has_audio(self) -> bool:
         return bool(self.recordings or self.options.audio or self.options.in_folder("wav.scp"))
+
+    @cached_property
+    def speakers(self) -> dict[str, str] | None:
+        """By --utt2spk, or the data directory's."""
+        listed = self.options.utt2spk or self.options.in_folder("utt2spk")
+        return read_speakers(listed) if listed else None
+
+    @property
+    def is_enhanced(self) -> bool:
+        """Whether mdfront wrote what is being read."""
+        table = self.table or (self.recordings and self.recordings.table)
+        if (listed := self.options.in_folder("wav.scp")) and lists_enhanced(listed):
+            return True
+        if not table:
+            return is_enhanced([self.name])
+        return is_enhanced([table.spec.target] if table.locations is None else table.locations.values())
 
     def _open_recordings(self, name: str | None) -> Recordings:
         """Without `name`, those of the data directory."""
@@ -101,7 +120,7 @@ class Source:
                 raise InputError(f"{self.folder} has no wav.scp. Give a Kaldi data directory with audio or log-mels")
             name = f"scp:{listed}"
             segments = segments or self.options.in_folder("segments")
-        return Recordings(name, segments, self.channel, self.stack)
+        return Recordings(name, segments, self.channel, self.stack, self.options.min_segment_length)
 
     def use_audio(self) -> None:
         """From now on, stored features come with their audio."""
@@ -115,16 +134,16 @@ class Source:
 
     def read_audio(self) -> None:
         options = self.options
-        if options.audio and not self.folder:
+        if options.audio and not (self.folder or self.table):
             raise InputError(f"{options.input} is audio already, and --audio is for stored features. Leave it out")
-        if not options.audio and any(map(options.in_folder, ("spk2warp", "utt2warp"))):
-            raise InputError(f"{self.folder} asks for VTLN, which mdfront lacks. Compute the log-mels with Kaldi first")
-        self.recordings = recordings = self._open_recordings(options.audio if self.folder else options.input)
+        self.recordings = recordings = self._open_recordings(
+            options.audio if self.folder or self.table else options.input
+        )
         self.table, self.name, self._ahead = None, recordings.name, []
         self.tally.skip_bad |= bool(recordings.table and "p" in recordings.table.spec.flags)
         self._stream = (Utterance(key, self.name, clip=clip) for key, clip in recordings.clips(self.tally.bad))
 
-    def sample(self) -> dict[str, Any]:
+    def sample(self) -> dict[str, Array]:
         """The first stored matrices. They are read ahead, and still come in their turn."""
         frames = 0
         for utterance in self._stream:
@@ -133,7 +152,7 @@ class Source:
             frames += len(utterance.features)
             if frames >= _SAMPLE_FRAMES or (frames and len(self._ahead) >= _SAMPLE_UTTERANCES):
                 break
-        return {item.key: item.features[:_SAMPLE_FRAMES] for item in self._ahead if item.features is not None}
+        return {item.key: item.features for item in self._ahead if item.features is not None}
 
     def first_rate(self) -> int | None:
         for utterance in itertools.islice(self._stream, _SAMPLE_RECORDINGS):
@@ -155,7 +174,9 @@ class Source:
         results = ordered_map(partial(_attempt, work), iter(self if items is None else items), jobs)
         with progress_bar(len(self.keys() or ()) or None, "utterances") as bar:
             for result in self.stack.enter_context(closing(results)):
-                if isinstance(result, InputError):
+                if isinstance(result, TooShortError):
+                    self.tally.skip(result)
+                elif isinstance(result, InputError):
                     self.tally.bad(result)
                 else:
                     yield result
@@ -165,6 +186,7 @@ class Source:
         yield from (part for reader in (self.table, self.recordings) if reader for part in reader.files())
         yield from self.folder.iterdir() if self.folder else ()
         yield from self.config_files
+        yield from filter(None, (self.options.utt2spk, self.options.cmvn_stats, self.description.audio.vtln_map))
 
     def _utterances(self) -> Iterator[Utterance]:
         while self._ahead:
@@ -177,46 +199,12 @@ class Source:
             try:
                 if self.table and self.recordings:
                     utterance.clip = self.recordings[utterance.key]
+                if self.stats:
+                    utterance.stats = self.stats[utterance.key]
+                if self.warps:
+                    utterance.warp = self.warps[utterance.key]
                 yield utterance
             except InputError as error:
                 self.tally.bad(error)
         if self.recordings and self.recordings.table:
             self.recordings.table.finish()
-
-
-def open_source(
-    options: SourceOptions, tally: Tally, stack: ExitStack, *, wanted: str | None = None, usual: MelConfig | None = None
-) -> Source:
-    """With its description, which is logged. `wanted` and `usual` are those of `Clues`."""
-    given, flags, own = tuple(map(read_config_file, options.config)), parse_flags(options.settings), None
-    if options.folder and options.folder_config and not given and (path := find_config(options.folder, wanted)):
-        own = read_config_file(path)
-    files = given or ((own,) if own else ())
-    channel = merged(files, flags).get("channel", -1) if options.channel is None else options.channel
-    source = Source(options, tally, stack, channel if channel >= 0 else None)
-    source.config_files = [file.name for file in files]
-    sample, rate = None, None
-    if table := _feature_table(options):
-        source.read_features(table)
-        sample = source.sample()
-    else:
-        source.read_audio()
-        rate = None if files or usual else source.first_rate()
-    clues = Clues(
-        name=source.name,
-        given=given,
-        own=own,
-        flags=flags,
-        input_type=options.input_type,
-        wanted=wanted,
-        usual=usual,
-        sample=sample,
-        rate=rate,
-        has_audio=bool(options.in_folder("wav.scp")),
-        check=options.check,
-    )
-    source.description = describe(clues)
-    if source.table and source.description.from_audio:
-        source.read_audio()
-    log.info("%s holds %s", source.name, source.description)
-    return source

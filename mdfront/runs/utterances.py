@@ -4,15 +4,21 @@ import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from mdfront.arrays import Array, Signal
-from mdfront.errors import InputError, blaming
+from mdfront.errors import InputError, TooShortError, blaming
 from mdfront.features.description import Description
-from mdfront.features.extract import Analysis, analyse, resample
-from mdfront.features.plausibility import checked_matrix, require_finite, require_log_mels
+from mdfront.features.extract import Analysis, analyse
+from mdfront.features.filterbank import Warp
+from mdfront.features.plausibility import checked_matrix, require_log_mels
+from mdfront.features.resampling import resample
+from mdfront.features.stored import plain_features
 from mdfront.io.audio.clips import Clip
 from mdfront.io.text import to_bytes
 
 _MAX_UPSAMPLING = 48
+_ROUNDING = 1e-6  # seconds
 
 
 @dataclass
@@ -22,6 +28,8 @@ class Utterance:
     features: Array | None = None
     clip: Clip | None = None
     decoded: tuple[Signal, int] | None = None  # the clip's samples and rate, if a run has read them already
+    stats: Array | None = None  # that normalised the features
+    warp: float | None = None  # its own factor for VTLN
     sides: dict[str, tuple[str, Any]] = field(default_factory=dict)  # other tables' names, and matrices or clips
 
     @property
@@ -44,32 +52,55 @@ def samples_of(clip: Clip, description: Description, decoded: tuple[Signal, int]
             f"{clip.location} is at {rate} Hz, but the configuration says {wanted:g}. Put --sample-frequency={rate} "
             f"or --allow-{'down' if rate > wanted else 'up'}sample=true in the config file"
         )
-    return resample(samples, rate, wanted)
+    return resample(samples, rate, wanted, like_kaldi=True)
 
 
-def stored_log_mels(matrix: Array, description: Description) -> Analysis:
+def stored_log_mels(matrix: Array, description: Description, stats: Array | None = None) -> Analysis:
     if not len(matrix):
         return Analysis(matrix.reshape(0, description.mel.num_mel_bins), matrix.ravel())
-    if matrix.shape[1] != description.kind.width:
-        raise InputError(
-            f"the matrix has {matrix.shape[1]} columns, but the configuration gives {description.kind.width}. "
-            "Give the --config that the features were computed with, and features without deltas or pitch"
-        )
-    require_finite(matrix, "features")
-    return description.kind.log_mels(matrix)
+    return description.kind.log_mels(plain_features(matrix, description, stats))
+
+
+def analysed(samples: Signal, utterance: Utterance, description: Description) -> Analysis:
+    layout = description.layout
+    factor = layout.vtln_warp if utterance.warp is None else utterance.warp
+    warp = None if factor == 1 else Warp(factor, layout.vtln_low, layout.vtln_high)
+    return analyse(samples, layout.mel, layout.raw_energy, utterance.seed, warp=warp)
 
 
 def log_mels_of(utterance: Utterance, description: Description) -> tuple[Analysis, Signal | None]:
     """The stored log-mels, or else those of the audio; and the samples, if there is audio."""
-    if utterance.features is None:
+    if description.from_audio:
         assert utterance.clip
         samples = samples_of(utterance.clip, description, utterance.decoded)
-        return analyse(samples, description.mel, description.layout.raw_energy, utterance.seed), samples
-    stored = stored_log_mels(utterance.features, description)
+        seconds = len(samples) / description.mel.sample_frequency
+        least = max(description.audio.min_duration, utterance.clip.shortest)
+        if seconds < least - _ROUNDING:
+            flag = "--min-segment-length" if least == utterance.clip.shortest else "--min-duration"
+            raise TooShortError(f"it lasts {seconds:.3g} s, under the {least:g} s of {flag}")
+        return analysed(samples, utterance, description), samples
+    assert utterance.features is not None
+    stored = stored_log_mels(utterance.features, description, utterance.stats)
     try:
         return stored, None if utterance.clip is None else samples_of(utterance.clip, description)
     except InputError as error:
         raise InputError(f"its audio: {error}. To enhance without the audio, add --use-audio false") from None
+
+
+def pasted(features: Array, columns: Array, tolerance: int = 2) -> Array:
+    """Side by side, and cut to the shorter, as by Kaldi's paste-feats."""
+    if abs(len(features) - len(columns)) > tolerance:
+        raise InputError(
+            f"the audio gives {len(features)} frames, but the pitch has {len(columns)}. "
+            "Compute both from the same audio, with the same frames"
+        )
+    return np.hstack([features[: len(columns)], columns[: len(features)]])
+
+
+def duration_of(frames: int, samples: Signal | None, description: Description) -> float:
+    """In seconds; without the audio, as Kaldi's get_utt2dur.sh reckons it."""
+    mel = description.mel
+    return frames * mel.frame_shift / 1000 if samples is None else len(samples) / mel.sample_frequency
 
 
 def checked_log_mels(utterance: Utterance, description: Description, check: bool) -> tuple[Array, Signal | None]:
@@ -77,6 +108,6 @@ def checked_log_mels(utterance: Utterance, description: Description, check: bool
     with blaming(utterance.origin, utterance.key):
         analysis, samples = log_mels_of(utterance, description)
         log_mel = checked_matrix(analysis.log_mel, "features")
-        if check and len(log_mel) and utterance.features is not None:
+        if check and len(log_mel) and not description.from_audio:
             require_log_mels(log_mel)
     return log_mel, samples

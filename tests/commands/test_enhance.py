@@ -7,7 +7,7 @@ import soundfile
 from scipy.signal import resample_poly
 
 import mdfront
-from mdfront.features.cepstra import add_deltas, cepstral_matrix
+from mdfront.features.cepstra import cepstral_matrix
 from tests.helpers import DEMO, assert_tables_close, read_table, write_table
 
 HIRES = "--dither=0\n--use-energy=false\n--num-mel-bins=40\n--num-ceps=40\n--high-freq=-400\n"
@@ -39,7 +39,7 @@ def test_a_data_directory_becomes_a_valid_new_one(cli, data_dir):
     cli("enhance", "--compress", data_dir, "new/dir")
     new = Path("new/dir")
     assert {path: path.read_bytes() for path in data_dir.iterdir()} == before
-    names = "conf feats.ark feats.scp frame_shift spk2utt text utt2num_frames utt2spk wav.scp"
+    names = "conf enhanced_by feats.ark feats.scp frame_shift spk2utt text utt2dur utt2num_frames utt2spk wav.scp"
     assert sorted(path.name for path in new.iterdir()) == names.split()
     assert list(read_table(f"scp:{new}/feats.scp")) == ["ann-1", "ann-2", "bob-1"]
     assert (new / "spk2utt").read_text() == "ann ann-1 ann-2\nbob bob-1\n"
@@ -213,15 +213,12 @@ def test_a_bad_utterance_stops_the_run_or_is_counted(cli, archive, spoil, compla
 @pytest.mark.parametrize(
     ("spoil", "complaint"),
     [
-        (lambda matrix, mean: matrix @ cepstral_matrix(23), "look like cepstra"),
-        (lambda matrix, mean: matrix - mean, "mean-normalised"),
-        (lambda matrix, mean: add_deltas(matrix), "deltas"),
-        (lambda matrix, mean: matrix[:, :12], "mdfront train"),
+        (lambda matrix: matrix @ cepstral_matrix(23), "look like cepstra"),
+        (lambda matrix: matrix[:, :12], "mdfront train"),
     ],
 )
 def test_an_archive_of_something_else_is_refused(cli, archive, spoil, complaint):
-    mean = np.vstack(list(archive.values())).mean(axis=0)
-    write_table("ark:in.ark", {key: spoil(matrix, mean) for key, matrix in archive.items()})
+    write_table("ark:in.ark", {key: spoil(matrix) for key, matrix in archive.items()})
     assert complaint in cli("enhance", "ark:in.ark", "ark:out", status=255).err
 
 

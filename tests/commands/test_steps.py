@@ -9,9 +9,19 @@ from pathlib import Path
 
 import kaldi_native_io
 import pytest
+import soundfile
 
 import mdfront
-from tests.helpers import ROOT, assert_tables_close, files_below, read_table, run_process, wait_until
+from tests.helpers import (
+    ROOT,
+    assert_tables_close,
+    files_below,
+    read_audio,
+    read_table,
+    run_process,
+    wait_until,
+    write_table,
+)
 
 # What Kaldi's launchers do: replace JOB everywhere, and hand the words to a shell without quotes.
 LAUNCHER = """#!/usr/bin/env bash
@@ -94,10 +104,10 @@ def test_a_failed_job_publishes_nothing_and_a_rerun_does_only_that_job(data_dir)
 
 
 def test_a_jobs_own_error_reaches_the_user(data_dir):
-    (data_dir / "bob-1.wav").write_bytes((data_dir / "bob-1.wav").read_bytes()[:999])
+    (data_dir / "bob-1.wav").write_bytes(b"no audio")
     message = step("--nj", 2, "data", "out", status=255)
-    assert "utterance bob-1" in message
-    assert "truncated" in message
+    assert " data/wav.scp, utterance bob-1" in message
+    assert "cannot decode" in message
 
 
 def test_a_killed_step_keeps_its_finished_jobs_and_a_second_cannot_join_it(data_dir):
@@ -129,6 +139,7 @@ def test_odd_paths_stay_text(data_dir, cmd):
         (["--cmd", "data", "data", "out"], "no program"),
         (["tools", "out"], "neither feats.scp nor wav.scp"),
         (["data", "other"], "did not make"),
+        (["data", "exp/make_mfcc/test", "mfcc"], "Unlike make_mfcc.sh"),
     ],
 )
 def test_mistakes_are_refused_before_anything_changes(data_dir, words, complaint):
@@ -165,3 +176,43 @@ def test_an_install_with_no_writable_cache_works(archive, monkeypatch):
         monkeypatch.setenv(name, "/dev/null/nowhere")
     assert b"compiling" in run_process("enhance", *LIGHT, "ark:in.ark", "ark:out").stderr
     assert len(read_table("ark:out")) == 3
+
+
+def test_audio_out_keeps_the_segments_and_kaldi_hears_it(kaldi, cli, data_dir):
+    (data_dir / "segments").write_text("ann-a ann-1 0.1 0.8\nann-b ann-1 0.8 1.4\nbob-a bob-1 0 1\n")
+    (data_dir / "utt2spk").write_text("ann-a ann\nann-b ann\nbob-a bob\n")
+    soundfile.write("data/bob-1.wav", read_audio("data/bob-1.wav"), 16000, "FLOAT")
+    step("--nj", 2, "--output", "audio", "data", "out")
+    assert Path("out/segments").read_text() == (data_dir / "segments").read_text()
+    assert not Path("out/feats.scp").exists()
+    kaldi("extract-segments scp:out/wav.scp out/segments ark:- | compute-fbank-feats ark:- ark:heard")
+    cli("features", "data", "ark:noisy")
+    heard, noisy = read_table("ark:heard"), read_table("ark:noisy")
+    assert list(heard) == list(noisy)
+    assert all((noisy[key] - heard[key]).mean() > 0.5 for key in noisy)
+
+
+def test_stored_pitch_is_kept(shared):
+    cases = shared / "cases/kaldi"
+    Path("data").mkdir()
+    (stored,) = read_table(f"ark:{cases}/mfcc_pitch.ark").values()
+    write_table("ark,scp:pitch.ark,data/feats.scp", {"utt": stored})
+    Path("data/wav.scp").write_text(f"utt {cases}/utt.wav\n")
+    step("--nj", 1, "--compress", "false", "--mfcc-config", cases / "mfcc.conf", "data", "out")
+    found = read_table("scp:out/feats.scp")["utt"]
+    assert found.shape == stored.shape
+    assert (found[:, 13:] == stored[:, 13:]).all()
+
+
+def test_each_config_gives_its_own_features_and_older_archives_stay(cli, data_dir):
+    cli("features", "data", "stored")
+    shutil.rmtree("stored/conf")
+    Path("narrow.conf").write_text("--high-freq=4000\n--dither=0\n")
+    step("--nj", 1, "--compress", "false", "--fbank-config", "narrow.conf", "stored", "out")
+    cli("enhance", "--config=narrow.conf", "data", "ark:wanted")
+    step("--nj", 2, "--write-utt2dur", "true", "--plp-config", "fbank.conf", "stored", "out")
+    assert_tables_close(read_table("scp:out/.backup/feats.scp"), read_table("ark:wanted"))
+    assert read_table("scp:out/feats.scp")["bob-1"].shape == (148, 13)
+    assert [path.name for path in Path("out/conf").iterdir()] == ["plp.conf"]
+    assert Path("out/utt2dur").read_text() == "ann-1 1.5\nann-2 1.5\nbob-1 1.5\n"
+    assert "enhanced by mdfront already" in step("--nj", 1, "out", "twice")

@@ -8,7 +8,6 @@ import mdfront
 from mdfront.features.config import WINDOWS, FeatureConfig, MelConfig
 from mdfront.features.extract import analyse
 from mdfront.features.kinds import kind_of
-from mdfront.features.kinds.mfcc import energy_change
 from tests.helpers import assert_tables_close, read_table
 
 KEYS = ("fcaw-an406", "marh-an431", "mjgm-cen4")
@@ -71,8 +70,25 @@ def test_the_log_mels_come_back(audio, layout, htk_compat):
     np.testing.assert_allclose(kind.log_mels(kind.compute(analysis)).log_mel, analysis.log_mel, atol=1e-3)
 
 
-def test_energy_follows_a_change_of_gain(noisy):
-    np.testing.assert_allclose(energy_change(noisy, noisy - 3, FeatureConfig()), -3, atol=1e-4)
+def test_energy_follows_a_change_of_gain(audio):
+    kind, analysis = kind_of(FeatureConfig(kind="mfcc", use_energy=True)), analyse(audio, MelConfig())
+    quieter = kind.changed(analysis, analysis.log_mel - 3)
+    np.testing.assert_allclose(quieter.log_energy - analysis.log_energy, -3, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "config", "options"),
+    [
+        ("plp", "plp", []),
+        ("fbank_warp0.9", "fbank", ["--vtln-warp=0.9"]),
+        ("fbank_down", "fbank_down", []),
+        ("fbank_up", "fbank_up", []),
+    ],
+)
+def test_plps_warps_and_other_rates_equal_kaldis(shared, cli, name, config, options):
+    cases = shared / "cases/kaldi"
+    cli("features", f"--config={cases}/{config}.conf", *options, cases / "utt.wav", "ark:out")
+    assert_tables_close(read_table("ark:out"), read_table(f"ark:{cases}/{name}.ark"), atol=0.01)
 
 
 def test_lhotses_scale_is_lower_by_a_constant(audio):

@@ -7,7 +7,8 @@ from scipy.signal import butter, resample_poly, sosfiltfilt
 import mdfront
 from mdfront import MelConfig, Options
 from mdfront.arrays import LazySignal
-from mdfront.features.extract import analyse, resample
+from mdfront.features.extract import analyse
+from mdfront.features.resampling import resample
 from mdfront.features.resynthesis import Change, audio_config
 from tests.helpers import CLEAN, read_audio, si_sdr
 

@@ -74,9 +74,8 @@ class ClassConditionalScorer(Scorer):
 
     def inputs(self, heard: Heard) -> tuple[Array, ...]:
         # A reliable cell's published deltas still hold the noise of its unreliable neighbours.
-        values = add_deltas(
-            heard.log_mel if self.options.imputed_deltas else heard.observed, self.view.means.shape[1] - 1
-        )
+        statics = heard.log_mel if self.options.imputed_deltas else heard.observed
+        values = add_deltas(statics, self.view.means.shape[1] - 1, self.pipeline.delta_window)
         values[:, : heard.mask.shape[1]] = heard.observed
         return values, 1 - heard.mask
 

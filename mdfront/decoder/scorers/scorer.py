@@ -30,6 +30,7 @@ class Heard(NamedTuple):
     mask: Array
     variance: Array
     stats: Array  # the speaker's, from `Pipeline.stats` of `log_mel`
+    transform: Array | None = None  # the speaker's fMLLR
 
 
 class Scorer:
@@ -37,10 +38,19 @@ class Scorer:
 
     def __init__(self, model: AcousticModel, pipeline: Pipeline, options: ScorerOptions) -> None:
         self.model, self.pipeline, self.options = model, pipeline, options
+        self._adapted = b"", pipeline
+
+    def pipeline_for(self, heard: Heard) -> Pipeline:
+        """A speaker's utterances come together, so the last adapted one is kept."""
+        if heard.transform is None:
+            return self.pipeline
+        if heard.transform.tobytes() != self._adapted[0]:
+            self._adapted = heard.transform.tobytes(), self.pipeline.adapted(heard.transform)
+        return self._adapted[1]
 
     def inputs(self, heard: Heard) -> tuple[Array, ...]:
         """Matrices with a row for each frame."""
-        return (self.pipeline.features(heard.log_mel, heard.stats),)
+        return (self.pipeline_for(heard).features(heard.log_mel, heard.stats),)
 
     def score(self, heard: Heard, *block: Array) -> Array:
         """The (frames, pdfs) log-likelihoods of some rows of `inputs`."""

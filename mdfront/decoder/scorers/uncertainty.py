@@ -49,7 +49,7 @@ class UncertaintyScorer(Scorer):
         )
 
     def inputs(self, heard: Heard) -> tuple[Array, ...]:
-        variances = self.pipeline.variances(self.options.variance_scale * heard.variance, heard.stats)
+        variances = self.pipeline_for(heard).variances(self.options.variance_scale * heard.variance, heard.stats)
         (features,), excess = super().inputs(heard), variances / self.spread
         return features + excess * (features - self.centre), np.minimum(variances * (1 + excess), _WIDEST)
 

@@ -16,9 +16,12 @@ class Entry(NamedTuple):
     energy: bool = False  # the default of --use-energy
 
 
+_PLP_OPTIONS = ("lpc_order", "compress_factor", "cepstral_scale")
+
 KINDS = {
     "fbank": Entry("fbank:Fbank", ("use_log_fbank", "use_power")),
     "mfcc": Entry("mfcc:Mfcc", ("num_ceps", "cepstral_lifter"), marks=("num_ceps", "cepstral_lifter"), energy=True),
+    "plp": Entry("plp:Plp", ("num_ceps", "cepstral_lifter", *_PLP_OPTIONS), marks=_PLP_OPTIONS, energy=True),
 }
 
 

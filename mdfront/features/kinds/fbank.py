@@ -35,3 +35,8 @@ class Fbank(Kind):
                 raise InputError("the features are negative, but --use-log-fbank=false says powers. Check the config")
             bands = np.log(np.maximum(bands, POWER_FLOOR))
         return Analysis(as_float32(bands), energy)
+
+    @property
+    def linear(self) -> Array:
+        identity = np.eye(self.layout.mel.num_mel_bins)
+        return np.insert(identity, self.energy_column, 0, axis=1) if self.layout.use_energy else identity

@@ -84,6 +84,7 @@ class Clip:
     start: float = 0.0
     end: float | None = None
     channel: int | None = None
+    shortest: float = 0.0  # seconds under which a segment gets no features
     data: bytes | None = field(default=None, repr=False)
     run: int | None = None  # Clips that share this may share the output of their command.
 

@@ -10,9 +10,15 @@ FORMATS = {".wav": "WAV", ".flac": "FLAC"}
 _DEEP = ("PCM_24", "PCM_32", "FLOAT", "DOUBLE")
 
 
-def subtype_for(kind: str, own: str) -> str:
-    """At least 16 bits, and as many as the input had if the format can hold them."""
-    return "PCM_16" if own not in _DEEP else own if kind == "WAV" else "PCM_24"
+def subtype_for(kind: str, own: str, bits: int | None = None) -> str:
+    """Without `bits`: at least 16, and as many as the input had if the format can hold them."""
+    if bits == 32 and kind != "WAV":
+        raise InputError(f"{kind} cannot hold 32 bits. Give --bits 24, or write a .wav file")
+    if bits:
+        return f"PCM_{bits}"
+    if own not in _DEEP:
+        return "PCM_16"
+    return own if kind == "WAV" else "PCM_24"
 
 
 def encode_blocks(blocks: Iterable[Array], rate: int, channels: int, kind: str, subtype: str) -> bytes:

@@ -1,27 +1,32 @@
-"""Kaldi's fbank.conf and mfcc.conf."""
+"""Kaldi's fbank.conf, mfcc.conf and plp.conf."""
 
+import re
+import shlex
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.kinds import KINDS
-from mdfront.features.options import AUDIO_OPTIONS, FLAGS, LAYOUT_OPTIONS, ConfigFile, KaldiConfig, config_of
+from mdfront.features.options import (
+    AUDIO_OPTIONS,
+    FLAGS,
+    LAYOUT_OPTIONS,
+    AudioRules,
+    ConfigFile,
+    KaldiConfig,
+    config_of,
+)
 from mdfront.io.text import read_lines
 
 BOOLEANS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 
-_WITHOUT_EFFECT = {"vtln_low": 0.0, "vtln_high": 0.0, "debug_mel": False, "max_feature_vectors": 0, "verbose": 0}
-_ONLY_AT_DEFAULT = {
-    "vtln_warp": 1.0,
-    "vtln_map": "",
-    "subtract_mean": False,
-    "output_format": "kaldi",
-    "min_duration": 0.0,
-}
-_UNKNOWN_TO_KALDI = (("scale", "kaldi"), ("filterbank", "mel"))  # left out of a file while they have these values
+_WITHOUT_EFFECT = {"debug_mel": False, "max_feature_vectors": 0, "verbose": 0, "print_args": True}
+_ONLY_AT_DEFAULT = {"subtract_mean": False, "output_format": "kaldi"}
+# Left out of a file while they have their defaults. Kaldi lacks the first two.
+_RARE = ("scale", "filterbank", "vtln_warp", "vtln_low", "vtln_high", *AUDIO_OPTIONS)
 _KNOWN: dict[str, Any] = FLAGS | AUDIO_OPTIONS | _WITHOUT_EFFECT | _ONLY_AT_DEFAULT
 
 
@@ -31,7 +36,7 @@ def _parse_line(line: str) -> tuple[str, Any]:
     if not flag.startswith("--") or len(flag.split()) > 1:
         raise InputError(f"'{line[:80]}' is not an option. Write one --name=value on each line")
     if name not in _KNOWN:
-        raise InputError(f"{flag} is not an option of Kaldi's fbank or MFCC. Check its spelling")
+        raise InputError(f"{flag} is not an option of Kaldi's fbank, MFCC or PLP. Check its spelling")
     kind = type(_KNOWN[name])
     try:
         value = BOOLEANS[text.lower() if equals else "true"] if kind is bool else kind(text)
@@ -68,17 +73,34 @@ def read_config(path: Path | str, kind: str | None = None) -> KaldiConfig:
 
 
 def read_mel_config(path: Path | str) -> MelConfig:
-    """The log-mel settings in a Kaldi fbank.conf or mfcc.conf."""
+    """The log-mel settings in a Kaldi fbank.conf, mfcc.conf or plp.conf."""
     return read_config(path).features.mel
 
 
-def format_config(config: FeatureConfig) -> bytes:
+def read_assignments(path: Path | str) -> dict[str, tuple[str, str]]:
+    """Where each name=value of a recipe's decode.config is, and the value. The file is read, and never run."""
+    found = {}
+    for where, line in read_lines(path):
+        try:
+            words = shlex.split(line, comments=True)
+        except ValueError:
+            words = [line]
+        for word in words:
+            if not (match := re.fullmatch(r"(\w+)=([^$`]*?);?", word)):
+                raise InputError(f"{where}: '{line[:80]}' is more than name=value. Give it on the command line")
+            found[match[1]] = where, match[2]
+    return found
+
+
+def format_config(config: FeatureConfig, audio: AudioRules | None = None) -> bytes:
     """A config file that Kaldi reads too, unless the scale or the filterbank is foreign to it."""
     options = asdict(config.mel) | {name: getattr(config, name) for name in LAYOUT_OPTIONS}
+    if audio:  # The table of warp factors is no part of a config.
+        options |= asdict(replace(audio, vtln_map=""))
     foreign = {name for entry in KINDS.values() for name in entry.options} - set(KINDS[config.kind].options)
     lines = []
     for name, value in options.items():
-        if name not in foreign and (name, value) not in _UNKNOWN_TO_KALDI:
+        if name not in foreign and not (name in _RARE and value == _KNOWN[name]):
             text = f"{value:.10g}" if isinstance(value, float) else str(value).lower()
             lines.append(f"--{name.replace('_', '-')}={text}\n")
     return "".join(lines).encode()

@@ -4,12 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
+from mdfront.features.kinds import KINDS
+from mdfront.features.options import AudioRules
 from mdfront.io.kaldi.config import format_config
-from mdfront.io.text import format_keyed, keyed, read_keyed, read_lines, to_bytes, words_of
+from mdfront.io.kaldi.text_tables import read_speakers, table_lines
+from mdfront.io.text import format_keyed, keyed, read_keyed, to_bytes
 
 # What still holds after the features change. cmvn.scp, vad.scp and split*/ do not.
 _BY_UTTERANCE = ("text", "segments", "utt2dur", "utt2lang", "utt2uniq", "utt2gender", "utt2warp", "utt2cond")
@@ -41,25 +45,13 @@ def _parse_segment(where: str, line: str) -> Segment:
 
 
 def read_segments(path: Path | str) -> dict[str, Segment]:
-    lines = list(read_lines(path))
+    lines = list(table_lines(path))
     return dict(zip(keyed(iter(lines)), (_parse_segment(*line) for line in lines), strict=True))
 
 
-def find_config(folder: Path, kind: str | None = None) -> Path | None:
-    """The config that Kaldi's feature steps leave in `conf/`."""
-    kinds = (kind,) if kind else ("fbank", "mfcc")
-    found = sorted(path for path in folder.glob("conf/*.conf") if any(word in path.name for word in kinds))
-    if len(found) > 1:
-        raise InputError(f"{folder}/conf holds {' and '.join(path.name for path in found)}. Choose one with --config")
-    return found[0] if found else None
-
-
-def read_speakers(path: Path | str) -> dict[str, str]:
-    lines = list(read_lines(path))
-    for where, line in lines:
-        if len(words := words_of(line)) > 2:
-            raise InputError(f"{where}: utterance {words[0]} has several speakers. Give utt2spk, not spk2utt")
-    return keyed(iter(lines), needs="speaker")
+def find_configs(folder: Path) -> list[Path]:
+    """Those that Kaldi's feature steps leave in `conf/`."""
+    return sorted(path for path in folder.glob("conf/*.conf") if any(kind in path.name for kind in KINDS))
 
 
 def speaker_tables(speakers: dict[str, str]) -> dict[str, dict[str, str]]:
@@ -69,17 +61,39 @@ def speaker_tables(speakers: dict[str, str]) -> dict[str, dict[str, str]]:
     return {"utt2spk": speakers, "spk2utt": {speaker: " ".join(keys) for speaker, keys in members.items()}}
 
 
+def split_by_speaker(speakers: dict[str, str], jobs: int) -> list[list[str]]:
+    """The utterances of each job, as Kaldi's split_data.sh has them: later steps pair its lattices by their numbers.
+
+    Each job starts with as many speakers. One then crosses to a neighbour for as long as that evens the utterances.
+    """
+    members = [text.split(" ") for text in speaker_tables(speakers)["spk2utt"].values()]
+    before = [0, *accumulate(map(len, members))]
+    cuts = [-(-n * len(members) // jobs) for n in range(jobs + 1)]
+
+    def gap(n: int, cut: int) -> int:
+        return abs(before[cuts[n + 1]] - 2 * before[cut] + before[cuts[n - 1]])
+
+    earlier = None
+    while cuts != earlier:
+        earlier = list(cuts)
+        for job in range(jobs):
+            for n, step in ((job + 1, -1), (job, 1)):
+                if 0 < n < jobs and gap(n, cuts[n] + step) < gap(n, cuts[n]):
+                    cuts[n] += step
+    return [[key for keys in members[first:last] for key in keys] for first, last in pairwise(cuts)]
+
+
 class DataDir:
     """A data directory's tables, from which to make another. `features` says whether to read feats.scp too."""
 
     NAMES = ("utt2spk", "spk2utt", "utt2num_frames", *_BY_UTTERANCE, *_BY_RECORDING, *_BY_SPEAKER, *_WHOLE)
 
     def __init__(self, folder: Path, features: bool = False) -> None:
-        names = (*_BY_UTTERANCE, *_BY_RECORDING, *_BY_SPEAKER, *["feats.scp"] * features)
-        self.folder, self.tables = (
-            folder,
-            {name: read_keyed(folder / name) for name in names if (folder / name).is_file()},
-        )
+        names = [*_BY_UTTERANCE, *_BY_RECORDING, *_BY_SPEAKER]
+        if features:
+            names.append("feats.scp")
+        self.folder = folder
+        self.tables = {name: read_keyed(folder / name) for name in names if (folder / name).is_file()}
         self.speakers = read_speakers(folder / "utt2spk") if (folder / "utt2spk").is_file() else None
 
     def check_utterances(self, utterances: set[str], listed_in: str) -> list[str]:
@@ -111,10 +125,10 @@ class DataDir:
         return {name: data for name, data in files.items() if name not in stale}
 
 
-def feature_files(frames: dict[str, int], config: FeatureConfig) -> dict[str, bytes]:
+def feature_files(frames: dict[str, int], config: FeatureConfig, audio: AudioRules) -> dict[str, bytes]:
     """What a data directory says of its features, beside feats.scp."""
     return {
         "utt2num_frames": format_keyed({utterance: str(count) for utterance, count in frames.items()}),
         "frame_shift": f"{config.mel.frame_shift / 1000:g}\n".encode(),
-        f"conf/{config.kind}.conf": format_config(config),
+        f"conf/{config.kind}.conf": format_config(config, audio),
     }

@@ -11,7 +11,7 @@ import numpy as np
 from mdfront.arrays import Array
 from mdfront.decoder.graph import MAX_ARCS, NEVER, Graph, checked_graph
 from mdfront.errors import InputError, blaming
-from mdfront.io.inputs import Stream, open_file, read_exactly
+from mdfront.io.inputs import Stream, in_memory, open_named, read_exactly
 from mdfront.kernels.jit import kernel
 
 _MAGIC, _SYMBOLS_MAGIC = 2125659606, 2125658996
@@ -74,7 +74,8 @@ def _read_vector(stream: Stream, states: int) -> tuple[Array, Array, Array]:
 
 
 def read_graph(path: Path | str) -> Graph:
-    with open_file(path) as stream, blaming(path):
+    with open_named(path) as given, blaming(path):
+        stream = given if given.seekable() else in_memory(given.read())
         if stream.read(4) != struct.pack("<i", _MAGIC):
             raise InputError("this is not a binary OpenFst graph. Give the HCLG.fst that mkgraph.sh made")
         kind, arc_kind = _string(stream), _string(stream)

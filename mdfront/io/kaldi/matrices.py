@@ -81,6 +81,8 @@ def read_text(stream: Stream, start: bytes = b"") -> Array:
         line = stream.readline(_MAX_TEXT_ROW)
     if not line:
         raise InputError("the data is truncated: it ends where a matrix should start. Write or copy it again")
+    if line.startswith(b"RIFF"):
+        raise InputError("the record is a WAV file, not a matrix. For audio through a pipe, add --input-type audio")
     if not line.lstrip().startswith(b"["):
         raise InputError(f"the record starts with {line[:12]!r}, so is not a Kaldi matrix. Give a table of features")
     line, rows = line.lstrip()[1:], list[Array]()

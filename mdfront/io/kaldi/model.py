@@ -11,7 +11,7 @@ from mdfront.decoder.acoustic import AcousticModel
 from mdfront.decoder.pipeline import Pipeline, delta_pipeline, spliced_pipeline
 from mdfront.decoder.transitions import Transitions
 from mdfront.errors import InputError, blaming
-from mdfront.io.inputs import open_file
+from mdfront.io.inputs import open_named
 from mdfront.io.kaldi.config import BOOLEANS
 from mdfront.io.kaldi.objects import ObjectReader, read_diagonal_gmm
 from mdfront.io.kaldi.tables import load_matrix
@@ -77,7 +77,7 @@ def _read_transitions(reader: ObjectReader) -> Transitions:
 
 
 def read_acoustic_model(path: Path | str) -> AcousticModel:
-    with open_file(path) as stream, blaming(path):
+    with open_named(path) as stream, blaming(path):
         reader = ObjectReader(stream, str(path))
         transitions = _read_transitions(reader)
         if reader.expect("<DIMENSION>", "<Nnet3>", "<Nnet>") != "<DIMENSION>":
@@ -101,6 +101,8 @@ _OPTIONS = {
     "left-context": _Option("splice_opts", _SPLICE),
     "right-context": _Option("splice_opts", _SPLICE),
     "delta-order": _Option("delta_opts", 2),  # The model's width says this too.
+    "delta-window": _Option("delta_opts", 2),
+    "print-args": _Option("delta_opts", True),
 }
 SYSTEM_FILES = ("final.mat", *sorted({option.file for option in _OPTIONS.values()}))
 
@@ -116,7 +118,7 @@ def _read_options(folder: Path) -> dict[str, int]:
                 value = BOOLEANS.get(text.lower() if equals else "true", -1)
             else:
                 value = int(text) if re.fullmatch("[0-9]{1,2}", text) else -1
-            if not 0 <= value <= _MAX_SPLICE:
+            if not (name == "delta-window") <= value <= _MAX_SPLICE:
                 raise InputError(f"{where}: {word[:40]} has a bad value. Mend it")
             values[name] = value
     return values
@@ -128,7 +130,7 @@ def read_pipeline(folder: Path, projection: Array, width: int) -> Pipeline:
     norms = bool(options["norm-means"]), bool(options["norm-vars"])
     if not (folder / "final.mat").is_file():
         with blaming(folder):
-            return delta_pipeline(projection, width, *norms)
+            return delta_pipeline(projection, width, *norms, options["delta-window"])
     transform = load_matrix(str(folder / "final.mat"))
     with blaming(folder):
         if len(transform) != width or not np.isfinite(transform).all():

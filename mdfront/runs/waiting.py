@@ -5,19 +5,18 @@ from contextlib import closing
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError
-from mdfront.io.kaldi.data_dir import read_speakers
 from mdfront.io.spool import Spool
 from mdfront.runs.source import Source
 
 
 class BySpeaker:
-    """The speakers are those of `utt2spk`, or of the data directory. With neither, each utterance is its own."""
+    """The speakers are the source's. Where it has none, each utterance is its own."""
 
-    def __init__(self, source: Source, utt2spk: str | None) -> None:
-        own = source.folder / "utt2spk" if source.folder and (source.folder / "utt2spk").is_file() else None
-        self.listed, self.tally = utt2spk or own, source.tally
-        self.speakers = read_speakers(self.listed) if self.listed else None
-        self.spool, self.stats = source.stack.enter_context(closing(Spool())), dict[str, Array]()
+    def __init__(self, source: Source) -> None:
+        self.speakers, self.tally = source.speakers, source.tally
+        self.listed = source.options.utt2spk or source.options.in_folder("utt2spk")
+        self.spool = source.stack.enter_context(closing(Spool()))
+        self.stats: dict[str, Array] = {}
 
     def _speaker(self, key: str) -> str:
         return key if self.speakers is None else self.speakers[key]

@@ -1,0 +1,45 @@
+"""The options that choose a scorer, for every command that reads a GMM system."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from mdfront.cli.arguments import Parser, add_flag, add_number, add_source_options, filled
+from mdfront.cli.method import add_method_options, listing, method_flags
+from mdfront.methods.table import IMPUTERS, MASKS, SCORERS
+
+if TYPE_CHECKING:
+    from mdfront.commands.hearing import HearingJob
+
+METHODS = listing(scorers=SCORERS, masks=MASKS, imputers=IMPUTERS)
+
+
+def add_scorer_options(parser: Parser) -> None:
+    group = parser.add_argument_group("scorer")
+    text = "the model's MFCCs or PLPs (default: a config beside it, else the input's, else 13 MFCCs with C0)"
+    group.add_argument("--mfcc-config", metavar="FILE", help=text)
+    group.add_argument("--scorer", choices=SCORERS, default="plain", metavar="NAME", help="see below (default: plain)")
+    group.add_argument("--variance-in", metavar="RSPEC", help="uncertainty: DATA is enhanced, and has these variances")
+    add_number(group, "--variance-scale", 1.5, 0, 100, "uncertainty: multiplies the variances")
+    add_number(group, "--alpha", 1.0, 0, 10, "class-conditional: replace cells above this multiple of the mean")
+    add_number(group, "--beta", 0.8, 0, 1, "class-conditional: how far to move them to the mean")
+    add_flag(group, "--imputed-deltas", "class-conditional: take deltas of the imputer's estimate", default=True)
+
+
+def add_hearing_options(parser: Parser) -> None:
+    parser.add_argument("system", metavar="MODEL", help="a GMM model, such as final.mdl, or a command that ends in |")
+    parser.add_argument("input", metavar="DATA", help="a data directory, or an rspecifier of features or audio")
+    parser.add_argument("--model-dir", metavar="DIR", help="where cmvn_opts and final.mat are (default: beside MODEL)")
+    parser.add_argument("--transforms", metavar="RSPEC", help="fMLLR transforms, by speaker or by utterance")
+    add_source_options(parser)
+    add_scorer_options(parser)
+    add_method_options(parser)
+
+
+def hearing_job(args: argparse.Namespace) -> "HearingJob":
+    from mdfront.commands.acoustics import SystemOptions
+    from mdfront.commands.hearing import HearingJob
+    from mdfront.decoder.scorers.scorer import ScorerOptions
+    from mdfront.runs.source import SourceOptions
+
+    source, system, scoring = filled(SourceOptions, args), filled(SystemOptions, args), filled(ScorerOptions, args)
+    return filled(HearingJob, args, source=source, method=method_flags(args), system=system, scoring=scoring)

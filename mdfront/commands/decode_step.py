@@ -1,0 +1,126 @@
+"""The step of a Kaldi recipe that decodes: mdfront scores the frames, and Kaldi makes the lattices."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mdfront.commands.shares import check_folders, copy_of, in_place_of, report_warnings, write_copy
+from mdfront.errors import InputError
+from mdfront.io.kaldi.data_dir import DataDir, read_segments, split_by_speaker
+from mdfront.io.outputs import Outputs
+from mdfront.runs.launcher import MDFRONT, Launcher, why_failed
+
+_SEARCH, _SCORING = "latgen-faster-mapped", "local/score.sh"
+
+
+@dataclass(frozen=True)
+class DecodeStepJob:
+    """The options of steps/decode.sh. `flags` are passed on to `mdfront loglikes`."""
+
+    graph_dir: Path
+    data: Path
+    out: Path
+    cmd: str
+    nj: int
+    model: str | None
+    iter: str | None
+    transform_dir: str | None
+    acwt: float
+    beam: float
+    lattice_beam: float
+    max_active: int
+    num_threads: int
+    stage: int
+    decode_extra_opts: str
+    scoring_opts: str
+    skip_scoring: bool
+    flags: Sequence[str]
+
+    @property
+    def model_file(self) -> str:
+        return self.model or str(self.out.parent / f"{self.iter or 'final'}.mdl")
+
+
+def _transforms(folder: str) -> str:
+    """An rspecifier for those of all the jobs that estimated them."""
+    files = sorted(path for path in Path(folder).glob("trans.*") if path.suffix[1:].isdigit())
+    if not files:
+        raise InputError(f"{folder} has no trans.1. Give --transform-dir what steps/decode_fmllr.sh made")
+    return f"ark:cat -- {shlex.join(map(str, files))} |"
+
+
+def _pipeline(job: DecodeStepJob, data: Path, lattices: Path) -> list[str]:
+    flags = [*job.flags, f"--model-dir={job.out.parent}", f"--jobs={job.num_threads}"]
+    if job.transform_dir:
+        flags.append(f"--transforms={_transforms(job.transform_dir)}")
+    score = [*in_place_of(job.data, data), *MDFRONT, "loglikes", *flags, "--", job.model_file, str(data), "ark:-"]
+    search = [
+        _SEARCH,
+        f"--acoustic-scale={job.acwt}",
+        f"--beam={job.beam}",
+        f"--lattice-beam={job.lattice_beam}",
+        f"--max-active={job.max_active}",
+        f"--word-symbol-table={job.graph_dir / 'words.txt'}",
+        "--allow-partial=true",
+        *job.decode_extra_opts.split(),
+    ]
+    search += [job.model_file, str(job.graph_dir / "HCLG.fst"), "ark:-", "ark:-"]
+    draft, whole = shlex.quote(f"{lattices}.part"), shlex.quote(str(lattices))
+    script = f"{shlex.join(score)} | {shlex.join(search)} | gzip -c >{draft} && mv -- {draft} {whole}"
+    return ["bash", "-o", "pipefail", "-c", script]
+
+
+def _speakers_shares(job: DecodeStepJob, data: DataDir) -> list[list[str]]:
+    if data.speakers is None:
+        raise InputError(f"{job.data} has no utt2spk. Give a Kaldi data directory")
+    if (count := len(set(data.speakers.values()))) < job.nj:
+        raise InputError(f"{job.data} has {count} speakers, too few for --nj {job.nj}. Give a smaller one")
+    if "segments" in data.tables:
+        read_segments(job.data / "segments")  # A fault is reported here, with its line in the user's file.
+    return split_by_speaker(data.speakers, job.nj)
+
+
+def _make_lattices(job: DecodeStepJob, launcher: Launcher) -> None:
+    data = DataDir(job.data, features=True)
+    shares = _speakers_shares(job, data)
+    job.out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".jobs-", dir=job.out) as name:
+        lattices = [Path(name) / f"lat.{n}.gz" for n in range(1, job.nj + 1)]
+        commands = []
+        for keys, path in zip(shares, lattices, strict=True):
+            write_copy(copy := path.with_suffix(".data"), copy_of(data, keys, more=("cmvn.scp",)))
+            commands.append(_pipeline(job, copy, path))
+        succeeded, logs = launcher.run(commands, job.out / "log", "decode")
+        if failed := [log for path, log in zip(lattices, logs, strict=True) if not path.is_file()]:
+            raise InputError(f"{len(failed)} of {job.nj} jobs failed: {why_failed(failed[0])}")
+        if not succeeded:
+            raise InputError(f"'{job.cmd}' failed, though every job finished. See {job.out / 'log'}")
+        report_warnings(logs)
+        for old in job.out.glob("lat.*.gz"):  # Scoring reads them all, so none may be left from more jobs.
+            old.unlink()
+        for path in lattices:
+            path.rename(job.out / path.name)
+    with Outputs() as outputs:
+        outputs.write(job.out / "num_jobs", f"{job.nj}\n".encode())
+
+
+def decode_step(job: DecodeStepJob) -> None:
+    launcher = Launcher(job.cmd)
+    check_folders(job.data, job.out)
+    for path in (job.model_file, job.graph_dir / "HCLG.fst", job.graph_dir / "words.txt"):
+        if not os.path.isfile(path) and not str(path).endswith("|"):
+            raise InputError(f"there is no {path}. Give GRAPH-DIR DATA DECODE-DIR, the last inside the model's folder")
+    if not shutil.which(_SEARCH):
+        raise InputError(f"lattices need Kaldi's {_SEARCH}. Put it on the PATH in path.sh, or use `mdfront decode`")
+    if not job.skip_scoring and not os.access(_SCORING, os.X_OK):
+        raise InputError(f"there is no {_SCORING} to run. Work in the recipe's folder, or add --skip-scoring true")
+    if job.stage <= 0:
+        _make_lattices(job, launcher)
+    folders = map(str, (job.data, job.graph_dir, job.out))
+    if not job.skip_scoring and subprocess.call([_SCORING, "--cmd", job.cmd, *job.scoring_opts.split(), *folders]):
+        raise InputError(f"{_SCORING} failed. The lattices are in {job.out}; to score them again, add --stage 1")
