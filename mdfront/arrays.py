@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from mdfront.errors import InputError
 
 Array = NDArray[Any]
 
@@ -26,12 +28,39 @@ class LazySignal:
 
 
 Signal: TypeAlias = Array | LazySignal  # mono float32 samples in ±1
+Samples = TypeVar("Samples", bound=Signal)
+_BLOCK = 1 << 20
+
+
+def as_array(values: Any, what: str) -> Array:
+    """Of real numbers, from an array, nested lists or a torch tensor."""
+    if hasattr(values, "detach"):
+        values = values.detach().cpu()
+        values = (values.float() if values.is_floating_point() and values.element_size() < 4 else values).numpy()
+    if isinstance(values, bytes | bytearray):
+        raise InputError(f"{what} is bytes. Make an array of them, as with numpy.frombuffer(data, '<i2')")
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.empty(0, object)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{what} cannot be read: the values are not numbers, or not in even rows. Give an array")
+    return array
 
 
 def as_float32(values: ArrayLike) -> Array:
     """Writable, C-ordered float32: any other layout makes Numba compile a kernel again."""
     array = np.asarray(values, np.float32, order="C")
     return array if array.flags.behaved else array.copy()
+
+
+def without_offset(samples: Samples) -> Samples:
+    """Less their mean."""
+    total = sum(samples[first : first + _BLOCK].sum(dtype=float) for first in range(0, len(samples), _BLOCK))
+    offset = np.float32(total / max(len(samples), 1))
+    if isinstance(samples, LazySignal):
+        return cast(Samples, LazySignal(len(samples), lambda first, last: samples[first:last] - offset))
+    return cast(Samples, samples - offset)
 
 
 def log_mean_exp(values: Array) -> Array:

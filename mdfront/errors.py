@@ -1,6 +1,7 @@
 """The errors that users see."""
 
 import contextlib
+import numbers
 from collections.abc import Iterator
 
 # A step's job reads a copy of the user's tables. These variables of its environment name the two folders.
@@ -28,3 +29,21 @@ def blaming(file: object, utterance: str | None = None) -> Iterator[None]:
         where = f"{file}, utterance {utterance}" if utterance else file
         kind = TooShortError if isinstance(error, TooShortError) else InputError
         raise kind(f"{where}: {error}") from None
+
+
+def require_type(value: object, kind: type | tuple[type, ...], what: str, optional: bool = False) -> None:
+    """For the arguments of public functions."""
+    if not isinstance(value, kind) and not (optional and value is None):
+        wanted = " or ".join(own.__name__ for own in (kind if isinstance(kind, tuple) else (kind,)))
+        raise TypeError(f"{what} must be {wanted}, not {type(value).__name__}")
+
+
+def require_like(value: object, default: object, what: str) -> None:
+    """A setting must be of its default's type. An integer serves as a float, and NumPy's numbers as Python's."""
+    if isinstance(default, bool):
+        if type(value).__name__ not in ("bool", "bool_", "int"):
+            require_type(value, bool, what)
+    else:
+        require_type(value, {int: numbers.Integral, float: numbers.Real}.get(type(default), str), what)
+        if isinstance(value, numbers.Real) and not abs(value) < 1e30:
+            raise InputError(f"{what} must be finite")

@@ -15,7 +15,7 @@ PACKAGE = ROOT / "mdfront"
 HOMES = {
     "kaldiio": "io/kaldi/matrices.py",
     "torch": ("network/training/", "network/subband/graph.py", "network/unet/graph.py", "commands/train.py"),
-    "matplotlib": "api/plots.py",
+    "matplotlib": ("api/plots.py", "api/fonts.py"),
     "lhotse": "corpora/",
 }
 

@@ -37,8 +37,8 @@ FURTHER = replace(FIRST, learning_rate=3e-3)
 ROUNDS = {
     "first": FIRST,
     "second": replace(FURTHER, steps=7000, seed=2),
-    "causal": replace(FURTHER, steps=2500, causal=True, seed=1),
-    "fast": replace(FURTHER, steps=5000, seed=3),
+    "causal": replace(FURTHER, steps=2000, causal=True, seed=1),
+    "fast": replace(FURTHER, steps=3500, seed=3),
 }
 FAST_BLOCKS = {"0": "0", "3": "1"}  # those of the default network that the fast one starts from, and their new places
 

@@ -1,14 +1,17 @@
 """The public way to enhance whole utterances."""
 
+import numbers
 import os
+import warnings
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.arrays import Array
-from mdfront.errors import InputError
-from mdfront.features.config import MAX_RATE, MelConfig
+from mdfront.api.arguments import Channels, checked_rate, checked_seed, has_bands_first
+from mdfront.arrays import Array, as_array, without_offset
+from mdfront.errors import InputError, require_like, require_type
+from mdfront.features.config import MelConfig
 from mdfront.features.extract import analyse, as_samples
 from mdfront.features.plausibility import checked_matrix, require_log_mels
 from mdfront.features.resampling import resample
@@ -18,6 +21,12 @@ from mdfront.methods.observation import Enhanced
 from mdfront.methods.options import Options
 from mdfront.methods.settings import choose_settings
 from mdfront.models.model import Model
+
+_SHORTEST_SECONDS = 0.4
+_TOO_SHORT = (
+    f"enhance_audio was given under {_SHORTEST_SECONDS} s, too little to tell speech from noise. "
+    "Give it whole utterances; for live audio in chunks, use mdfront.AudioStream"
+)
 
 
 class Enhancer:
@@ -43,7 +52,11 @@ class Enhancer:
         variance: bool = False,
         check: bool = True,
     ) -> None:
-        settings = choose_settings(config, model, mask, imputer, options or Options(), variance=variance)
+        require_like(variance, True, "variance")
+        require_like(check, True, "check")
+        settings = choose_settings(
+            config, model, mask, imputer, Options() if options is None else options, variance=bool(variance)
+        )
         self._chain = Chain(settings, check=check)
         self.config, self.mask, self.imputer = settings.config, settings.mask, settings.imputer
 
@@ -58,7 +71,7 @@ class Enhancer:
         denoised: ArrayLike | None = None,
         seed: int = 0,
     ) -> Enhanced:
-        """Enhance the (frames, bands) log-mels of one utterance.
+        """Enhance the (frames, bands) log-mels of one utterance. If they are (bands, frames), so is the result.
 
         Args:
             audio: the mono waveform behind them, as floats in ±1 or as int16. It improves the network.
@@ -68,10 +81,23 @@ class Enhancer:
             seed: for the methods that draw random numbers.
         """
         samples = None if audio is None else as_samples(audio)
-        return self._chain(log_mel, samples, seed, mask=mask, speech=speech, noise=noise, denoised=denoised)
+        noisy = as_array(log_mel, "the features")
+        turned = has_bands_first(noisy.shape, self.config.num_mel_bins)
+        given = {"mask": mask, "speech": speech, "noise": noise, "denoised": denoised}
+        sides = {name: as_array(side, f"the {name}") for name, side in given.items() if side is not None}
+        if not turned:
+            return self._chain(noisy, samples, checked_seed(seed), **sides)  # type: ignore[arg-type]
+        sides = {name: side.T if side.shape == noisy.shape else side for name, side in sides.items()}
+        result = self._chain(noisy.T, samples, checked_seed(seed), **sides)  # type: ignore[arg-type]
+        return Enhanced(**{name: matrix.T for name, matrix in vars(result).items() if matrix is not None})
 
 
 _cached_enhancer = lru_cache(maxsize=4)(Enhancer)
+
+
+def _fitted_config(values: Array) -> MelConfig:
+    require_log_mels(checked_matrix(values, "features"))  # "These are cepstra" helps more than "13 bands are too few".
+    return MelConfig(num_mel_bins=values.shape[1])
 
 
 def enhance(log_mel: ArrayLike, config: MelConfig | None = None, *, audio: ArrayLike | None = None) -> Array:
@@ -80,32 +106,45 @@ def enhance(log_mel: ArrayLike, config: MelConfig | None = None, *, audio: Array
     Without `config`, they are taken to have Kaldi's default settings at their own width. `audio`
     is the waveform behind them, if it is at hand. For any other method, build an `Enhancer`.
     """
-    noisy = checked_matrix(log_mel, "features")
+    require_type(config, MelConfig, "config", optional=True)
+    array = as_array(log_mel, "the features")
+    if has_bands_first(array.shape, config and config.num_mel_bins):
+        return enhance(array.T, config or _fitted_config(array.T), audio=audio).T
+    noisy = checked_matrix(array, "features")
     if not len(noisy):
         return noisy.copy()
-    if config is None:
-        require_log_mels(noisy)  # "These are cepstra" helps more than "13 bands are too few".
-    return _cached_enhancer(config or MelConfig(num_mel_bins=noisy.shape[1]))(noisy, audio=audio).log_mel
+    return _cached_enhancer(config or _fitted_config(noisy))(noisy, audio=audio).log_mel
+
+
+def _enhanced_channel(samples: Array, rate: int, chain: Chain) -> tuple[Array, int]:
+    if chain.settings.options.strength != 0:
+        samples = without_offset(samples)
+    heard = resample(samples, rate, chain.config.sample_frequency, like_kaldi=True)
+    noisy = analyse(heard, chain.config).log_mel
+    change = chain.change(noisy, chain(noisy, heard, 0, for_audio=True))
+    return np.concatenate(list(change.applied(samples, rate))), change.output_rate(rate)
 
 
 def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None) -> tuple[Array, int]:
-    """Enhanced float32 audio of the same length, and its rate, which only the band mask may raise.
+    """Enhanced float32 audio of the same shape, and its rate, which only the band mask may raise.
 
-    `audio` is (samples,) or (samples, channels): floats in ±1, or int16. Each channel is enhanced by itself.
+    `audio` is (samples,), (samples, channels) or (channels, samples), and each channel is enhanced by itself.
+    Floats keep their scale; int16 gives floats in ±1.
     """
-    array = np.asarray(audio)
-    if not 0 < rate <= MAX_RATE or array.ndim not in (1, 2) or (array.ndim == 2 and not 0 < array.shape[1] <= 1024):
-        raise InputError(f"the audio has the shape {array.shape} at {rate} Hz. Give (samples, channels) and its rate")
-    chain, channels = (enhancer or _cached_enhancer(audio_config(rate)))._chain, []
-    for channel in map(as_samples, array.T if array.ndim == 2 else [array]):
-        heard = resample(channel, rate, chain.config.sample_frequency, like_kaldi=True)
-        noisy = analyse(heard, chain.config).log_mel
-        change = chain.change(noisy, chain(noisy, heard, 0, for_audio=True))
-        channels.append(np.concatenate(list(change.applied(channel, rate))))
-    result = np.column_stack(channels) if array.ndim == 2 else channels[0]
-    return result * np.float32(headroom(channels)), change.output_rate(rate)
+    rate = checked_rate(rate)
+    require_type(enhancer, Enhancer, "enhancer", optional=True)
+    channels = Channels(audio)
+    if 0 < len(channels.rows[0]) < _SHORTEST_SECONDS * rate:
+        warnings.warn(_TOO_SHORT, stacklevel=2)
+    chain = (enhancer or _cached_enhancer(audio_config(rate)))._chain
+    rows, rates = zip(*(_enhanced_channel(row, rate, chain) for row in channels.rows), strict=True)
+    within_one = all(abs(row).max(initial=0) <= 1 for row in channels.rows)
+    return channels.shaped(list(rows)) * np.float32(headroom(rows) if within_one else 1), rates[0]
 
 
 def log_mel(audio: ArrayLike, config: MelConfig | None = None, *, seed: int = 0) -> Array:
     """Kaldi's (frames, bands) log-mels of mono audio: floats in ±1, or int16. `seed` fixes any dither."""
-    return analyse(as_samples(audio), config or MelConfig(), seed=seed).log_mel
+    if isinstance(config, numbers.Real):
+        raise InputError(f"the second argument is a MelConfig, not a rate. Give MelConfig(sample_frequency={config})")
+    require_type(config, MelConfig, "config", optional=True)
+    return analyse(as_samples(audio), config or MelConfig(), seed=checked_seed(seed)).log_mel

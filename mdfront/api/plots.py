@@ -1,4 +1,4 @@
-"""Pictures of an utterance and of word errors. The only module that imports matplotlib."""
+"""Pictures of an utterance and of word errors."""
 
 from collections.abc import Mapping
 from importlib.util import find_spec
@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mdfront.api.fonts import drawable
 from mdfront.arrays import Array
-from mdfront.errors import InputError
+from mdfront.errors import InputError, require_like, require_type
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import band_centres, band_edges, hertz_to_mel
 from mdfront.features.plausibility import checked_matrix
@@ -25,7 +26,6 @@ _MARKERS = "osD^v<>P"
 _RANGE_DB = 70
 _MOST_COLUMNS = 4000
 _TICKS = (250, 500, 1000, 2000, 4000, 8000)  # Hz
-_TEXT = {"parse_math": False}  # Users' titles may hold dollar signs.
 
 
 def require_matplotlib() -> None:
@@ -40,8 +40,10 @@ def _figure(width: float, height: float) -> "Figure":
     return Figure((width, height), layout="constrained")
 
 
-def _shown(text: str) -> str:
-    return "".join(char if char.isprintable() else "?" for char in text[:100])
+def _label(text: object) -> dict[str, Any]:
+    """What matplotlib needs to show a user's text: no maths for its dollar signs, and fonts for its script."""
+    shown, families = drawable(str(text)[:100])
+    return {"text": shown, "fontfamily": families, "parse_math": False}
 
 
 def _draw(axes: Any, title: str, values: Array, limits: tuple[float, float], config: MelConfig) -> Any:
@@ -59,7 +61,7 @@ def _draw(axes: Any, title: str, values: Array, limits: tuple[float, float], con
     )
     ticks = [hertz for hertz in _TICKS if band_centres(config)[0] <= hertz <= band_centres(config)[-1]]
     axes.set_yticks(np.interp(hertz_to_mel(ticks), band_edges(config)[1:-1], range(bands)), map(str, ticks))
-    axes.set_title(_shown(title), loc="left", fontsize=10, pad=3, **_TEXT)
+    axes.set_title("", loc="left", fontsize=10, pad=3).set(**_label(title))
     axes.set(xlabel="seconds", ylabel="Hz")
     axes.tick_params(labelsize=8)
     axes.label_outer()
@@ -78,12 +80,16 @@ def plot_utterance(
 
     Named `results` stand side by side. All log-mels share one scale, in dB below the loudest noisy cells.
     """
+    require_type(results, (Enhanced, Mapping), "results")
+    require_type(config, MelConfig, "config", optional=True)
+    require_type(title, str, "title")
     columns = {"": results} if isinstance(results, Enhanced) else dict(results)
     noisy = checked_matrix(noisy, "features")
     if not noisy.size or not columns:
         raise InputError("there is nothing to draw. Give at least one frame and one result")
     config = config or MelConfig(num_mel_bins=noisy.shape[1])
     for result in columns.values():
+        require_type(result, Enhanced, "each result")
         checked_matrix(result.log_mel, "enhanced log-mels", noisy.shape)
     if noisy.shape[1] != config.num_mel_bins:
         raise InputError(f"the features have {noisy.shape[1]} columns, not {config.num_mel_bins}. Give their config")
@@ -104,12 +110,17 @@ def plot_utterance(
             image = _draw(axes, heading, matrix, (low, high), config)
         figure.colorbar(image, ax=panels, label=unit, pad=0.01, aspect=10).ax.tick_params(labelsize=8)
     if title:
-        figure.suptitle(_shown(title), **_TEXT)
+        figure.suptitle("").set(**_label(title))
     return figure
 
 
 def plot_word_errors(curves: Mapping[str, Mapping[float, float]]) -> "Figure":
     """A line for each name, of word errors in percent against the SNR in dB."""
+    require_type(curves, Mapping, "curves")
+    for curve in curves.values():
+        require_type(curve, Mapping, "each curve")
+        for number in (*curve, *curve.values()):
+            require_like(number, 0.0, "each SNR and error rate")
     if not curves or not all(curves.values()):
         raise InputError("there is nothing to draw. Give each name the word errors of at least one SNR")
     axes, lines = (figure := _figure(6.4, 4)).subplots(), []
@@ -118,7 +129,7 @@ def plot_word_errors(curves: Mapping[str, Mapping[float, float]]) -> "Figure":
         lines += axes.plot(*zip(*sorted(curve.items()), strict=True), **style)  # type: ignore[arg-type]
     legend = axes.legend(lines, ["name"] * len(lines), frameon=False)  # It would hide a name that starts with _.
     for text, name in zip(legend.get_texts(), curves, strict=True):
-        text.set(text=_shown(name), **_TEXT)
+        text.set(**_label(name))
     axes.set(xlabel="SNR, dB", ylabel="word errors, %", ylim=(0, None))
     axes.set_xticks(sorted({snr for curve in curves.values() for snr in curve}))
     axes.grid(alpha=0.3)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.arrays import Array, LazySignal, Rows, as_float32
-from mdfront.errors import InputError
+from mdfront.arrays import Array, LazySignal, Rows, as_array, as_float32
+from mdfront.errors import InputError, require_type
 from mdfront.features.config import MelConfig
 from mdfront.features.extract import analyse, as_samples
 from mdfront.features.filterbank import to_log_power
@@ -26,6 +26,7 @@ from mdfront.network.running import NEEDED, RunningNetwork
 from mdfront.priors.level import RunningLevel
 
 _GROUP = 2 * STRIDE  # frames at a time; fewer would spend most of the time in Python
+_WIDEST_FRAME = 128  # bands
 _REACH = 5  # frames on each side that masks and smoothing read; the contrast has little weight further out
 
 
@@ -118,9 +119,11 @@ class Stream:
         options: Options | None = None,
     ) -> None:
         for name, table, kind in ((mask, MASKS, "mask"), (imputer, IMPUTERS, "imputer")):
+            require_type(name, str, kind, optional=True)
             if name and not look_up(table, name, kind).streams:
                 able = ", ".join(streaming(table))
                 raise InputError(f"the {name} {kind} needs whole utterances. For a stream, choose one of {able}")
+        require_type(options, Options, "options", optional=True)
         options = options or Options()
         settings = choose_settings(config, model, mask, imputer, replace(options, causal=True))
         self._chain = Chain(settings)
@@ -132,10 +135,17 @@ class Stream:
         frames = reach + _GROUP - 1 + (LOOK_AHEAD - NEEDED) * learned
         self.look_ahead = (frames * self.config.window_shift + self._utterance.margin) / self.config.sample_frequency
 
+    def _is_one_channel(self, shape: tuple[int, ...]) -> bool:
+        """A short row is a frame, unless audio came before it."""
+        if self._utterance.is_audio:
+            return 1 in shape
+        return shape[1] == 1 or (shape[0] == 1 and shape[1] > max(_WIDEST_FRAME, self.config.num_mel_bins))
+
     def push(self, chunk: ArrayLike) -> Array:
         """Take mono audio (floats in ±1, or int16) or (frames, bands) log-mels. Gives the frames that are ready."""
-        utterance, is_audio = self._utterance, np.ndim(chunk) == 1
-        rows = as_samples(chunk) if is_audio else self._chain.checked(chunk)
+        utterance, array = self._utterance, as_array(chunk, "the chunk")
+        is_audio = array.ndim == 1 or (array.ndim == 2 and self._is_one_channel(array.shape))
+        rows = as_samples(array) if is_audio else self._chain.checked(array)
         if len(rows):
             if utterance.is_audio not in (None, is_audio):
                 raise InputError("the stream was given both audio and frames. Keep to one until finish()")

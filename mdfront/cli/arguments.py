@@ -76,7 +76,11 @@ class Parser(argparse.ArgumentParser):
         words = self._normalised(list(sys.argv[1:] if args is None else args))
         given = [word for word in itertools.takewhile("--".__ne__, words) if word.startswith("--")]
         self.set_defaults(options_given=given)  # for a step to pass on
-        return super().parse_known_args(words, namespace)
+        found, rest = super().parse_known_args(words, namespace)
+        if self.get_default("more_words") is not None:  # Unlike nargs="+", this lets options stand between them.
+            found.more_words = [word for word in rest if not word.startswith("-")]
+            rest = [word for word in rest if word.startswith("-")]
+        return found, rest
 
 
 def add_flag(group: Any, name: str, text: str, default: bool | None = False) -> None:

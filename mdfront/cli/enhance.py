@@ -13,19 +13,19 @@ EXAMPLES = f"""{listing(masks=MASKS, imputers=IMPUTERS)}
 
 examples:
   mdfront enhance noisy.wav clean.wav
+  mdfront enhance --jobs 4 recordings/ cleaned/
   mdfront enhance noisy.wav ark,t:enhanced.txt
   mdfront enhance data/test data/test_enhanced
   mdfront enhance --config conf/fbank.conf scp:feats.scp ark,scp:out.ark,out.scp"""
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.usage = "%(prog)s [options] IN OUT"
-    parser.add_argument(
-        "input", metavar="IN", help="an rspecifier of features or audio, a data directory, or an audio file"
-    )
-    parser.add_argument(
-        "out", metavar="OUT", help="a wspecifier, a .wav or .flac file, or a new data directory if IN is one"
-    )
+    parser.usage = "%(prog)s [options] IN [IN ...] OUT"
+    text = "recordings, a folder of them, a data directory, or an rspecifier of features or audio"
+    parser.add_argument("input", metavar="IN", help=text)
+    text = "a .wav or .flac file, a folder, a wspecifier, or a new data directory if IN is one"
+    parser.add_argument("out", metavar="OUT", help=text)
+    parser.set_defaults(more_words=[])
     add_source_options(parser)
     add_method_options(parser)
     group = parser.add_argument_group("output")
@@ -51,6 +51,7 @@ def run(args: argparse.Namespace) -> None:
     from mdfront.commands.enhance_audio import enhance_recordings, wants_audio
     from mdfront.runs.source import SourceOptions
 
+    *args.more_inputs, args.out = args.out, *args.more_words
     job = filled(
         EnhanceJob, args, source=filled(SourceOptions, args), method=method_flags(args), pitch=chosen_pitch(args)
     )

@@ -2,7 +2,7 @@
 
 import argparse
 
-from mdfront.cli.arguments import Parser, add_jobs_option
+from mdfront.cli.arguments import Parser, add_flag, add_jobs_option, filled
 from mdfront.cli.logs import log
 from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS
@@ -18,16 +18,16 @@ example:
 
 def add_arguments(parser: Parser) -> None:
     parser.usage = "%(prog)s [options] CUTS OUT STORAGE"
-    parser.add_argument("cuts", metavar="CUTS", help="a manifest, as JSON lines")
+    parser.add_argument("manifest", metavar="CUTS", help="a manifest, as JSON lines, JSON or YAML")
     parser.add_argument("out", metavar="OUT", help="the manifest to write")
-    parser.add_argument("storage", metavar="STORAGE", help="a new folder for the features")
+    parser.add_argument("storage", metavar="STORAGE", help="a new folder for the features, or that of a run to finish")
     parser.add_argument("--config", metavar="FILE", help="the YAML of the Fbank behind them (default: Lhotse's)")
+    add_flag(parser, "--skip-bad", "warn of a bad cut, leave it out and go on")
     add_jobs_option(parser)
     add_method_options(parser, sides=False)
 
 
 def run(args: argparse.Namespace) -> None:
-    from mdfront.corpora.cuts_file import enhance_manifest
+    from mdfront.corpora.cuts_file import ManifestJob, enhance_manifest
 
-    count = enhance_manifest(args.cuts, args.out, args.storage, args.config, method_flags(args), args.jobs)
-    log.info("enhanced %d cuts", count)
+    log.info("enhanced %s", enhance_manifest(filled(ManifestJob, args, method=method_flags(args)), args.out))

@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from collections import deque
 
 from mdfront import __version__
 from mdfront.errors import COPY_VARIABLE, ORIGINAL_VARIABLE
@@ -32,8 +33,25 @@ class _Formatter(logging.Formatter):
         return f"{level} ({self.program}[{__version__}]:{record.funcName}():{record.filename}:{record.lineno}) {text}"
 
 
+class _Once(logging.Filter):
+    """A recording is opened for each channel and segment, but its warning is given once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.recent: deque[str] = deque(maxlen=16)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno != logging.WARNING:
+            return True
+        is_new = record.getMessage() not in self.recent
+        if is_new:
+            self.recent.append(record.getMessage())
+        return is_new
+
+
 def start_logging(program: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(program))
+    handler.addFilter(_Once())
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)

@@ -16,6 +16,7 @@ from mdfront.cli import (
     enhance_cuts,
     enhance_step,
     evaluate,
+    extract,
     features,
     graph,
     info,
@@ -50,6 +51,7 @@ COMMANDS = {
     "prepare": prepare,
     "mix": mix,
     "enhance-cuts": enhance_cuts,
+    "extract": extract,
     "enhance-step": enhance_step,
     "decode-step": decode_step,
     "train-step": train_step,
@@ -106,7 +108,7 @@ def run() -> NoReturn:
     if sys.getfilesystemencoding() != "utf-8":  # Paths in users' files are UTF-8, whatever the locale.
         os.environ["PYTHONUTF8"] = "1"
         os.execv(sys.executable, [sys.executable, "-X", "utf8", "-m", "mdfront", *sys.argv[1:]])
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
             signal.signal(number, _terminate)
     gc.set_threshold(100_000)  # Importing Numba makes many objects, and none of them garbage.

@@ -1,111 +1,90 @@
 """Enhancing recordings into recordings."""
 
 import logging
-from collections.abc import Iterator
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
 
-import numpy as np
-
-from mdfront.arrays import Array, Signal
+from mdfront import __version__
+from mdfront.commands.audio_worker import AudioWorker, Draft, Order
 from mdfront.commands.enhance import EnhanceJob
-from mdfront.errors import InputError, blaming
-from mdfront.features.description import Description
-from mdfront.features.resynthesis import audio_config, headroom
-from mdfront.io.audio.clips import SUFFIXES, Clip
-from mdfront.io.audio.writer import FORMATS, encode_blocks, subtype_for
+from mdfront.errors import InputError
+from mdfront.features.resynthesis import audio_config
+from mdfront.io.audio.formats import SUFFIXES
+from mdfront.io.audio.tree import Leaf
+from mdfront.io.audio.writer import FORMATS, own_comment
+from mdfront.io.inputs import digest_of
 from mdfront.io.kaldi.data_dir import DataDir
 from mdfront.io.kaldi.mark import AUDIO_FOLDER, mark_for
 from mdfront.io.kaldi.specifiers import is_specifier
-from mdfront.io.outputs import Outputs
-from mdfront.io.spool import gathered
+from mdfront.io.outputs import Outputs, Sink
 from mdfront.io.text import format_keyed, to_bytes
-from mdfront.methods.chain import Chain
-from mdfront.runs.front_end import chain_for, process
+from mdfront.runs.front_end import chain_for
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
-from mdfront.runs.source import Source, SourceOptions
-from mdfront.runs.utterances import Utterance
+from mdfront.runs.source import SourceOptions
 
 log = logging.getLogger(__name__)
 
-MAX_OUTPUT_SAMPLES = 1 << 30  # over all channels: three hours of 48 kHz stereo
-_BLOCK = 1 << 18
-_NOTABLE_GAIN = 0.9
-
 
 def wants_audio(job: EnhanceJob) -> bool:
-    return job.output == "audio" or (not is_specifier(job.out) and Path(job.out).suffix.lower() in SUFFIXES)
+    if job.output == "audio":
+        return True
+    return not is_specifier(job.out) and (job.source.is_tree or _names_folder(job) or _suffix(job) in SUFFIXES)
 
 
-def _blocks(channels: list[Signal]) -> Iterator[Array]:
-    for first in range(0, len(channels[0]), _BLOCK):
-        yield np.column_stack([channel[first : first + _BLOCK] for channel in channels])
+def _suffix(job: EnhanceJob) -> str:
+    return Path(job.out).suffix.lower()
 
 
-def _of_channel(side: object, channel: int) -> object:
-    return replace(side, channel=channel) if isinstance(side, Clip) and side.form().channels > 1 else side
+def _names_folder(job: EnhanceJob) -> bool:
+    """Whether one recording is to go into a folder, as when a pattern matches just one file."""
+    is_folder = os.path.isdir(job.out) or job.out.endswith(("/", os.sep))
+    return is_folder and job.output is None and os.path.isfile(job.source.input)
 
 
-@dataclass(frozen=True)
-class _Worker:
-    description: Description
-    chain: Chain
-    kind: str
-    bits: int | None
-
-    def _channel(self, utterance: Utterance, clip: Clip, channels: int) -> tuple[Signal, int, int]:
-        """The new samples, their rate, and the count of frames."""
-        with blaming(utterance.origin, utterance.key):
-            samples, rate = clip.signal()
-            if len(samples) * channels > MAX_OUTPUT_SAMPLES:
-                raise InputError(f"the audio has over {MAX_OUTPUT_SAMPLES} samples. Cut it into segments")
-            sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
-        decoded = replace(utterance, clip=clip, decoded=(samples, rate), sides=sides)
-        noisy, _, result = process(decoded, self.description, self.chain, for_audio=True)
-        change = self.chain.change(noisy.log_mel, result)
-        return gathered(change.applied(samples, rate)), change.output_rate(rate), len(noisy.log_mel)
-
-    def __call__(self, utterance: Utterance) -> tuple[str, bytes, int]:
-        assert utterance.clip
-        with blaming(utterance.origin, utterance.key):
-            form, chosen = utterance.clip.form(), utterance.clip.channel
-        numbers = range(form.channels) if chosen is None else [chosen]
-        channels, rates, frames = zip(
-            *(self._channel(utterance, replace(utterance.clip, channel=n), form.channels) for n in numbers), strict=True
-        )
-        if (gain := headroom(_blocks(list(channels)))) < _NOTABLE_GAIN:
-            log.warning("utterance %s is %.1f dB quieter, so as not to clip", utterance.key, -20 * np.log10(gain))
-        blocks = (np.float32(gain) * block for block in _blocks(list(channels)))
-        with blaming(utterance.origin, utterance.key):
-            data = encode_blocks(
-                blocks, rates[0], len(channels), self.kind, subtype_for(self.kind, form.subtype, self.bits)
-            )
-        return utterance.key, data, frames[0]
+def _has_own_bands(job: EnhanceJob) -> bool:
+    """Whether nothing depends on the bands or the rate, so that they may be the network's own."""
+    fixed = any(flag.startswith(("--sample-frequency", "--high-freq")) for flag in job.source.settings)
+    return not (job.source.config or job.method.usual or job.method.sides or fixed or job.method.mask == "band")
 
 
 def _source_options(job: EnhanceJob) -> SourceOptions:
     """Any rate will do. The bands are the network's own, unless something else depends on them."""
-    settings, free = (
-        ["--allow-downsample=true", "--allow-upsample=true"],
-        not (job.source.config or job.method.usual),
-    )
+    settings = ["--allow-downsample=true", "--allow-upsample=true"]
+    free = not (job.source.config or job.method.usual)
     if free and not job.method.sides:
         usual = audio_config(16000)
         settings += [f"--num-mel-bins={usual.num_mel_bins}", f"--snip-edges={usual.snip_edges}"]
-    if free and job.method.mask == "band":
+    if _has_own_bands(job) or (free and job.method.mask == "band"):
         settings += ["--sample-frequency=16000"]
     settings += ["--dither=0", *job.source.settings]
-    return replace(
-        job.source, input_type="audio", settings=settings, min_segment_length=0, folder_config=bool(job.method.sides)
-    )
+    options = replace(job.source, input_type="audio", settings=settings, min_segment_length=0)
+    if _names_folder(job):
+        options = replace(options, more_inputs=[options.input])
+    return replace(options, folder_config=bool(job.method.sides), output_folder=Path(job.out).resolve())
+
+
+def _check_mirror(job: EnhanceJob) -> None:
+    out = Path(job.out)
+    if job.out == "-" or out.is_file() or (out.suffix.lower() in (*SUFFIXES, ".ark", ".scp") and not out.is_dir()):
+        raise InputError(f"several recordings need a folder for their results, and {job.out} is none. Name one last")
+    for name in (job.source.input, *job.source.more_inputs):
+        if Path(name).resolve().is_relative_to(out.resolve()) and Path(name).is_dir():
+            raise InputError(f"the results would go among the recordings of {name}. Name another folder")
+    if job.source.segments:
+        raise InputError("--segments needs a table of recordings. Give a data directory or a wav.scp")
 
 
 def _check(job: EnhanceJob) -> None:
-    suffix = Path(job.out).suffix.lower()
+    suffix = "" if os.path.isdir(job.out) else _suffix(job)
+    if job.source.is_tree:
+        _check_mirror(job)
     if job.output not in (None, "audio") or job.source.input_type not in (None, "audio"):
         raise InputError(f"{job.out} would be audio, which needs audio as input. For features, write to ark:out.ark")
     if is_specifier(job.out) or (suffix in SUFFIXES and suffix not in FORMATS):
@@ -117,43 +96,100 @@ def _check(job: EnhanceJob) -> None:
             raise InputError(f"--{name.replace('_', '-')} goes with features, not with audio. Leave it out")
 
 
-def _write_folder(
-    results: Iterator[tuple[str, bytes]], source: Source, name: str, outputs: Outputs, method: str
-) -> None:
-    folder, paths = outputs.new_folder(name), {}
-    if tables := source.folder and DataDir(source.folder):
-        tables.check_utterances(set(source.keys() or ()), source.name)
-    for key, data in results:
-        paths[key] = str(folder / AUDIO_FOLDER / f"{quote(to_bytes(key), safe='')}.wav")
-        outputs.write(paths[key], data)
-    files = tables.files(paths, recut=True) if tables else {}
-    files |= mark_for(method) | {"wav.scp": format_keyed(paths)}
-    for table, data in files.items():
-        outputs.write(folder / table, data)
+def _open_recording(name: str, outputs: Outputs) -> Sink:
+    """A recording that mdfront did not write is never destroyed."""
+    sink = outputs.open(name)
+    if os.path.isfile(name) and os.path.getsize(name) and name != "-" and own_comment(Path(name)) is None:
+        log.warning("mdfront did not write %s, so keeps it as %s", name, outputs.keep_old(name).name)
+    return sink
+
+
+def _copy(draft: Draft, sink: Sink) -> None:
+    for piece in draft.pieces():
+        sink.write(piece)
+
+
+class _Run:
+    def __init__(self, job: EnhanceJob, stack: ExitStack) -> None:
+        self.job, self.tally = job, Tally(job.skip_bad)
+        self.current = 0  # results that an earlier run left
+        self.source = open_source(_source_options(job), self.tally, stack, usual=job.method.usual, warps=False)
+        self.chain = chain_for(job.method, self.source, variance=False, lean=True)
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mdfront-")))
+        self.worker = AudioWorker(self.source.description, self.chain, _has_own_bands(job), job.bits, scratch)
+        self.utterances = WithSides(self.source, job.method.sides, stack)
+        self.outputs = stack.enter_context(Outputs(lambda: [*self.utterances.files(), job.method.model]))
+
+    def _drafts(self, orders: Iterable[Order]) -> Iterator[Draft]:
+        for draft in self.source.map(self.worker, self.job.jobs, orders):
+            self.tally.count(draft.frames)
+            yield draft
+
+    def write_file(self, kind: str) -> None:
+        sink = _open_recording(self.job.out, self.outputs)
+        for draft in self._drafts(Order(utterance, kind) for utterance in self.utterances):
+            if self.tally.done > 1:
+                raise InputError(f"{self.source.name} has several utterances. Give a new folder, and --output audio")
+            _copy(draft, sink)
+        self.tally.close(self.source.name)
+
+    def write_data_dir(self) -> None:
+        source, outputs = self.source, self.outputs
+        folder, paths = outputs.new_folder(self.job.out), {}
+        if tables := source.folder and DataDir(source.folder):
+            tables.check_utterances(set(source.keys() or ()), source.name)
+        for draft in self._drafts(Order(utterance, "WAV") for utterance in self.utterances):
+            paths[draft.key] = str(folder / AUDIO_FOLDER / f"{quote(to_bytes(draft.key), safe='')}.wav")
+            _copy(draft, sink := outputs.open(paths[draft.key]))
+            sink.close()
+        self.tally.close(source.name)
+        files = tables.files(paths, recut=True) if tables else {}
+        files |= mark_for(self.job.method.title(self.chain)) | {"wav.scp": format_keyed(paths)}
+        for table, data in files.items():
+            outputs.write(folder / table, data)
+
+    def _missing(self, tree: dict[str, Leaf]) -> Iterator[Order]:
+        """Each result's comment is a digest of its input and options, by which a rerun knows that it is current."""
+        job = self.job
+        model = job.method.model
+        model = digest_of(Path(model)) if model and os.path.isfile(model) else model
+        settings = repr((__version__, job.method, model, self.source.description.mel, job.bits, job.source.channel))
+        for utterance in self.utterances:
+            leaf = tree[utterance.key]
+            try:
+                comment = digest_of(leaf.path, settings)
+            except InputError as error:
+                self.tally.bad(error)
+                continue
+            if own_comment(Path(job.out) / leaf.mirrored) == comment:
+                self.current += 1
+            else:
+                yield Order(utterance, FORMATS[leaf.mirrored.suffix.lower()], comment)
+
+    def write_mirror(self, tree: dict[str, Leaf]) -> None:
+        """Each file appears as soon as it is whole."""
+        for leaf in tree.values():
+            self.outputs.refuse_input(Path(self.job.out) / leaf.mirrored)
+        for draft in self._drafts(self._missing(tree)):
+            path = Path(self.job.out) / tree[draft.key].mirrored
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with Outputs() as outputs:
+                _copy(draft, _open_recording(str(path), outputs))
+        if self.current:
+            log.info("%d recordings were done already", self.current)
+        else:
+            self.tally.close(self.source.name)
 
 
 def enhance_recordings(job: EnhanceJob) -> Tally:
     _check(job)
-    tally, kind = Tally(job.skip_bad), FORMATS.get(Path(job.out).suffix.lower())
     with ExitStack() as stack:
-        source = open_source(_source_options(job), tally, stack, usual=job.method.usual, warps=False)
-        chain = chain_for(job.method, source, variance=False, lean=True)
-        worker = _Worker(source.description, chain, kind or "WAV", job.bits)
-        utterances = WithSides(source, job.method.sides, stack)
-        outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), job.method.model]))
-
-        def results() -> Iterator[tuple[str, bytes]]:
-            for key, data, frames in source.map(worker, job.jobs, utterances):
-                tally.count(frames)
-                yield key, data
-            tally.close(source.name)
-
-        if kind or job.out == "-":
-            sink = outputs.open(job.out)
-            for _, data in results():
-                if tally.done > 1:
-                    raise InputError(f"{source.name} has several utterances. Give a new folder, and --output audio")
-                sink.write(data)
+        run = _Run(job, stack)
+        assert run.source.recordings
+        if run.source.recordings.tree is not None:
+            run.write_mirror(run.source.recordings.tree)
+        elif _suffix(job) in FORMATS or job.out == "-":
+            run.write_file(FORMATS.get(_suffix(job), "WAV"))
         else:
-            _write_folder(results(), source, job.out, outputs, job.method.title(chain))
-    return tally
+            run.write_data_dir()
+    return run.tally

@@ -1,6 +1,5 @@
 """The steps of a Kaldi recipe: enhancing a data directory in many jobs, and training a model for it."""
 
-import fcntl
 import hashlib
 import itertools
 import logging
@@ -10,6 +9,7 @@ import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 from mdfront import __version__
 from mdfront.commands.shares import check_folders, copy_of, in_place_of, report_warnings, write_copy
@@ -181,6 +181,17 @@ def _publish(out: Path, files: dict[str, bytes]) -> None:
             outputs.write(out / name, data)
 
 
+def _lock(mark: IO[str], out: Path) -> None:
+    import fcntl  # Windows has none.
+
+    try:
+        fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"another run is writing {out}. Wait for it, or stop it") from None
+    except OSError:
+        log.info("%s cannot be locked; start no second run on it", out)
+
+
 def enhance_step(job: StepJob) -> int:
     """Gives the count of utterances."""
     launcher, log_dir, feat_dir = Launcher(job.cmd), job.log_dir or job.out / "log", job.feat_dir or job.out / "data"
@@ -198,12 +209,7 @@ def enhance_step(job: StepJob) -> int:
     shares = [_Share(data, own, work, settings, job.to_audio) for own in even_shares(keys, job.nj)]
     job.out.mkdir(parents=True, exist_ok=True)
     with (job.out / MARK).open("w") as mark:
-        try:
-            fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another run is writing {job.out}. Wait for it, or stop it") from None
-        except OSError:
-            log.info("%s cannot be locked; start no second run on it", job.out)
+        _lock(mark, job.out)
         _run_missing(job, shares, flags, launcher, log_dir)
         done, files = _gathered_audio(data, shares) if job.to_audio else _gathered_features(data, shares)
         _require_most(data, len(done), len(keys))

@@ -12,7 +12,7 @@ from mdfront.errors import InputError, NothingDoneError, blaming
 from mdfront.features.describe import describe
 from mdfront.features.description import Clues
 from mdfront.features.extract import Analysis
-from mdfront.io.audio.clips import MAGIC
+from mdfront.io.audio.formats import frame_length, has_header
 from mdfront.io.inputs import open_input
 from mdfront.io.kaldi.config import parse_flags, read_config_file
 from mdfront.io.outputs import Outputs
@@ -40,8 +40,13 @@ def _chunks(encoding: str) -> Iterator[Array]:
     with open_input("-") as source:
         if source.isatty():
             raise InputError("it is a terminal. Pipe raw audio into mdfront stream")
-        if (data := source.read(8)).startswith(MAGIC):
-            raise InputError("it holds an audio file, not raw samples. Strip the header, as with sox FILE -t raw -")
+        data = source.read(12)
+        if frame_length(data):
+            data += source.read(frame_length(data))
+        if has_header(data):
+            raise InputError(
+                "it holds an audio file, not raw samples. Decode it, as with ffmpeg -i FILE -ac 1 -f s16le -"
+            )
         while more := source.read1(_READ_BYTES):
             data += more
             yield np.frombuffer(data, kind, count := len(data) // kind.itemsize).astype(encoding)

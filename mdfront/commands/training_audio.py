@@ -10,7 +10,8 @@ import numpy as np
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
 from mdfront.features.resampling import resample
-from mdfront.io.audio.clips import Clip, audio_files
+from mdfront.io.audio.clips import Clip
+from mdfront.io.audio.formats import audio_files
 from mdfront.network.training import RATE
 
 MAX_SPEECH_HOURS, MAX_NOISE_HOURS = 5, 3  # kept in memory, at 115 MB an hour

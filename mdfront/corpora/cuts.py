@@ -1,22 +1,23 @@
 """Enhancing the features of a Lhotse CutSet."""
 
-import itertools
 import shutil
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from lhotse import CutSet, Features, MonoCut
-from lhotse.cut import MixedCut, MultiCut, PaddingCut
+from lhotse import CutSet, Fbank, Features, MonoCut
+from lhotse.cut import Cut, MixedCut, MultiCut, PaddingCut
 from lhotse.features.io import default_features_storage_backend
 
-from mdfront.arrays import Array
-from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig
+from mdfront.arrays import Array, as_float32
+from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig, as_enhanced_config
+from mdfront.corpora.journal import Journal
 from mdfront.corpora.manifests import reading
-from mdfront.errors import InputError, blaming
+from mdfront.errors import InputError, blaming, require_like, require_type
+from mdfront.features.config import LOG_FLOOR
 from mdfront.features.plausibility import require_log_mels
 from mdfront.io.outputs import vacant_folder
 from mdfront.runs.parallel import even_shares, worker_pool
@@ -39,14 +40,17 @@ def _oracle_parts(cut: Any, extractor: EnhancedFbank) -> dict[str, Array]:
     sounding = [n for n, track in enumerate(tracks) if not isinstance(track.cut, PaddingCut)]
     if len(sounding) < 2:
         raise InputError("the oracle mask needs a mixed cut with its tracks. Store features with mix_eagerly=False")
+    track = tracks[sounding[0]]
     if cut.has_features:  # Lhotse leaves the other tracks unscaled. The noise is then the rest of the mixture.
-        if sounding[0] and tracks[sounding[0]].snr is not None:
+        if sounding[0] and track.snr is not None:
             raise InputError("the oracle mask needs speech that was not scaled. Make the speech the first track")
-        speech = np.maximum(cut.load_features(mixed=False)[sounding[0]], -100)
-        return {"speech": speech[np.minimum(np.arange(cut.num_frames), len(speech) - 1)]}
-    parts = np.vstack([np.atleast_2d(part)[:1, : cut.num_samples] for part in cut.load_audio(mixed=False)])
-    parts = np.pad(parts, ((0, 0), (0, cut.num_samples - parts.shape[1])))
-    waves = {"speech": parts[sounding[0]], "noise": parts.sum(axis=0) - parts[sounding[0]]}
+        speech = np.full((cut.num_frames, cut.num_features), LOG_FLOOR, np.float32)
+        own = speech[round(track.offset / cut.frame_shift) :][: track.cut.num_frames]
+        own[:] = np.maximum(track.cut.load_features()[: len(own)], LOG_FLOOR)
+        return {"speech": speech}
+    parts = [np.atleast_2d(part)[0, : cut.num_samples] for part in cut.load_audio(mixed=False)]
+    parts = [np.pad(part, (0, cut.num_samples - len(part))) for part in parts]
+    waves = {"speech": parts[sounding[0]], "noise": np.sum(parts, axis=0) - parts[sounding[0]]}
     return {name: extractor._log_mel(wave, cut.sampling_rate) for name, wave in waves.items()}
 
 
@@ -57,13 +61,15 @@ def _enhanced_matrix(cut: Any, extractor: EnhancedFbank, use_audio: bool) -> Arr
         audio = cut.load_audio()[0] if cut.has_recording and (use_audio or not cut.has_features) else None
         if audio is None and not cut.has_features:
             raise InputError("it has neither features nor a recording. Give cuts that have one of them")
-        noisy = (
-            cut.load_features() if audio is None or cut.has_features else extractor._log_mel(audio, cut.sampling_rate)
-        )
+        stored = cut.load_features() if cut.has_features else None
         parts = _oracle_parts(cut, extractor) if extractor.config.mask == "oracle" else {}
-    if cut.has_features:
-        require_log_mels(noisy)
-    return extractor._enhance(noisy, audio=audio if use_audio else None, **parts)
+    if stored is not None:
+        require_log_mels(as_float32(stored))
+        return extractor._enhance(stored, audio, **parts)
+    assert audio is not None
+    if not parts:
+        return extractor._extract(audio, cut.sampling_rate, use_audio)
+    return extractor._enhance(extractor._log_mel(audio, cut.sampling_rate), audio if use_audio else None, **parts)
 
 
 def _with_features(cut: Any, matrix: Array, config: EnhancedFbankConfig, storage: Any, key: str) -> MonoCut:
@@ -72,7 +78,7 @@ def _with_features(cut: Any, matrix: Array, config: EnhancedFbankConfig, storage
         supervisions = [replace(supervision, recording_id=cut.id) for supervision in cut.supervisions]
         cut = MonoCut(cut.id, 0, cut.duration, 0, supervisions, custom=getattr(cut, "custom", None))
     features = Features(
-        type=EnhancedFbank.name,
+        type=Fbank.name,
         num_frames=matrix.shape[0],
         num_features=matrix.shape[1],
         frame_shift=config.frame_shift,
@@ -88,21 +94,52 @@ def _with_features(cut: Any, matrix: Array, config: EnhancedFbankConfig, storage
     return replace(cut, features=features)
 
 
-def _enhance_share(cuts: list[Any], config: EnhancedFbankConfig, path: Path, storage_type: Any, use_audio: bool) -> Any:
-    """It writes its storage from the start, so it may be run again after a worker dies."""
-    done, extractor = [], EnhancedFbank(config)
-    with storage_type(path) as storage:
-        for n, cut in enumerate(cuts):
-            if isinstance(cut, PaddingCut):
-                done.append(cut)
-                continue
-            with blaming(f"cut {cut.id}"):
-                if (fitted := _fitted(config, cut)) != extractor.config:
-                    extractor = EnhancedFbank(fitted)
-                matrix = _enhanced_matrix(cut, extractor, use_audio)
-            # An id is the user's text, and no safe name for a file. Lhotse makes folders of a key's start.
-            done.append(_with_features(cut, matrix, fitted, storage, f"{n:08d}"[::-1]))
-    return done
+@dataclass(frozen=True)
+class CutsJob:
+    """With a `journal`, each finished cut is recorded beside its storage, for a later run to pick up."""
+
+    config: EnhancedFbankConfig
+    storage_type: Any
+    use_audio: bool
+    skip_bad: bool = False
+    journal: Journal | None = None
+
+    def __call__(self, cuts: list[Any], path: Path) -> list[Any]:
+        """The new cuts, with an error in the place of each that was skipped.
+
+        It writes its storage from the start, so it may be run again after a worker dies.
+        """
+        done, extractor = [], EnhancedFbank(self.config)
+        with self.storage_type(path) as storage:
+            for n, cut in enumerate(cuts):
+                if isinstance(cut, PaddingCut):
+                    done.append(cut)
+                    continue
+                try:
+                    with blaming(f"cut {cut.id}"):
+                        if (fitted := _fitted(self.config, cut)) != extractor.config:
+                            extractor = EnhancedFbank(fitted)
+                        matrix = _enhanced_matrix(cut, extractor, self.use_audio)
+                except InputError as error:
+                    if not self.skip_bad:
+                        raise
+                    done.append(error)
+                    continue
+                # An id is the user's text, and no safe name for a file. Lhotse makes folders of a key's start.
+                done.append(_with_features(cut, matrix, fitted, storage, f"{n:08d}"[::-1]))
+                if self.journal:
+                    self.journal.record(cut, done[-1], path)
+        return done
+
+    def run(self, cuts: list[Any], stem: Path, jobs: int, executor: Any = None) -> list[Any]:
+        shares = [(own, stem.with_name(f"{stem.name}-{n}")) for n, own in enumerate(even_shares(cuts, jobs))]
+        with ExitStack() as stack:
+            if executor is None and len(shares) > 1:
+                executor = stack.enter_context(worker_pool(len(shares)))
+            if executor is None:
+                return self(*shares[0])
+            futures = [executor.submit(self, *share) for share in shares]
+            return [cut for future in futures for cut in future.result()]
 
 
 def enhance_cuts(
@@ -124,20 +161,15 @@ def enhance_cuts(
         storage_type: a Lhotse `FeaturesWriter`. Default: Lhotse's own.
         num_jobs, executor: how many shares to make, and what runs them, such as a Dask client. Default: processes.
     """
-    listed, folder, config = list(cuts), vacant_folder(storage_path), config or EnhancedFbankConfig()
-    writer = storage_type or default_features_storage_backend()
-    shares = [
-        (own, config, folder / f"feats-{n}", writer, use_audio) for n, own in enumerate(even_shares(listed, num_jobs))
-    ]
+    listed, config = list(cuts), as_enhanced_config(config)
+    for cut in listed:
+        require_type(cut, Cut, "each of cuts")
+    require_like(num_jobs, 1, "num_jobs")
+    job = CutsJob(config, storage_type or default_features_storage_backend(), use_audio)
+    folder = vacant_folder(storage_path)
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as on_failure:
         on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
-        with ExitStack() as stack:
-            if executor is None and len(shares) > 1:
-                executor = stack.enter_context(worker_pool(len(shares)))
-            if executor is None:
-                results = [_enhance_share(*shares[0])]
-            else:
-                results = [future.result() for future in [executor.submit(_enhance_share, *share) for share in shares]]
+        done = job.run(listed, folder / "feats", num_jobs, executor)
         on_failure.pop_all()
-    return CutSet.from_cuts(itertools.chain(*results))
+    return CutSet.from_cuts(done)

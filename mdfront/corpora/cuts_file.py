@@ -1,18 +1,46 @@
-"""Enhancing a manifest of cuts, from file to file."""
+"""Enhancing a manifest of cuts or of recordings, from file to file."""
 
-from dataclasses import asdict, replace
+import logging
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import yaml
+from lhotse import MonoCut, Recording
 from lhotse.cut import Cut
+from lhotse.features.io import default_features_storage_backend
 
-from mdfront.corpora.cuts import enhance_cuts
+from mdfront import __version__
+from mdfront.corpora.cuts import CutsJob
 from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig
+from mdfront.corpora.journal import Journal
 from mdfront.corpora.manifests import encode_manifest, read_manifest, reading
 from mdfront.errors import InputError, blaming
-from mdfront.io.inputs import open_file
+from mdfront.io.inputs import digest_of, open_file
 from mdfront.io.outputs import Outputs
-from mdfront.methods.options import Options
 from mdfront.runs.front_end import MethodFlags
+from mdfront.runs.progress import Tally
+
+log = logging.getLogger(__name__)
+
+FEATURE_MANIFEST = "feature_manifest.json.gz"  # as `lhotse feat extract` names it
+
+
+@dataclass(frozen=True)
+class ManifestJob:
+    """The command line's flags of the same names, and which of them were given."""
+
+    manifest: str
+    storage: str
+    config: str | None
+    method: MethodFlags
+    options_given: Sequence[str]
+    skip_bad: bool
+    jobs: int
 
 
 def _read_config(path: str) -> EnhancedFbankConfig:
@@ -23,15 +51,66 @@ def _read_config(path: str) -> EnhancedFbankConfig:
         return EnhancedFbank(EnhancedFbankConfig(**settings)).config
 
 
-def enhance_manifest(path: str, out: str, storage: str, config_file: str | None, method: MethodFlags, jobs: int) -> int:
-    """The command line's choices overrule those of the YAML. Gives the count of cuts."""
-    config, usual = _read_config(config_file) if config_file else EnhancedFbankConfig(), asdict(Options())
-    options = config.options | {name: value for name, value in asdict(method.options).items() if value != usual[name]}
-    named = {name: value for name in ("model", "mask", "imputer") if (value := getattr(method, name))}
-    config, cuts = replace(config, options=options, **named), read_manifest(path, Cut)
-    with Outputs(lambda: [path, config_file, config.model]) as outputs:
-        sink = outputs.open(out)
-        with blaming(path):
-            done = enhance_cuts(cuts, storage, config, use_audio=method.use_audio, num_jobs=jobs)
-        sink.write(encode_manifest(done, out))
-    return len(done)
+def _config_for(job: ManifestJob) -> EnhancedFbankConfig:
+    """The command line's choices overrule those of the YAML."""
+    config = _read_config(job.config) if job.config else EnhancedFbankConfig()
+    given = {flag.partition("=")[0].removeprefix("--").replace("-", "_") for flag in job.options_given}
+    options = config.options | {name: value for name, value in asdict(job.method.options).items() if name in given}
+    named = {name: value for name in ("model", "mask", "imputer") if (value := getattr(job.method, name))}
+    return replace(config, options=options, **named)
+
+
+def _enhanced(
+    job: ManifestJob, cuts: list[Any], journal: Journal, config: EnhancedFbankConfig, tally: Tally
+) -> list[Any]:
+    journal.begin()
+    results = journal.finished(cuts)
+    if results:
+        log.info("%d of %d were done already", len(results), len(cuts))
+    missing = [cut for cut in cuts if cut.id not in results]
+    work = CutsJob(config, default_features_storage_backend(), job.method.use_audio, job.skip_bad, journal)
+    stem = journal.folder / (f"feats-{secrets.token_hex(3)}" if journal.has_records() else "feats")
+    try:
+        results |= zip((cut.id for cut in missing), work.run(missing, stem, job.jobs), strict=True)
+    except InputError as error:
+        if not journal.has_records():
+            shutil.rmtree(journal.folder)
+        advice = "What is done is kept for a rerun; to go on without such cuts, add --skip-bad"
+        raise InputError(f"{job.manifest}, {error}. {advice}") from None
+    for cut in cuts:
+        if isinstance(results[cut.id], InputError):
+            tally.skip(f"{job.manifest}, {results.pop(cut.id)}")
+        else:
+            tally.count(results[cut.id].num_frames or 0)
+    tally.close(job.manifest)
+    return [results[cut.id] for cut in cuts if cut.id in results]
+
+
+def _run(job: ManifestJob, cuts: list[Any], out: str, entry: Callable[[Any], Any]) -> Tally:
+    """`entry` gives what the new manifest is to have for each cut."""
+    tally, config = Tally(job.skip_bad), _config_for(job)
+    model = digest_of(Path(config.model)) if config.model and os.path.isfile(config.model) else None
+    journal = Journal(Path(job.storage).resolve(), repr((__version__, config, model, job.method.use_audio)))
+    with Outputs(lambda: [job.manifest, job.config, config.model]) as outputs:
+        outputs.refuse_input(Path(out))
+        done = _enhanced(job, cuts, journal, config, tally)
+        outputs.write(out, encode_manifest(map(entry, done), out))
+    journal.end()
+    return tally
+
+
+def enhance_manifest(job: ManifestJob, out: str) -> Tally:
+    return _run(job, read_manifest(job.manifest, Cut), out, lambda cut: cut)
+
+
+def extract_recordings(job: ManifestJob, root: str | None) -> Tally:
+    """Each channel gets features of its own, as from `lhotse feat extract`."""
+    recordings = read_manifest(job.manifest, Recording)
+    if root:
+        recordings = [recording.with_path_prefix(root) for recording in recordings]
+    cuts = [
+        MonoCut(f"{recording.id}-{channel}", 0, recording.duration, channel, recording=recording)
+        for recording in recordings
+        for channel in recording.channel_ids
+    ]
+    return _run(job, cuts, os.path.join(job.storage, FEATURE_MANIFEST), lambda cut: cut.features)

@@ -2,16 +2,18 @@
 
 import contextlib
 import gzip
+import itertools
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import yaml
 from lhotse import AudioSource, Recording
 from lhotse.serialization import deserialize_item
 
-from mdfront.errors import InputError, blaming
-from mdfront.io.text import unpacked_lines
+from mdfront.errors import InputError, blaming, require_type
+from mdfront.io.text import unpacked_lines, unpacked_text
 
 
 @contextlib.contextmanager
@@ -26,13 +28,37 @@ def reading() -> Iterator[None]:
         raise InputError(f"Lhotse cannot read it: {reason}. Check the manifest, and the files that it names") from None
 
 
+def _form_of(name: Path | str) -> str:
+    """Lhotse goes by the name: .json and .yaml are one list, and anything else has an item on each line."""
+    suffix = Path(str(name).lower().removesuffix(".gz")).suffix
+    return {".json": "json", ".yaml": "yaml", ".yml": "yaml"}.get(suffix, "jsonl")
+
+
+def _entries(path: Path | str) -> Iterator[tuple[str, Any]]:
+    """Each as text or parsed, with where it is. The content decides, since JSON lines are found under any name."""
+    lines = unpacked_lines(str(path))
+    if not (first := next(lines, None)):
+        return
+    if first[1].startswith("{") or (_form_of(path) != "yaml" and not first[1].startswith(("[", "-"))):
+        yield from itertools.chain([first], lines)
+        return
+    text = unpacked_text(str(path))
+    with blaming(path), reading():
+        if first[1].startswith("[") and _form_of(path) != "yaml":
+            entries = json.loads(text)
+        else:
+            entries = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        require_type(entries, list, "a manifest")
+    yield from ((f"{path}, item {n}", entry) for n, entry in enumerate(entries, 1))
+
+
 def read_manifest(path: Path | str, *kinds: type) -> list[Any]:
-    """The items of a JSONL manifest, which must be of these kinds."""
+    """The items of a manifest, which must be of these kinds."""
     items = {}
-    for where, line in unpacked_lines(str(path)):
+    for where, entry in _entries(path):
         with blaming(where):
             with reading():
-                item = deserialize_item(json.loads(line))
+                item = deserialize_item(json.loads(entry) if isinstance(entry, str) else entry)
             if not isinstance(item, kinds):
                 raise InputError(f"this is a {type(item).__name__}. Give a manifest of {kinds[0].__name__.lower()}s")
             if (key := item.id) in items:  # type: ignore[attr-defined]
@@ -44,8 +70,14 @@ def read_manifest(path: Path | str, *kinds: type) -> list[Any]:
 
 
 def encode_manifest(items: Iterable[Any], name: str = ".gz") -> bytes:
-    """As JSON lines, and gzipped if the file's name asks for it."""
-    data = "".join(json.dumps(item.to_dict()) + "\n" for item in items).encode()
+    """In the form that the file's name asks for."""
+    entries = [json.dumps(item.to_dict()) for item in items]
+    if _form_of(name) == "jsonl":
+        data = "".join(f"{entry}\n" for entry in entries).encode()
+    else:
+        data = ("[\n" + ",\n".join(entries) + "\n]\n").encode()
+    if _form_of(name) == "yaml":
+        data = yaml.safe_dump(json.loads(data), sort_keys=False).encode()
     return gzip.compress(data, 6, mtime=0) if name.endswith(".gz") else data
 
 

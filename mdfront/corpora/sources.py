@@ -12,7 +12,8 @@ from lhotse.cut import Cut
 from mdfront.arrays import Array
 from mdfront.corpora.manifests import read_manifest, reading
 from mdfront.errors import InputError, blaming
-from mdfront.io.audio.clips import SUFFIXES, Clip, audio_files
+from mdfront.io.audio.clips import Clip
+from mdfront.io.audio.formats import SUFFIXES, audio_files
 from mdfront.io.kaldi.data_dir import DataDir
 from mdfront.runs.recordings import Recordings
 

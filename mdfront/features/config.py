@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
-from mdfront.errors import InputError
+from mdfront.errors import InputError, require_like
 from mdfront.features.kinds import KINDS
 
 WINDOWS = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
@@ -26,8 +26,10 @@ def _require(condition: bool, message: str) -> None:
         raise InputError(f"bad feature configuration: {message}")
 
 
-def _samples_in(milliseconds: float, rate: float) -> int:
+def _samples_in(milliseconds: float, rate: float, scale: str) -> int:
     """Kaldi keeps both in single precision, so that 9.9 ms at 10 kHz is 98 samples."""
+    if scale != "kaldi":
+        return int(rate * 0.001 * milliseconds + 1e-3)
     milliseconds, rate = struct.unpack("ff", struct.pack("ff", milliseconds, rate))
     return int(rate * 0.001 * milliseconds)
 
@@ -60,7 +62,9 @@ class MelConfig:
     def __post_init__(self) -> None:
         for option in fields(self):
             value = getattr(self, option.name)
-            _require(not isinstance(value, float) or math.isfinite(value), f"{option.name} must be finite")
+            if option.name == "num_mel_bins" and isinstance(value, float) and value.is_integer():
+                object.__setattr__(self, option.name, value := int(value))
+            require_like(value, option.default, option.name)
         nyquist = self.sample_frequency / 2
         _require(0 < self.sample_frequency <= MAX_RATE, f"--sample-frequency must lie in 1..{MAX_RATE}")
         _require(3 <= self.num_mel_bins <= MAX_BANDS, f"--num-mel-bins must lie in 3..{MAX_BANDS}")
@@ -91,11 +95,11 @@ class MelConfig:
 
     @cached_property
     def window_size(self) -> int:
-        return _samples_in(self.frame_length, self.sample_frequency)
+        return _samples_in(self.frame_length, self.sample_frequency, self.scale)
 
     @cached_property
     def window_shift(self) -> int:
-        return _samples_in(self.frame_shift, self.sample_frequency)
+        return _samples_in(self.frame_shift, self.sample_frequency, self.scale)
 
     @property
     def fft_size(self) -> int:

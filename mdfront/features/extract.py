@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.arrays import Array, Signal, as_float32
+from mdfront.arrays import Array, Signal, as_array, as_float32
 from mdfront.errors import InputError
 from mdfront.features.config import FULL_SCALE, POWER_FLOOR, MelConfig
 from mdfront.features.filterbank import Warp, mel_filters
@@ -22,12 +22,16 @@ class Analysis(NamedTuple):
 
 def as_samples(audio: ArrayLike) -> Array:
     """Float32 in ±1, from that or from int16."""
-    samples = np.asarray(audio)
-    if samples.ndim != 1 or not (samples.dtype.kind == "f" or samples.dtype == np.int16):
+    samples = as_array(audio, "the audio")
+    if samples.ndim == 2 and 1 in samples.shape:
+        samples = samples.ravel()
+    is_whole = samples.dtype.kind == "i" and samples.dtype.itemsize == 2
+    if samples.ndim != 1 or not (samples.dtype.kind == "f" or is_whole):
         raise InputError(
             f"the audio is {samples.dtype} of shape {samples.shape}. Give one channel, as floats in ±1 or int16"
         )
-    samples = samples / np.float32(FULL_SCALE["kaldi"]) if samples.dtype == np.int16 else as_float32(samples)
+    with np.errstate(over="ignore"):
+        samples = as_float32(samples) / np.float32(FULL_SCALE["kaldi"]) if is_whole else as_float32(samples)
     if len(samples) and not max(samples.max(), -samples.min()) <= MAX_AMPLITUDE:
         raise InputError("the audio holds NaN, infinite or huge samples. Give floats in ±1")
     return samples

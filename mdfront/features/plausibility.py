@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.arrays import Array, as_float32
+from mdfront.arrays import Array, as_array, as_float32
 from mdfront.errors import InputError
 from mdfront.features.config import LOG_FLOOR
 from mdfront.kernels.jit import kernel
@@ -30,10 +30,8 @@ def require_finite(matrix: Array, what: str) -> None:
 
 
 def checked_matrix(values: ArrayLike, what: str, shape: tuple[int, ...] | None = None) -> Array:
-    try:
-        matrix = as_float32(values)
-    except (TypeError, ValueError):
-        raise InputError(f"the {what} are not numbers. Give a (frames, bands) array") from None
+    with np.errstate(over="ignore"):
+        matrix = as_float32(as_array(values, f"the {what}"))
     if matrix.ndim != 2:
         raise InputError(f"the {what} have the shape {matrix.shape}. Give one utterance, as (frames, bands)")
     if shape and matrix.shape != shape:
@@ -51,7 +49,7 @@ def checked_matrix(values: ArrayLike, what: str, shape: tuple[int, ...] | None =
 
 def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
     values = checked_matrix(mask, "mask's values", shape)
-    if values.min() < -_MASK_SLACK or values.max() > 1 + _MASK_SLACK:
+    if values.size and (values.min() < -_MASK_SLACK or values.max() > 1 + _MASK_SLACK):
         raise InputError(f"the mask runs from {values.min():g} to {values.max():g}. Give values from 0 to 1")
     return np.clip(values, 0, 1)
 

@@ -2,13 +2,11 @@
 
 import math
 from functools import lru_cache
-from typing import TypeVar, cast
+from typing import cast
 
 import numpy as np
 
-from mdfront.arrays import Array, LazySignal, Signal, as_float32
-
-Samples = TypeVar("Samples", bound=Signal)
+from mdfront.arrays import Array, LazySignal, Samples, as_float32
 
 REACH = 10  # samples at the lower rate that a filter may span on each side; SciPy's choice
 _KALDI_CUTOFF, _KALDI_ZEROS = 0.99, 6  # of the lower Nyquist frequency; of the sinc, on each side

@@ -16,12 +16,13 @@ from mdfront.features.spectrum import BLOCK_FRAMES, cut_frames, frame_starts, tr
 
 HOP_SECONDS, OVERLAP = 0.008, 4  # 32 ms windows
 _TOP_BANDS = 0.15  # the share of the bands whose mean gain serves above the last
+_COPIED = 1 << 18  # samples at a time
 _MOST_FILL = 5.0  # nats of gain on the excitation's magnitude
 
 
 def audio_config(rate: float) -> MelConfig:
     """The bands in which to enhance audio that is to stay audio: the network's own."""
-    return MelConfig(sample_frequency=min(rate, 16000), num_mel_bins=40, snip_edges=False)
+    return MelConfig(sample_frequency=float(min(max(rate, 8000), 16000)), num_mel_bins=40, snip_edges=False)
 
 
 class _Filter:
@@ -74,13 +75,17 @@ _filter_for = lru_cache(maxsize=4)(_Filter)
 
 @dataclass(frozen=True)
 class Change:
-    """What enhancement did to an utterance's log-mels, at a `strength`. If not `bounded` it may have added power."""
+    """What enhancement did to an utterance's log-mels, at a `strength`. If not `bounded` it may have added power.
+
+    `shares`, if given, say how much of the change to make in each cell.
+    """
 
     noisy: Array
     enhanced: Array
     config: MelConfig
     strength: float
     bounded: bool
+    shares: Array | None = None
 
     def output_rate(self, rate: int) -> int:
         """Bands that were filled in need a rate that can hold them."""
@@ -101,8 +106,8 @@ class Change:
     def applied(self, samples: Signal, rate: int) -> Iterator[Array]:
         """Consecutive blocks of the changed signal, at `output_rate`. Nothing is delayed."""
         samples, rate = resample(samples, rate, self.output_rate(rate)), self.output_rate(rate)
-        if not len(self.noisy) or not self.strength:
-            yield samples[:]
+        if not len(self.noisy) or not self.strength or (self.shares is not None and not self.shares.any()):
+            yield from (samples[first : first + _COPIED] for first in range(0, max(len(samples), 1), _COPIED))
             return
         # Rectifying gives the missing bands harmonics of the voice's own pitch, and noise where it has none.
         rectified = LazySignal(len(samples), lambda first, last: np.abs(samples[first:last]))
@@ -116,7 +121,10 @@ class Change:
             if not self.bounded:
                 fill = self._fill(rows, resample(rectified, rate, self.config.sample_frequency))
                 changed += stft.spectra(rectified, starts) * stft.on_bins(fill, places - rows.start) * stft.inside
-            yield stft.waveform(spectra + np.float32(self.strength) * (changed - spectra))[:length]
+            share = np.float32(self.strength)
+            if self.shares is not None:
+                share = share * stft.on_bins(self.shares[rows.start : rows.stop], places - rows.start)
+            yield stft.waveform(spectra + share * (changed - spectra))[:length]
 
 
 def headroom(blocks: Iterable[Array]) -> float:

@@ -31,6 +31,8 @@ def window(name: str, size: int, blackman_coeff: float = 0.42) -> Array:
 def frame_starts(frames: range, config: MelConfig) -> Array:
     """The first sample of each frame; without `snip_edges` some lie outside the recording."""
     first = 0 if config.snip_edges else config.window_shift // 2 - config.window_size // 2
+    if config.scale == "lhotse" and not config.snip_edges:  # It rounds the other way.
+        first = -((config.window_size - config.window_shift) // 2)
     return first + config.window_shift * np.arange(frames.start, frames.stop)
 
 

@@ -1,6 +1,7 @@
 """Opening what Kaldi calls an rxfilename: a file, `file:offset`, `command |`, or `-`."""
 
 import contextlib
+import hashlib
 import io
 import os
 import re
@@ -24,6 +25,15 @@ def open_file(path: Path | str) -> Stream:
         reason = getattr(error, "strerror", None) or error
         hint = "" if Path(path).is_absolute() else ", which is taken from the current directory"
         raise InputError(f"cannot read {path}: {reason}. Check the path{hint}") from None
+
+
+def digest_of(path: Path, salt: str = "") -> str:
+    """Of a file's content."""
+    digest = hashlib.sha256(salt.encode(errors="replace"))
+    with open_file(path) as stream:
+        while chunk := stream.read(1 << 20):
+            digest.update(chunk)
+    return digest.hexdigest()[:20]
 
 
 def split_offset(location: str) -> tuple[str, int | None]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mdfront.arrays import Array, as_float32
-from mdfront.errors import InputError, blaming
+from mdfront.errors import InputError, blaming, require_type
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.plausibility import looks_like_cepstra
 from mdfront.io.inputs import Stream, open_file
@@ -86,7 +86,7 @@ def _read_kaldi(stream: Stream, name: str) -> Model:
 
 def read_model(path: str | os.PathLike[str]) -> Model:
     """Its parts are checked when they are first used."""
-    with open_file(name := os.fspath(path)) as stream, blaming(name):
+    with open_file(name := os.fsdecode(path)) as stream, blaming(name):
         return replace(_read_own(stream) if stream.peek(2).startswith(b"PK") else _read_kaldi(stream, name), name=name)
 
 
@@ -111,6 +111,7 @@ def load_model(path: str | os.PathLike[str] | None = None) -> Model:
     """
     if path is None:
         return built_in_model()
+    require_type(path, (str, bytes, os.PathLike), "a model or its path")
     if path == FAST and not os.path.isfile(path):
         return built_in_model(fast=True)
     model = read_model(path)

@@ -90,8 +90,11 @@ class Outputs:
         self._sinks: dict[str, Sink] = {}
         self._drafts: dict[Path, Path] = {}
         self._folders: dict[Path, Path] = {}
+        self._kept: dict[Path, Path] = {}
 
-    def _refuse_input(self, path: Path) -> None:
+    def refuse_input(self, path: Path) -> None:
+        if not path.exists():
+            return
         if self._input_ids is None:
             self._input_ids = set()
             names = {str(name) for name in (*self._inputs(), *self._protected) if name}
@@ -116,8 +119,7 @@ class Outputs:
                 return Sink(name, inside.open("xb"), is_file=True)
         if Path(name).exists() and not Path(name).is_file():  # /dev/null, or a named pipe
             return Sink(name, Path(name).open("wb"))
-        if path.exists():
-            self._refuse_input(path)
+        self.refuse_input(path)
         self._drafts[path] = _draft_of(path)
         return Sink(name, self._drafts[path].open("xb"), is_file=True)
 
@@ -147,6 +149,13 @@ class Outputs:
         sink.write(data)
         sink.close()
 
+    def keep_old(self, name: Path | str) -> Path:
+        """The file that is there now will get this other name, rather than be replaced."""
+        path = Path(os.path.realpath(name))
+        tags = (".orig", *(f".orig{n}" for n in range(2, 100_000)))
+        self._kept[path] = next(own for tag in tags if not os.path.lexists(own := path.with_stem(path.stem + tag)))
+        return self._kept[path]
+
     def new_folder(self, name: Path | str) -> Path:
         """Claim a folder that is absent or empty. Files opened below it appear together with it."""
         path = vacant_folder(name)
@@ -165,6 +174,10 @@ class Outputs:
             if error is None:
                 for sink in self._sinks.values():
                     sink.close()
+                for path, other in self._kept.items():
+                    path.rename(other)
+                for path in filter(Path.is_dir, self._folders):  # Windows replaces not even an empty one.
+                    path.rmdir()
                 for path, draft in (*self._drafts.items(), *self._folders.items()):
                     os.replace(draft, path)
         finally:

@@ -1,7 +1,6 @@
 """Pictures as the bytes of a file."""
 
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,5 @@ def picture_format(path: str) -> str:
 
 
 def encode_picture(figure: Any, kind: str) -> bytes:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # scripts that the font lacks
-        figure.savefig(data := io.BytesIO(), format=kind, dpi=110, metadata=_UNDATED[kind])
+    figure.savefig(data := io.BytesIO(), format=kind, dpi=110, metadata=_UNDATED[kind])
     return data.getvalue()

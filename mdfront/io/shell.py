@@ -9,7 +9,8 @@ from typing import Any
 
 from mdfront.errors import InputError
 
-_BROKEN_PIPE = (-signal.SIGPIPE, 128 + signal.SIGPIPE)
+_SIGPIPE = 13  # Windows has no name for it.
+_BROKEN_PIPE = (-_SIGPIPE, 128 + _SIGPIPE)
 
 
 class Command:
@@ -18,8 +19,11 @@ class Command:
     def __init__(self, text: str, **streams: Any) -> None:
         self.text = text.strip()
         # Without pipefail, only the last command of a pipeline could report a failure.
-        shell = ["bash", "-o", "pipefail"] if shutil.which("bash") else ["sh"]
-        self.process = subprocess.Popen([*shell, "-c", self.text], start_new_session=True, **streams)
+        if shutil.which("bash") and hasattr(os, "killpg"):
+            words = ["bash", "-o", "pipefail", "-c", self.text]
+            self.process = subprocess.Popen(words, start_new_session=True, **streams)
+        else:
+            self.process = subprocess.Popen(self.text, shell=True, start_new_session=True, **streams)
 
     def check(self) -> None:
         """Wait for the end. A stage cut short by a later one, as by `head`, has not failed."""
@@ -30,7 +34,10 @@ class Command:
     def stop(self) -> None:
         if self.process.poll() is None:
             with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.process.pid, signal.SIGKILL)
+                if hasattr(os, "killpg"):
+                    os.killpg(self.process.pid, signal.SIGKILL)
+                else:
+                    self.process.kill()
             self.process.wait()
         for pipe in (self.process.stdin, self.process.stdout):
             if pipe:

@@ -55,6 +55,9 @@ def _on_disk(blocks: Iterable[Array]) -> LazySignal:
     weakref.finalize(read, file.close)
     length = 0
     for block in blocks:
-        file.write(as_float32(block).data)
+        if block.any():  # Digital silence stays a hole in the file.
+            file.seek(4 * length)
+            file.write(as_float32(block).data)
         length += len(block)
+    file.truncate(4 * length)
     return LazySignal(length, read)

@@ -7,6 +7,7 @@ import logging
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
@@ -16,6 +17,7 @@ from mdfront.io.inputs import Stream, open_file, open_input
 log = logging.getLogger(__name__)
 
 MAX_LINE = 1 << 24  # characters; a spk2utt line can be long
+MAX_TEXT = 1 << 30  # bytes of a file that must be read whole
 MAX_KEY = 4096  # bytes
 _BLANKS = " \t\r\n\v\f\ufeff"
 _WIDE_MARKS = {
@@ -97,16 +99,31 @@ def read_lines(path: Path | str) -> Iterator[tuple[str, str]]:
         yield from lines_of(stream, str(path))
 
 
-def unpacked_lines(location: str) -> Iterator[tuple[str, str]]:
-    """The lines of a file that may be gzipped, or of a command that ends in |."""
+@contextmanager
+def _unpacked(location: str) -> Iterator[Stream]:
     with open_input(location) as stream:
         if stream.peek(2).startswith(b"\x1f\x9d"):
             raise InputError(f"{location} is packed by compress. Give it as 'gzip -dc {location} |'")
         packed = stream.peek(2).startswith(b"\x1f\x8b")
         try:
-            yield from lines_of(cast(Stream, gzip.GzipFile(fileobj=stream)) if packed else stream, location)
+            yield cast(Stream, gzip.GzipFile(fileobj=stream)) if packed else stream
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise InputError(f"{location} is a damaged gzip file. Copy it again") from None
+
+
+def unpacked_lines(location: str) -> Iterator[tuple[str, str]]:
+    """The lines of a file that may be gzipped, or of a command that ends in |."""
+    with _unpacked(location) as stream:
+        yield from lines_of(stream, location)
+
+
+def unpacked_text(location: str) -> str:
+    """All of it, with its indents."""
+    with _unpacked(location) as stream:
+        data = as_utf8(stream, location).read(MAX_TEXT + 1)
+    if len(data) > MAX_TEXT:
+        raise InputError(f"{location} is over {MAX_TEXT} bytes. Save it as JSON lines")
+    return from_bytes(data)
 
 
 def words_of(line: str) -> list[str]:

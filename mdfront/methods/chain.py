@@ -1,13 +1,15 @@
 """A mask and an imputer, put together and run over one utterance."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.arrays import Array, Signal
+from mdfront.arrays import Array, Signal, without_offset
 from mdfront.errors import InputError
+from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import live_bands, to_log_power
 from mdfront.features.plausibility import checked_mask, checked_matrix, require_log_mels
 from mdfront.features.resynthesis import Change
@@ -52,6 +54,10 @@ class Chain:
 
     def __reduce__(self) -> Any:
         return partial(Chain, check=self.check, lean=self.lean, use_audio=self.use_audio), (self.settings,)
+
+    def with_config(self, config: MelConfig) -> "Chain":
+        self.settings.model.require_fit(config)
+        return Chain(replace(self.settings, config=config), check=self.check, lean=self.lean, use_audio=self.use_audio)
 
     def change(self, noisy: Array, result: Enhanced) -> Change:
         return Change(noisy, result.log_mel, self.config, self.settings.options.strength, self.settings.options.bounded)
@@ -108,7 +114,7 @@ class Chain:
         mask = sides.pop("mask", None)
         parts: dict[str, Any] = {name: to_log_power(side, self.config) for name, side in sides.items()}
         end = None if rows.stop == len(utterance.noisy) else rows.stop * shift + self.config.window_size
-        samples = None if utterance.audio is None else utterance.audio[rows.start * shift : end]
+        samples = None if utterance.audio is None else without_offset(utterance.audio[rows.start * shift : end])
         noisy = utterance.noisy[span]
         powers = to_log_power(noisy, self.config)
         observation = Observation(powers, samples, seed=utterance.seed, for_audio=utterance.for_audio, **parts)

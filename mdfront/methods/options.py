@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from mdfront.errors import InputError
+from mdfront.errors import InputError, require_like
+
+_EXAMPLES: dict[Any, Any] = {bool: True, bool | None: True, int: 0, int | None: 0, str: ""}  # of each type but float
 
 
 def _option(
@@ -54,6 +56,8 @@ class Options:
         for option in fields(self):
             value, (low, high) = getattr(self, option.name), option.metadata["range"]
             flag, choices = "--" + option.name.replace("_", "-"), option.metadata["choices"]
+            if value is not None or option.default is not None:
+                require_like(value, _EXAMPLES.get(option.type, 0.0), option.name)
             if choices and value not in choices:
                 raise InputError(f"{flag} is {value!r}. Choose one of {', '.join(choices)}")
             if not choices and value is not None and not low <= value <= high:

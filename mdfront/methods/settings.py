@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
-from mdfront.errors import InputError
+from mdfront.errors import InputError, require_type
 from mdfront.features.config import MelConfig
 from mdfront.io.model_file import load_model
 from mdfront.methods.options import Options
@@ -78,6 +78,10 @@ def choose_settings(
     variance: bool = False,
 ) -> Settings:
     """From what a user named. Each None takes its default."""
+    require_type(config, MelConfig, "config", optional=True)
+    require_type(options, Options, "options")
+    for name, value in (("mask", mask), ("imputer", imputer)):
+        require_type(value, str, name, optional=True)
     if not isinstance(model, Model):
         model = load_model(model)
     config = config or _default_config(model)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mdfront.errors import InputError, blaming
-from mdfront.features.config import MelConfig
-from mdfront.features.filterbank import live_bands
+from mdfront.features.config import MAX_RATE, MelConfig
+from mdfront.features.filterbank import band_centres, live_bands
 from mdfront.models.parts import CHECKS, NETWORKS, Part, classifier_of, exemplars_of, mixture_of, process_of
 from mdfront.network.architectures import ARCHITECTURES, check_network
 from mdfront.network.base import Network
@@ -23,9 +23,10 @@ GENERAL_BANDS = MelConfig(num_mel_bins=64)  # what the built-in priors are kept 
 TRAIN_ADVICE = "Train a model on clean speech with `mdfront train --config CONF DATA MODEL`, and give it with --model"
 
 # What a general model serves.
-_BANDS, _LOW_FREQ, _TOP_FREQ = (15, 128), (0, 400), (3000, 11025)
+_BANDS, _LOW_FREQ, _TOP_FREQ = (15, 128), (0, 400), (3000, MAX_RATE // 2)
 _FRAME_LENGTH, _FRAME_SHIFT = (15, 64), (5, 20)
-GENERAL_RANGE = "{} to {} bands that end between {} and {} Hz, at any gain".format(*_BANDS, *_TOP_FREQ)
+_FEWEST_HEARD = 10  # bands under 8 kHz; those above get the gain of the last of them
+GENERAL_RANGE = "{} to {} bands that reach {} Hz or more, at any gain".format(*_BANDS, _TOP_FREQ[0])
 _HARMLESS = {"scale", "dither", "snip_edges", "high_freq"}  # high_freq is compared as top_freq
 
 
@@ -41,6 +42,8 @@ def why_not_general(config: MelConfig) -> str | None:
     ):
         if not low <= value <= high:
             return f"{low} to {high} {name}, not {value:g}"
+    if (band_centres(config) < GENERAL_BANDS.top_freq).sum() < _FEWEST_HEARD:
+        return f"at least {_FEWEST_HEARD} bands under {GENERAL_BANDS.top_freq:g} Hz"
     return None if live_bands(config).mean() > 0.5 else "bands wider than the FFT's bins"
 
 

@@ -51,6 +51,8 @@ class Launcher:
     """`cmd` is a recipe's, such as `queue.pl --mem 2G`."""
 
     def __init__(self, cmd: str) -> None:
+        if os.name != "posix":
+            raise InputError("the steps of a Kaldi recipe need Linux or macOS. Use `mdfront enhance --jobs N`")
         self.words = cmd.split()
         if not self.words:
             raise InputError("--cmd is empty. Give run.pl, queue.pl or slurm.pl; is cmd.sh sourced?")

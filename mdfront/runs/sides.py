@@ -5,7 +5,8 @@ from contextlib import ExitStack
 from typing import Any
 
 from mdfront.errors import InputError
-from mdfront.io.audio.clips import SUFFIXES, AudioTable, Clip, holds_audio
+from mdfront.io.audio.clips import AudioTable, Clip, holds_audio
+from mdfront.io.audio.formats import SUFFIXES
 from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.kaldi.tables import MatrixTable, Table
 from mdfront.runs.source import Source

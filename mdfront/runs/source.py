@@ -1,6 +1,7 @@
 """The input of a run. It only reads: `features.describe` decides what was read."""
 
 import itertools
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from mdfront.arrays import Array
 from mdfront.errors import InputError, TooShortError
 from mdfront.features.description import Description
 from mdfront.io.audio.clips import holds_audio
+from mdfront.io.audio.tree import list_tree
 from mdfront.io.kaldi.mark import is_enhanced, lists_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier, parse_rspecifier
 from mdfront.io.kaldi.tables import MatrixTable
@@ -30,6 +32,8 @@ class SourceOptions:
     """The command line's flags of the same names."""
 
     input: str
+    more_inputs: Sequence[str] = ()  # recordings, or folders of them
+    output_folder: Path | None = None  # is passed over, if it lies among them
     config: Sequence[str] = ()
     settings: Sequence[str] = ()  # Kaldi's feature options, as --name=value
     input_type: str | None = None  # "audio" or a kind of features; None finds out
@@ -46,7 +50,16 @@ class SourceOptions:
 
     @property
     def folder(self) -> Path | None:
-        return Path(self.input) if not is_specifier(self.input) and Path(self.input).is_dir() else None
+        """The input, if it is a data directory."""
+        if self.more_inputs or is_specifier(self.input):
+            return None
+        listed = any(os.path.isfile(os.path.join(self.input, name)) for name in ("wav.scp", "feats.scp"))
+        return Path(self.input) if listed and self.input else None
+
+    @property
+    def is_tree(self) -> bool:
+        """Whether the input is several recordings, or a folder of them."""
+        return bool(self.more_inputs) or (os.path.isdir(self.input) and not self.folder)
 
     def in_folder(self, name: str) -> Path | None:
         """A file of the data directory, if there is one."""
@@ -67,6 +80,8 @@ def feature_table(options: SourceOptions) -> str | None:
     if options.folder:
         listed = options.in_folder("feats.scp")
         return f"scp:{listed}" if listed and input_type != "audio" else None
+    if options.more_inputs and (tables := [own for own in (name, *options.more_inputs) if is_specifier(own)]):
+        raise InputError(f"{tables[0]} is a table, but several inputs must be recordings. Give one input")
     if not is_specifier(name):
         if name.endswith((".ark", ".scp", "|")) or (name == "-" and input_type != "audio"):
             parse_rspecifier(name)  # explains the form
@@ -120,7 +135,11 @@ class Source:
                 raise InputError(f"{self.folder} has no wav.scp. Give a Kaldi data directory with audio or log-mels")
             name = f"scp:{listed}"
             segments = segments or self.options.in_folder("segments")
-        return Recordings(name, segments, self.channel, self.stack, self.options.min_segment_length)
+        options, tree = self.options, None
+        if options.is_tree and name == options.input:
+            tree = list_tree([name, *options.more_inputs], options.output_folder)
+            name = "the input" if options.more_inputs else name
+        return Recordings(name, segments, self.channel, self.stack, options.min_segment_length, tree)
 
     def use_audio(self) -> None:
         """From now on, stored features come with their audio."""

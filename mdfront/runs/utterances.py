@@ -38,8 +38,8 @@ class Utterance:
         return zlib.crc32(to_bytes(self.key))
 
     def size(self) -> int:
-        """Bytes in memory."""
-        return (0 if self.features is None else self.features.nbytes) + len((self.clip and self.clip.data) or b"")
+        """Bytes, in memory or yet to be read."""
+        return (0 if self.features is None else self.features.nbytes) + (self.clip.size() if self.clip else 0)
 
 
 def samples_of(clip: Clip, description: Description, decoded: tuple[Signal, int] | None = None) -> Signal:

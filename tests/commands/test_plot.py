@@ -1,11 +1,14 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import mdfront
-from mdfront.api import plots
+from mdfront.api import fonts, plots
 from mdfront.commands.score import read_curve
+from mdfront.io.pictures import encode_picture
+from tests.conftest import lacking
 from tests.helpers import CLEAN, DEMO, SAVED_AS
 
 
@@ -80,3 +83,15 @@ def test_misuse_is_explained(cli, words, complaint):
 def test_the_extra_is_named(cli, monkeypatch, command):
     monkeypatch.setattr(plots, "find_spec", lambda name: None)
     assert "'.[plot]'" in cli(command, DEMO, "out.png", status=255).err
+
+
+def test_chinese_is_drawn_by_a_font_that_has_it_or_else_as_its_code(monkeypatch):
+    text, families = fonts.drawable("utt 语音")
+    if len(families) == 1:
+        lacking("needs a font for Chinese")
+    assert text == "utt 语音"
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Glyph")
+        encode_picture(mdfront.plot_word_errors({text: {0: 1}}), "png")
+    monkeypatch.setattr(fonts, "_installed", list)
+    assert fonts.drawable("utt 语")[0] == "utt \\u8bed"

@@ -6,6 +6,7 @@ import pytest
 
 import mdfront
 from tests.helpers import COMMAND, DEMO, run_process
+from tests.io.audio.test_clips import encoded
 
 
 def wanted(audio):
@@ -32,7 +33,13 @@ def test_floats_go_in_and_out(audio):
 
 
 @pytest.mark.parametrize(
-    ("data", "status", "complaint"), [(DEMO.read_bytes(), 255, b"not raw"), (b"", 1, b"less than")], ids="ab"
+    ("data", "status", "complaint"),
+    [
+        (DEMO.read_bytes(), 255, b"not raw"),
+        (encoded(kind="MP3", subtype=None), 255, b"not raw"),
+        (b"", 1, b"less than"),
+    ],
+    ids="abc",
 )
 def test_other_input_is_refused(data, status, complaint):
     done = run_process("stream", input=data)

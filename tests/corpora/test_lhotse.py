@@ -1,17 +1,23 @@
 import os
 import pickle
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 import torch
-from lhotse import CutSet, Fbank, FbankConfig, FeatureExtractor, Mfcc, Recording, validate
+from hypothesis import example, given
+from hypothesis import strategies as st
+from lhotse import CutSet, Fbank, FbankConfig, FeatureExtractor, FeatureSet, Mfcc, Recording, RecordingSet, validate
 from lhotse.dataset import OnTheFlyFeatures
+from scipy.signal import resample_poly
 
 import mdfront
 from mdfront.corpora import EnhancedFbank, EnhancedFbankConfig, enhance_cuts
-from tests.helpers import wait_until
+from tests.helpers import CLEAN, read_audio, wait_until
 
 
 @pytest.fixture
@@ -120,3 +126,103 @@ def test_dask_gives_the_local_features_though_a_worker_is_killed(cuts, tmp_path)
         assert len(first - set(client.run(os.getpid).values())) == 1
         extracted = stored(cuts, tmp_path / "extracted", EnhancedFbank(), num_jobs=2, executor=client)
     assert_same_features(extracted, local.modify_ids(lambda name: name.replace("/", "")))
+
+
+def test_lhotse_alone_can_mix_what_was_stored(cuts, tmp_path):
+    both = stored(cuts, tmp_path / "extracted", EnhancedFbank()) + enhance_cuts(cuts, tmp_path / "done", FbankConfig())
+    both.to_file(tmp_path / "cuts.jsonl")
+    script = (
+        "import lhotse, sys; a, *_, b = lhotse.load_manifest(sys.argv[1]); a.mix(b, snr=5).append(b).load_features()"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path / "cuts.jsonl"], check=True)
+
+
+def test_manifests_of_the_first_release_still_mix_and_enhance(cuts, tmp_path):
+    old = [replace(cut, features=replace(cut.features, type="mdfront-fbank")) for cut in stored(cuts, tmp_path / "old")]
+    assert old[0].mix(old[1], snr=5).load_features().shape == (150, 80)
+    assert len(enhance_cuts(old, tmp_path / "again")) == 3
+
+
+@given(
+    rate=st.sampled_from([8000, 11025, 16000, 22050, 24000, 44100, 48000]),
+    hop=st.integers(80, 300),
+    window=st.integers(300, 1100),
+    length=st.integers(2000, 6000),
+    snip=st.booleans(),
+)
+@example(rate=22050, hop=256, window=1024, length=5000, snip=False)
+@pytest.mark.filterwarnings("ignore:.*snip_edges")
+def test_frames_equal_fbanks_for_any_config(audio, rate, hop, window, length, snip):
+    config = FbankConfig(sampling_rate=rate, frame_shift=hop / rate, frame_length=window / rate, snip_edges=snip)
+    samples = audio[20000 : 20000 + length]
+    wanted = Fbank(config).extract(samples, rate)
+    np.testing.assert_allclose(EnhancedFbank(config)._log_mel(samples, rate), wanted, atol=0.02)
+
+
+@pytest.mark.parametrize("rate", [24000, 48000])
+def test_high_rates_work_with_the_built_in_model(audio, rate):
+    config = FbankConfig(sampling_rate=rate)
+    mixture, speech = (np.float32(resample_poly(x, rate, 16000)) for x in (audio, read_audio(CLEAN)))
+    noisy, clean = (Fbank(config).extract(x, rate)[:, :55] for x in (mixture, speech))
+    enhanced = EnhancedFbank(config).extract(mixture, rate)[:, :55]
+    assert np.square(enhanced - clean).mean() < 0.6 * np.square(noisy - clean).mean()
+
+
+@pytest.mark.parametrize("mask", ["learned", "snr"])
+@pytest.mark.parametrize("with_features", [False, True])
+def test_padding_changes_nothing(cuts, tmp_path, mask, with_features):
+    cut = (stored(cuts, tmp_path / "plain") if with_features else cuts)[0]
+    padded = [cut, cut.pad(duration=4), cut.pad(duration=4, direction="left")]
+    alone, after, before = (
+        own.load_features() for own in enhance_cuts(padded, tmp_path / "out", EnhancedFbankConfig(mask=mask))
+    )
+    np.testing.assert_allclose(after[:150], alone, atol=1e-3)
+    np.testing.assert_allclose(before[-150:], alone, atol=0.02)  # Lhotse mixes padding on the left into the cut.
+    assert after[153:].max() < -15.9
+
+
+@pytest.mark.parametrize("with_features", [False, True])
+def test_the_oracle_mask_takes_noise_that_outlasts_the_speech(tmp_path, with_features):
+    soundfile.write(tmp_path / "noise.wav", np.random.default_rng(0).normal(0, 0.1, 64000), 16000)
+    speech = Recording.from_file(CLEAN).to_cut().truncate(offset=1, duration=1.5)
+    parts = CutSet.from_cuts([speech, Recording.from_file(tmp_path / "noise.wav").to_cut()])
+    speech, noise = stored(parts, tmp_path / "parts") if with_features else parts
+    mixed = speech.mix(noise, snr=5)
+    (found,) = enhance_cuts([mixed], tmp_path / "out", EnhancedFbankConfig(mask="oracle", imputer="soft-mean"))
+    assert (mixed.compute_features(Fbank()) - found.load_features())[160:].mean() > 2
+
+
+@pytest.mark.parametrize("name", ["cuts.json", "cuts.json.gz", "cuts.yaml"])
+def test_a_manifest_has_the_form_that_its_name_says(cli, cuts, name):
+    cuts.to_file(name)
+    cli("enhance-cuts", name, f"new_{name}", "feats")
+    assert [cut.num_frames for cut in CutSet.from_file(f"new_{name}")] == [150, 125, 100]
+
+
+def test_a_flag_at_its_default_overrules_the_yaml(cli, cuts):
+    EnhancedFbank(EnhancedFbankConfig(options={"contrast": 0})).to_yaml("flat.yaml")
+    cuts.to_file("cuts.jsonl")
+    cli("enhance-cuts", "--config=flat.yaml", "--contrast=1", "cuts.jsonl", "out.jsonl", "feats")
+    assert_same_features(CutSet.from_file("out.jsonl"), enhance_cuts(cuts, "usual"))
+
+
+def test_a_bad_cut_loses_no_work(cli, cuts):
+    wanted = enhance_cuts(cuts, "usual")
+    cuts.to_file("cuts.jsonl")
+    Path("data/ann-2.wav").rename("away.wav")
+    assert "cut cut/1" in cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats", status=255).err
+    assert "skipped 1" in cli("enhance-cuts", "--skip-bad", "cuts.jsonl", "most.jsonl", "other").err
+    assert list(CutSet.from_file("most.jsonl").ids) == ["cut/0", "cut/2"]
+    Path("away.wav").rename("data/ann-2.wav")
+    assert "1 of 3 were done already" in cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats").err
+    assert_same_features(CutSet.from_file("out.jsonl"), wanted)
+    assert "already exists" in cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats", status=255).err
+
+
+def test_recordings_are_extracted_by_our_yaml(cli, cuts):
+    extractor = EnhancedFbank(EnhancedFbankConfig(num_filters=40, mask="snr"))
+    extractor.to_yaml("ours.yaml")
+    RecordingSet.from_recordings(cut.recording for cut in cuts).to_file("recordings.jsonl.gz")
+    cli("extract", "-f", "ours.yaml", "recordings.jsonl.gz", "feats")
+    found = FeatureSet.from_file("feats/feature_manifest.json.gz").load("ann-1", 0)
+    np.testing.assert_allclose(found, extractor.extract(cuts[0].load_audio(), 16000), atol=0.02)

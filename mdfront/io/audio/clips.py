@@ -6,18 +6,18 @@ import logging
 import os
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO
 
 import numpy as np
 
-from mdfront.arrays import Array, Signal
+from mdfront.arrays import Array, Signal, as_float32
 from mdfront.errors import InputError, blaming
 from mdfront.features.extract import MAX_AMPLITUDE
-from mdfront.io.audio.sound_file import MAX_SAMPLES, open_sound
+from mdfront.io.audio.formats import HEAD_BYTES, SUFFIXES, has_header
+from mdfront.io.audio.sound import Form, Sound, require_short
 from mdfront.io.inputs import Stream, open_file, open_input, read_exactly, split_offset
 from mdfront.io.kaldi.specifiers import parse_rspecifier
 from mdfront.io.kaldi.tables import Table
@@ -28,9 +28,9 @@ log = logging.getLogger(__name__)
 
 MAX_PIPED_BYTES = 1 << 32
 MAX_OVERSHOOT = 0.5  # seconds by which Kaldi lets a segment pass the end of its recording
-SUFFIXES = (".wav", ".flac", ".sph", ".ogg", ".opus", ".mp3")
-MAGIC = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"NIST_1A", b"OggS", b"FORM")
+RUNS = itertools.count()  # for `Clip.run`
 _BLOCK = 1 << 20
+_BYTES_A_SECOND = 32_000
 
 
 def read_wav_record(stream: Stream) -> bytes:
@@ -59,21 +59,20 @@ def _fetch_once(location: str, run: int) -> bytes:
     return fetch(location)
 
 
-def _blocks(sound: Any, channel: int, length: int) -> Iterator[Array]:
-    size = max(1, _BLOCK // sound.channels)
-    for start in range(0, length, size):
-        block = sound.read(wanted := min(size, length - start), "float32", always_2d=True)[:, channel]
-        if len(block) < wanted:
-            raise InputError("the audio is truncated. Write or copy it again")
-        if not max(block.max(), -block.min()) <= MAX_AMPLITUDE:
+def _channel_of(blocks: Iterator[Array], channel: int, rate: int) -> Iterator[Array]:
+    count = 0
+    for block in blocks:
+        count += len(block)
+        require_short(count, rate)
+        samples = as_float32(block[:, channel])
+        if len(samples) and not max(samples.max(), -samples.min()) <= MAX_AMPLITUDE:
             raise InputError("the audio holds NaN, infinite or huge samples. Write it again")
-        yield block
+        yield samples
 
 
-class Form(NamedTuple):
-    rate: int
-    channels: int
-    subtype: str  # libsndfile's name for the kind of sample
+# The last recordings that had to be decoded whole for a segment, with their notes.
+_decoded: dict[object, tuple[Signal, list[str]]] = {}
+_KEPT_RECORDINGS = 2
 
 
 @dataclass(frozen=True)
@@ -86,10 +85,12 @@ class Clip:
     channel: int | None = None
     shortest: float = 0.0  # seconds under which a segment gets no features
     data: bytes | None = field(default=None, repr=False)
-    run: int | None = None  # Clips that share this may share the output of their command.
+    run: int | None = None  # Clips that share this may share the output of their command, or of its decoder.
 
     @contextmanager
-    def _open(self) -> Iterator[Any]:
+    def _open(self) -> Iterator[Sound]:
+        from mdfront.io.audio.decoders import open_sound  # Runs on archives never need libsndfile.
+
         source: IO[bytes]
         if self.data is not None:
             source = io.BytesIO(self.data)
@@ -97,12 +98,20 @@ class Clip:
             source = open_file(self.location)
         else:
             source = io.BytesIO(fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
-        with source, blaming(self.location), open_sound(source) as sound:
-            yield sound
+        with source, blaming(self.location), ExitStack() as stack:
+            yield open_sound(source, stack)
 
     def form(self) -> Form:
         with self._open() as sound:
-            return Form(int(sound.samplerate), sound.channels, sound.subtype)
+            return sound.form
+
+    def size(self) -> int:
+        """About how many bytes it is."""
+        if self.data is not None:
+            return len(self.data)
+        if self.end is not None:
+            return round(_BYTES_A_SECOND * (self.end - self.start))
+        return os.path.getsize(self.location) if os.path.isfile(self.location) else 0
 
     def _span(self, rate: int, frames: int) -> tuple[int, int]:
         length = frames / rate
@@ -110,19 +119,43 @@ class Clip:
             raise InputError(f"the segment lies beyond the recording's {length:.2f} s. Mend the segments file")
         return int(self.start * rate + 0.5), frames if self.end is None else min(frames, int(self.end * rate + 0.5))
 
+    def _decoded_whole(self, sound: Sound, channel: int) -> Signal:
+        identity = self.location, self.run, channel, self.data
+        if self.run is None or identity not in _decoded:
+            while len(_decoded) >= _KEPT_RECORDINGS:
+                del _decoded[next(iter(_decoded))]
+            _decoded[identity] = gathered(_channel_of(sound.blocks(), channel, sound.form.rate)), sound.notes
+        samples, sound.notes = _decoded[identity]
+        return samples
+
+    def _samples(self, sound: Sound, channel: int) -> Signal:
+        rate, length = sound.form.rate, sound.exact_length()
+        if not self.start and self.end is None:
+            require_short(length or 0, rate)
+            return gathered(_channel_of(sound.blocks(), channel, rate))
+        if length is not None and (sound.is_verified or (self.end is not None and self.end * rate <= length)):
+            first, last = self._span(rate, length)
+            require_short(last - first, rate)
+            samples = gathered(_channel_of(sound.stretch(first, last), channel, rate))
+            if len(samples) < last - first:
+                raise InputError("the audio is truncated. Write or copy it again")
+            return samples
+        whole = self._decoded_whole(sound, channel)
+        first, last = self._span(rate, len(whole))
+        return gathered(whole[start : min(start + _BLOCK, last)].copy() for start in range(first, last, _BLOCK))
+
     def signal(self) -> tuple[Signal, int]:
         """The samples of one channel, and their rate."""
         with self._open() as sound:
-            if self.channel is None and sound.channels > 1:
-                log.warning("%s has %d channels; using the first. Choose with --channel", self.location, sound.channels)
-            if (channel := self.channel or 0) >= sound.channels:
-                raise InputError(f"there is no channel {channel}. Choose one of 0..{sound.channels - 1}")
-            first, last = self._span(sound.samplerate, sound.frames)
-            if last - first > MAX_SAMPLES:
-                raise InputError(f"the audio is damaged, or over {MAX_SAMPLES} samples long. Cut it into segments")
-            if first:
-                sound.seek(first)
-            return gathered(_blocks(sound, channel, last - first)), int(sound.samplerate)
+            rate, channels, _ = sound.form
+            if self.channel is None and channels > 1:
+                log.warning("%s has %d channels; using the first. Choose with --channel", self.location, channels)
+            if (channel := self.channel or 0) >= channels:
+                raise InputError(f"there is no channel {channel}. Choose one of 0..{channels - 1}")
+            samples = self._samples(sound, channel)
+        for note in sound.notes:
+            log.warning("%s: %s", self.location, note)
+        return samples, rate
 
     def read(self) -> tuple[Array, int]:
         """The same in memory, however long."""
@@ -133,11 +166,9 @@ class Clip:
 class AudioTable(Table[Clip]):
     """A wav.scp, or an archive of WAV files."""
 
-    _runs = itertools.count()
-
     def __init__(self, rspecifier: str) -> None:
         super().__init__(rspecifier)
-        self.run = next(self._runs)
+        self.run = next(RUNS)
 
     def _load(self, location: str) -> Clip:
         return Clip(location, run=self.run)
@@ -149,13 +180,6 @@ class AudioTable(Table[Clip]):
         return Clip(self.name, data=record.tobytes())
 
 
-def audio_files(folder: Path) -> list[Path]:
-    """Those below a folder, but for hidden ones such as macOS's `._` copies."""
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Give a folder of recordings")
-    return sorted(path for path in folder.rglob("[!.]*") if path.suffix.lower() in SUFFIXES and path.is_file())
-
-
 def holds_audio(rspecifier: str) -> bool:
     """Whether a table is of audio. A pipe can be read only once, so is taken for features."""
     spec = parse_rspecifier(rspecifier)
@@ -163,8 +187,11 @@ def holds_audio(rspecifier: str) -> bool:
         return False
     if spec.kind == "ark":
         with open_file(spec.target) as stream:
-            return stream.read(_BLOCK // 256).partition(b" ")[2].startswith(MAGIC)
+            return has_header(stream.read(HEAD_BYTES).partition(b" ")[2])
     for _, line in itertools.islice(read_lines(spec.target), 3):
-        with suppress(InputError), open_input(line.split(maxsplit=1)[-1]) as stream:
-            return stream.read(8).startswith(MAGIC)
+        location = line.split(maxsplit=1)[-1]
+        if location.lower().endswith(SUFFIXES):
+            return True
+        with suppress(InputError), open_input(location) as stream:
+            return has_header(stream.read(HEAD_BYTES))
     return "wav" in os.path.basename(spec.target)

@@ -12,7 +12,8 @@ import numpy as np
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FULL_SCALE
-from mdfront.io.audio.clips import MAGIC, Clip
+from mdfront.io.audio.clips import Clip
+from mdfront.io.audio.formats import MAGIC
 from mdfront.io.audio.writer import encode_audio
 from mdfront.io.inputs import open_file
 

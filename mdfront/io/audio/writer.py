@@ -1,12 +1,16 @@
 """Writing audio."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import IO
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError
+from mdfront.io.audio.sound import Form
 
 FORMATS = {".wav": "WAV", ".flac": "FLAC"}
+SOFTWARE = "mdfront"  # the tag by which it knows its own recordings
 _DEEP = ("PCM_24", "PCM_32", "FLOAT", "DOUBLE")
 
 
@@ -21,21 +25,43 @@ def subtype_for(kind: str, own: str, bits: int | None = None) -> str:
     return own if kind == "WAV" else "PCM_24"
 
 
-def encode_blocks(blocks: Iterable[Array], rate: int, channels: int, kind: str, subtype: str) -> bytes:
+def write_blocks(
+    target: IO[bytes] | Path, blocks: Iterable[Array], form: Form, kind: str, tags: Mapping[str, str] | None = None
+) -> None:
     """From floats in ±1, with a column for each channel if there are several."""
     import soundfile
 
     try:
-        with soundfile.SoundFile(data := io.BytesIO(), "w", rate, channels, subtype, format=kind) as sound:
+        with soundfile.SoundFile(target, "w", form.rate, form.channels, form.subtype, format=kind) as sound:
+            for name, text in (tags or {}).items():
+                setattr(sound, name, text)
             for block in blocks:
                 sound.write(block)
-    except soundfile.LibsndfileError:
-        raise InputError(f"{kind} cannot hold {channels} channels at {rate} Hz. Write a .wav file") from None
-    if kind == "WAV" and data.tell() >= 1 << 32:
+    except soundfile.LibsndfileError as error:
+        if "ystem error" in error.error_string:
+            raise OSError(f"cannot write {target}") from None
+        raise InputError(f"{kind} cannot hold {form.channels} channels at {form.rate} Hz. Write a .wav file") from None
+    if kind == "WAV" and isinstance(target, Path) and target.stat().st_size >= 1 << 32:
         raise InputError("the audio is over the 4 GiB that WAV can hold. Write a .flac file")
-    return data.getvalue()
 
 
 def encode_audio(samples: Array, rate: int) -> bytes:
     """A 16-bit WAV file."""
-    return encode_blocks([samples], rate, 1 if samples.ndim == 1 else samples.shape[1], "WAV", "PCM_16")
+    form = Form(rate, 1 if samples.ndim == 1 else samples.shape[1], "PCM_16")
+    write_blocks(data := io.BytesIO(), [samples], form, "WAV")
+    return data.getvalue()
+
+
+def own_comment(path: Path) -> str | None:
+    """The comment in a recording that mdfront wrote; None for any other file."""
+    import soundfile
+
+    try:
+        with path.open("rb") as stream:
+            if not stream.read(4).startswith((b"RIFF", b"fLaC")):
+                return None
+            stream.seek(0)
+            with soundfile.SoundFile(stream) as sound:
+                return str(sound.comment) if sound.software.startswith(SOFTWARE) else None
+    except (OSError, soundfile.LibsndfileError):
+        return None

@@ -1,5 +1,6 @@
 """Kaldi's fbank.conf, mfcc.conf and plp.conf."""
 
+import os
 import re
 import shlex
 from collections.abc import Iterable, Sequence
@@ -74,7 +75,7 @@ def read_config(path: Path | str, kind: str | None = None) -> KaldiConfig:
 
 def read_mel_config(path: Path | str) -> MelConfig:
     """The log-mel settings in a Kaldi fbank.conf, mfcc.conf or plp.conf."""
-    return read_config(path).features.mel
+    return read_config(os.fsdecode(path)).features.mel
 
 
 def read_assignments(path: Path | str) -> dict[str, tuple[str, str]]:

@@ -37,8 +37,8 @@ class TableWriter:
     def write(self, key: str, matrix: Array) -> None:
         check_key(key, self.spec.target)
         if self.spec.kind == "htk":
-            if os.sep in key:
-                raise InputError(f"utterance {key}: a key with '{os.sep}' cannot name an HTK file. Write an archive")
+            if os.path.basename(key) != key:
+                raise InputError(f"utterance {key}: a key with '/' cannot name an HTK file. Write an archive")
             self.outputs.write(self.folder / f"{key}.fbk", encode_htk(matrix, self.frame_shift))
             return
         pieces, flush = matrix_pieces(matrix, "t" in self.spec.flags, self.compress), "f" in self.spec.flags

@@ -1,0 +1,72 @@
+"""Arguments as people really give them: tensors, either order of axes, and values of the wrong type."""
+
+import numbers
+import warnings
+from typing import Any
+
+import numpy as np
+
+from mdfront.arrays import Array, as_array
+from mdfront.errors import InputError, require_type
+from mdfront.features.config import MAX_RATE
+from mdfront.features.extract import as_samples
+
+MAX_CHANNELS = 1024
+_FEW = 32  # A longer second axis is of samples, if it is also the longer of the two.
+_MOST_BANDS = 128
+_USUAL_BANDS = (23, 24, 26, 40, 64, 80, 128)
+_ROUND_BANDS = (*range(15, 43), 48, 50, 56, 60, 70, 72, 96, 100, 112, 120, *_USUAL_BANDS)
+
+
+def checked_rate(rate: Any) -> int:
+    if isinstance(rate, np.ndarray) or hasattr(rate, "detach"):
+        if rate.ndim:
+            raise InputError("the rate is an array. Give the audio first, and then its rate")
+        rate = rate.item()
+    require_type(rate, numbers.Real, "the rate")
+    if not 1000 <= rate <= MAX_RATE or rate != round(rate):
+        raise InputError(f"the rate is {rate}. Give a whole number of hertz, from 1000 to {MAX_RATE}")
+    return int(rate)
+
+
+def checked_seed(seed: Any) -> int:
+    require_type(seed, numbers.Integral, "the seed")
+    if seed < 0:
+        raise InputError(f"the seed is {seed}. Give a whole number from 0")
+    return int(seed)
+
+
+class Channels:
+    """Audio of the shape (samples,), (samples, channels) or (channels, samples)."""
+
+    def __init__(self, audio: Any) -> None:
+        array = as_array(audio, "the audio")
+        self.is_flat = array.ndim == 1
+        self.samples_last = array.ndim == 2 and array.shape[1] > max(array.shape[0], _FEW) and array.shape[0] > 0
+        rows = array[None] if self.is_flat else array if self.samples_last else array.T
+        if rows.ndim != 2 or not 0 < len(rows) <= MAX_CHANNELS:
+            raise InputError(f"the audio has the shape {array.shape}. Give samples, or (samples, channels)")
+        self.rows = [as_samples(row) for row in rows]
+
+    def shaped(self, rows: list[Array]) -> Array:
+        """As the input was."""
+        if self.is_flat:
+            return rows[0]
+        return np.stack(rows, axis=0 if self.samples_last else 1)
+
+
+def has_bands_first(shape: tuple[int, ...], bands: int | None) -> bool:
+    """Whether features are (bands, frames), as librosa and torch give them. `bands` is what a configuration says."""
+    if len(shape) != 2:
+        return False
+    rows, columns = shape
+    if bands is not None:
+        return rows == bands != columns and columns > 0
+    if columns > _MOST_BANDS >= rows:
+        return rows in _ROUND_BANDS
+    if rows in _USUAL_BANDS and columns not in _USUAL_BANDS:
+        doubt = f"the features are {rows} x {columns}, which may be (bands, frames). Give a MelConfig with their bands"
+        if columns not in _ROUND_BANDS:
+            raise InputError(doubt)
+        warnings.warn(f"{doubt}; taking {columns} bands", stacklevel=3)
+    return False

@@ -1,0 +1,112 @@
+"""Enhancing one recording into a file."""
+
+import logging
+import secrets
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mdfront.arrays import Array, Signal, without_offset
+from mdfront.errors import InputError, blaming
+from mdfront.features.description import Description
+from mdfront.features.resynthesis import audio_config, headroom
+from mdfront.io.audio.clips import Clip
+from mdfront.io.audio.sound import Form
+from mdfront.io.audio.writer import SOFTWARE, subtype_for, write_blocks
+from mdfront.io.spool import gathered
+from mdfront.methods.chain import Chain
+from mdfront.runs.front_end import process
+from mdfront.runs.utterances import Utterance
+
+log = logging.getLogger(__name__)
+
+MAX_OUTPUT_SAMPLES = 1 << 30  # over all channels: three hours of 48 kHz stereo
+_BLOCK = 1 << 18
+_NOTABLE_GAIN = 0.9
+
+
+class Order(NamedTuple):
+    utterance: Utterance
+    kind: str  # of file
+    comment: str = ""
+
+    def size(self) -> int:
+        return self.utterance.size()
+
+
+class Draft(NamedTuple):
+    key: str
+    path: Path  # in the worker's scratch folder
+    frames: int
+
+    def pieces(self) -> Iterator[bytes]:
+        """Its bytes, which can be had once."""
+        with self.path.open("rb") as stream:
+            yield from iter(lambda: stream.read(4 * _BLOCK), b"")
+        self.path.unlink()
+
+
+def _blocks(channels: list[Signal]) -> Iterator[Array]:
+    for first in range(0, len(channels[0]), _BLOCK):
+        yield np.column_stack([channel[first : first + _BLOCK] for channel in channels])
+
+
+def _of_channel(side: object, channel: int) -> object:
+    return replace(side, channel=channel) if isinstance(side, Clip) and side.form().channels > 1 else side
+
+
+@dataclass(frozen=True)
+class AudioWorker:
+    """If `any_rate`, each recording is analysed at the rate that suits it, whatever the others have."""
+
+    description: Description
+    chain: Chain
+    any_rate: bool
+    bits: int | None
+    scratch: Path
+    _chains: dict[float, Chain] = field(default_factory=dict)
+
+    def _for_rate(self, rate: int) -> tuple[Description, Chain]:
+        description, wanted = self.description, audio_config(rate).sample_frequency
+        if not self.any_rate or wanted == description.mel.sample_frequency:
+            return description, self.chain
+        mel = replace(description.mel, sample_frequency=wanted)
+        if wanted not in self._chains:
+            self._chains[wanted] = self.chain.with_config(mel)
+        return replace(description, layout=replace(description.layout, mel=mel)), self._chains[wanted]
+
+    def _channel(self, utterance: Utterance, clip: Clip, channels: int) -> tuple[Signal, int, int]:
+        """The new samples, their rate, and the count of frames."""
+        with blaming(utterance.origin, utterance.key):
+            samples, rate = clip.signal()
+            if len(samples) * channels > MAX_OUTPUT_SAMPLES:
+                raise InputError(f"the audio has over {MAX_OUTPUT_SAMPLES} samples. Cut it into segments")
+            sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
+            description, chain = self._for_rate(rate)
+        if chain.settings.options.strength != 0:
+            samples = without_offset(samples)
+        decoded = replace(utterance, clip=clip, decoded=(samples, rate), sides=sides)
+        noisy, _, result = process(decoded, description, chain, for_audio=True)
+        change = chain.change(noisy.log_mel, result)
+        return gathered(change.applied(samples, rate)), change.output_rate(rate), len(noisy.log_mel)
+
+    def __call__(self, order: Order) -> Draft:
+        utterance = order.utterance
+        assert utterance.clip
+        with blaming(utterance.origin, utterance.key):
+            form, chosen = utterance.clip.form(), utterance.clip.channel
+        numbers = range(form.channels) if chosen is None else [chosen]
+        results = [self._channel(utterance, replace(utterance.clip, channel=n), form.channels) for n in numbers]
+        channels, (_, rate, frames) = [samples for samples, _, _ in results], results[0]
+        if (gain := headroom(_blocks(channels))) < _NOTABLE_GAIN:
+            log.warning("utterance %s is %.1f dB quieter, so as not to clip", utterance.key, -20 * np.log10(gain))
+        blocks = (np.float32(gain) * block for block in _blocks(channels))
+        tags: Mapping[str, str] = {"software": SOFTWARE} | ({"comment": order.comment} if order.comment else {})
+        path = self.scratch / secrets.token_hex(8)
+        with blaming(utterance.origin, utterance.key):
+            form = Form(rate, len(channels), subtype_for(order.kind, form.subtype, self.bits))
+            write_blocks(path, blocks, form, order.kind, tags)
+        return Draft(utterance.key, path, frames)

@@ -1,0 +1,57 @@
+"""The record by which a run over cuts goes on where the last one stopped."""
+
+import hashlib
+import json
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lhotse.serialization import deserialize_item
+
+from mdfront.corpora.manifests import reading
+from mdfront.errors import InputError
+from mdfront.io.outputs import vacant_folder
+
+_MARK, _SUFFIX = "unfinished", ".done"
+
+
+@dataclass(frozen=True)
+class Journal:
+    """It lies in the storage folder until the run is complete. `settings` are all else that a result depends on."""
+
+    folder: Path
+    settings: str
+
+    def _digest(self, cut: Any) -> str:
+        return hashlib.sha256(repr((self.settings, cut.to_dict())).encode(errors="replace")).hexdigest()
+
+    def begin(self) -> None:
+        if not (self.folder / _MARK).is_file():
+            vacant_folder(self.folder)
+            self.folder.mkdir(parents=True, exist_ok=True)
+            (self.folder / _MARK).write_text("Repeat the mdfront command to finish these features.\n")
+
+    def record(self, cut: Any, result: Any, storage: Path) -> None:
+        with storage.with_name(storage.name + _SUFFIX).open("a", encoding="ascii") as lines:
+            lines.write(f"{self._digest(cut)} {json.dumps(result.to_dict())}\n")
+
+    def finished(self, cuts: list[Any]) -> dict[str, Any]:
+        """By id. A killed run's last records may be ahead of its storage, so each is tried."""
+        paths = sorted(self.folder.glob(f"*{_SUFFIX}"), key=os.path.getmtime)
+        lines = (line.partition(" ") for path in paths for line in path.read_text("ascii", "replace").splitlines())
+        records, found = {digest: text for digest, _, text in lines}, {}
+        for cut in cuts if records else ():
+            with suppress(InputError), reading():
+                result: Any = deserialize_item(json.loads(records[self._digest(cut)]))
+                if len(result.load_features()):
+                    found[cut.id] = result
+        return found
+
+    def has_records(self) -> bool:
+        return any(self.folder.glob(f"*{_SUFFIX}"))
+
+    def end(self) -> None:
+        for path in (*self.folder.glob(f"*{_SUFFIX}"), self.folder / _MARK):
+            path.unlink()

@@ -1,0 +1,189 @@
+"""Any recording goes in, and all of it comes out."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mdfront import InputError
+from mdfront.io.audio import ffmpeg as ffmpeg_decoders
+from mdfront.io.audio import sound
+from mdfront.io.audio.clips import Clip
+from mdfront.io.audio.formats import has_header
+from tests.conftest import lacking
+from tests.helpers import DEMO, read_audio, si_sdr
+from tests.io.audio.test_clips import SAMPLES, encoded
+
+AUDIO = read_audio(DEMO)
+VIDEO = "-f lavfi -i color=size=32x32:rate=5 -shortest -codec:v mpeg4"
+MADE_BY = {
+    "a.wav": "",
+    "adpcm.wav": "-codec:a adpcm_ima_wav",
+    "rf64.wav": "-rf64 always",
+    "a.aiff": "",
+    "a.au": "",
+    "a.caf": "",
+    "a.w64": "",
+    "a.flac": "",
+    "a.ogg": "",
+    "a.opus": "-ar 16000",
+    "a.mp3": "",
+    "untagged.mp3": "-q:a 2 -write_xing 0",
+    "a.m4a": "-movflags faststart",
+    "a.aac": "",
+    "a.webm": "",
+    "live.webm": "-live 1",
+    "a.mp4": f"{VIDEO} -movflags faststart",
+    "a.wma": "",
+}
+BY_FFMPEG = ("a.m4a", "a.aac", "a.webm", "live.webm", "a.mp4", "a.wma")
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    if not shutil.which("ffmpeg"):
+        lacking("needs ffmpeg on the PATH")
+    folder = tmp_path_factory.mktemp("containers")
+
+    def make(name, options=None):
+        if not (folder / name).exists():
+            words = (MADE_BY[name] if options is None else options).split()
+            subprocess.run(["ffmpeg", "-v", "error", "-i", DEMO, *words, folder / name], check=True)
+        return folder / name
+
+    return make
+
+
+@pytest.fixture
+def heard(tmp_path, monkeypatch):
+    """Gives the samples of these bytes, their rate, and the warnings."""
+    warnings = []
+    monkeypatch.setattr("mdfront.io.audio.clips.log.warning", lambda text, *args: warnings.append(text % args))
+
+    def hear(data, *span):
+        (tmp_path / "é recording").write_bytes(data)
+        warnings.clear()
+        return *Clip(str(tmp_path / "é recording"), *span).read(), " ".join(warnings)
+
+    return hear
+
+
+def without_pyav(monkeypatch):
+    monkeypatch.setattr(ffmpeg_decoders, "find_spec", lambda name: None)
+
+
+CASES = [*((name, True) for name in MADE_BY), *((name, False) for name in BY_FFMPEG)]
+
+
+@pytest.mark.parametrize(("name", "pyav"), CASES)
+def test_a_whole_file_is_read_in_silence_and_a_cut_one_is_not(made, heard, monkeypatch, name, pyav):
+    if not pyav:
+        without_pyav(monkeypatch)
+    data = made(name).read_bytes()
+    samples, rate, warnings = heard(data)
+    assert has_header(data[:4096])
+    assert (len(samples) / rate, warnings) == (pytest.approx(len(AUDIO) / 16000, abs=0.15), "")
+    assert samples.std() == pytest.approx(AUDIO.std(), rel=0.1)
+    assert np.array_equal(heard(data, 1.5, 2.5)[0], samples[round(1.5 * rate) : round(2.5 * rate)])
+    try:
+        complaint = heard(data[: len(data) * 3 // 5 | 1])[2]
+    except InputError as error:
+        complaint = str(error)
+    assert "truncated" in complaint or "whole" in complaint
+
+
+@pytest.mark.parametrize("name", ["a.mp3", "untagged.mp3", "a.ogg", "a.opus", "a.aac"])
+def test_files_that_were_joined_are_read_to_the_end(made, heard, name):
+    samples, rate, _ = heard(3 * made(name).read_bytes())
+    assert len(samples) / rate == pytest.approx(3 * len(AUDIO) / 16000, abs=0.5)
+
+
+def test_an_mp3_whose_first_frames_mislead_is_read_to_the_end(made, heard):
+    loud, quiet = (made(f"{rate}.mp3", f"-b:a {rate} -write_xing 0 -id3v2_version 0") for rate in ("160k", "8k"))
+    assert len(heard(loud.read_bytes() + quiet.read_bytes())[0]) == pytest.approx(2 * len(AUDIO), abs=4000)
+
+
+def test_an_mp3_has_no_seams_between_blocks(made, heard):
+    assert si_sdr(AUDIO, heard(made("best.mp3", "-b:a 160k").read_bytes())[0]) > 25
+
+
+def test_joined_waves_are_refused(heard):
+    with pytest.raises(InputError, match="several recordings"):
+        heard(2 * encoded())
+
+
+@pytest.mark.parametrize("kind", ["WAV", "AIFF", "AU", "RF64", "NIST", "FLAC"])
+def test_a_stale_header_loses_nothing(heard, kind):
+    whole, early = encoded(kind=kind), encoded(SAMPLES[:2000], kind)
+    header = 26 if kind == "FLAC" else len(early) - 4000
+    samples, _, warnings = heard(early[:header] + whole[header:])
+    assert np.array_equal(samples, SAMPLES)
+    assert "all of it is read" in warnings
+
+
+@pytest.mark.parametrize("trailer", [b"LIST\4\0\0\0INFO", b"cue \4\0\0\0\0\0\0\0", b"TAG" + bytes(125), bytes(300)])
+def test_what_follows_the_samples_is_not_taken_for_more(heard, trailer):
+    samples, _, warnings = heard(encoded() + trailer)
+    assert np.array_equal(samples, SAMPLES) and not warnings
+
+
+def test_a_size_that_counts_the_header_is_no_reason_to_refuse(heard):
+    whole = encoded()
+    samples, _, warnings = heard(whole[:40] + len(whole).to_bytes(4, "little") + whole[44:])
+    assert np.array_equal(samples, SAMPLES) and "header says" in warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "length", "warns"),
+    [
+        ("stale_header.wav", 64000, True),
+        ("no_length_tag.mp3", 289152, False),
+        ("unknown_length.flac", 96000, False),
+        ("speech.m4a", 97280, False),
+        ("speech.webm", 288000, False),
+        ("piped_48k.wav", 192000, False),
+    ],
+)
+def test_the_reported_files(shared, heard, name, length, warns):
+    samples, _, warnings = heard((shared / "cases/audio" / name).read_bytes())
+    assert (len(samples), bool(warnings)) == (pytest.approx(length, abs=1152 * name.startswith("speech")), warns)
+
+
+@pytest.mark.parametrize("pyav", [True, False])
+def test_a_playlist_opens_no_other_file(made, heard, tmp_path, monkeypatch, pyav):
+    if not pyav:
+        without_pyav(monkeypatch)
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(made("a.aac"), "a.aac")
+    hls = "#EXTM3U\n#EXT-X-TARGETDURATION:9\n#EXTINF:6,\na.aac\n#EXT-X-ENDLIST\n"
+    for text in ("ffconcat version 1.0\nfile a.aac\n", hls):
+        with pytest.raises(InputError, match="cannot decode"):
+            heard(text.encode())
+
+
+def test_without_ffmpeg_the_message_says_what_to_install(made, heard, monkeypatch):
+    data = made("a.m4a").read_bytes()
+    without_pyav(monkeypatch)
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(InputError, match=r"install FFmpeg.*\[media\]"):
+        heard(data)
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.opus", "untagged.mp3", "a.m4a", "live.webm"])
+def test_the_limit_holds_in_every_container(made, heard, monkeypatch, name):
+    monkeypatch.setattr(sound, "MAX_SAMPLES", 20000)
+    with pytest.raises(InputError, match="Cut it into shorter"):
+        heard(made(name).read_bytes())
+
+
+def test_a_table_of_mp3s_is_audio(made, cli):
+    shutil.copy(made("untagged.mp3"), "unnamed")
+    Path("list.scp").write_text("a unnamed\n")
+    assert "holds audio" in cli("enhance", "scp:list.scp", "ark:out").err
+
+
+def test_speech_is_never_taken_for_a_header():
+    raw = (32768 * AUDIO).astype("<i2").tobytes()
+    assert not any(has_header(raw[start : start + 4096]) for start in range(0, len(raw), 2))
