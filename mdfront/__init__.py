@@ -7,7 +7,9 @@ from mdfront.errors import InputError
 from mdfront.methods.options import Options
 
 if TYPE_CHECKING:
+    from mdfront.api.audio_stream import AudioStream
     from mdfront.api.enhancer import Enhancer, enhance, enhance_audio, log_mel
+    from mdfront.api.feature_extractors import wrap_feature_extractor
     from mdfront.api.plots import plot_utterance, plot_word_errors
     from mdfront.api.streaming import Stream
     from mdfront.features.config import MelConfig
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "AudioStream",
     "Enhanced",
     "Enhancer",
     "InputError",
@@ -32,10 +35,13 @@ __all__ = [
     "plot_utterance",
     "plot_word_errors",
     "read_mel_config",
+    "wrap_feature_extractor",
 ]
 
 # Imported on first use: NumPy and Numba take longer to load than --help may.
 _HOMES = {
+    "AudioStream": "api.audio_stream",
+    "wrap_feature_extractor": "api.feature_extractors",
     "MelConfig": "features.config",
     "Model": "models.model",
     "Stream": "api.streaming",

@@ -3,6 +3,7 @@
 import contextlib
 import numbers
 from collections.abc import Iterator
+from typing import Any
 
 # A step's job reads a copy of the user's tables. These variables of its environment name the two folders.
 COPY_VARIABLE, ORIGINAL_VARIABLE = "MDFRONT_COPY", "MDFRONT_ORIGINAL"
@@ -38,12 +39,12 @@ def require_type(value: object, kind: type | tuple[type, ...], what: str, option
         raise TypeError(f"{what} must be {wanted}, not {type(value).__name__}")
 
 
-def require_like(value: object, default: object, what: str) -> None:
+def require_like(value: Any, default: object, what: str) -> None:
     """A setting must be of its default's type. An integer serves as a float, and NumPy's numbers as Python's."""
     if isinstance(default, bool):
         if type(value).__name__ not in ("bool", "bool_", "int"):
             require_type(value, bool, what)
     else:
         require_type(value, {int: numbers.Integral, float: numbers.Real}.get(type(default), str), what)
-        if isinstance(value, numbers.Real) and not abs(value) < 1e30:
+        if not isinstance(value, str) and not abs(value) < 1e30:
             raise InputError(f"{what} must be finite")

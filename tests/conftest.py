@@ -45,6 +45,18 @@ def kaldi():
     return run
 
 
+@pytest.fixture(scope="session")
+def whisper_tiny():
+    """Its name, once it is in Hugging Face's cache."""
+    from huggingface_hub import hf_hub_download
+
+    try:
+        hf_hub_download(name := "openai/whisper-tiny", "model.safetensors")
+    except Exception as error:  # Each of its HTTP clients has errors of its own.
+        lacking(f"needs openai/whisper-tiny from Hugging Face: {error}")
+    return name
+
+
 @dataclass
 class Run:
     status: int

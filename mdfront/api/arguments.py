@@ -1,7 +1,6 @@
 """Arguments as people really give them: tensors, either order of axes, and values of the wrong type."""
 
 import numbers
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,6 @@ from mdfront.features.extract import as_samples
 
 MAX_CHANNELS = 1024
 _FEW = 32  # A longer second axis is of samples, if it is also the longer of the two.
-_MOST_BANDS = 128
-_USUAL_BANDS = (23, 24, 26, 40, 64, 80, 128)
-_ROUND_BANDS = (*range(15, 43), 48, 50, 56, 60, 70, 72, 96, 100, 112, 120, *_USUAL_BANDS)
 
 
 def checked_rate(rate: Any) -> int:
@@ -53,20 +49,3 @@ class Channels:
         if self.is_flat:
             return rows[0]
         return np.stack(rows, axis=0 if self.samples_last else 1)
-
-
-def has_bands_first(shape: tuple[int, ...], bands: int | None) -> bool:
-    """Whether features are (bands, frames), as librosa and torch give them. `bands` is what a configuration says."""
-    if len(shape) != 2:
-        return False
-    rows, columns = shape
-    if bands is not None:
-        return rows == bands != columns and columns > 0
-    if columns > _MOST_BANDS >= rows:
-        return rows in _ROUND_BANDS
-    if rows in _USUAL_BANDS and columns not in _USUAL_BANDS:
-        doubt = f"the features are {rows} x {columns}, which may be (bands, frames). Give a MelConfig with their bands"
-        if columns not in _ROUND_BANDS:
-            raise InputError(doubt)
-        warnings.warn(f"{doubt}; taking {columns} bands", stacklevel=3)
-    return False

@@ -3,30 +3,40 @@
 import numbers
 import os
 import warnings
+from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.api.arguments import Channels, checked_rate, checked_seed, has_bands_first
-from mdfront.arrays import Array, as_array, without_offset
+from mdfront.api.arguments import Channels, checked_rate, checked_seed
+from mdfront.arrays import Array, as_array, as_float32, without_offset
 from mdfront.errors import InputError, require_like, require_type
-from mdfront.features.config import MelConfig
+from mdfront.features.config import MelConfig, layout_in_units
 from mdfront.features.extract import analyse, as_samples
+from mdfront.features.kinds import kind_of
 from mdfront.features.plausibility import checked_matrix, require_log_mels
 from mdfront.features.resampling import resample
 from mdfront.features.resynthesis import audio_config, headroom
+from mdfront.features.units import has_bands_first, other_units, units_error
 from mdfront.methods.chain import Chain
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.options import Options
 from mdfront.methods.settings import choose_settings
 from mdfront.models.model import Model
 
-_SHORTEST_SECONDS = 0.4
+SHORTEST_SECONDS = 0.4
 _TOO_SHORT = (
-    f"enhance_audio was given under {_SHORTEST_SECONDS} s, too little to tell speech from noise. "
+    f"enhance_audio was given under {SHORTEST_SECONDS} s, too little to tell speech from noise. "
     "Give it whole utterances; for live audio in chunks, use mdfront.AudioStream"
 )
+
+
+def _refuse_units(noisy: Array, units: str) -> None:
+    if units == "decibels":
+        require_log_mels(as_float32(noisy) / 2)  # Cepstra are as large, but rougher.
+    raise units_error(units)
 
 
 class Enhancer:
@@ -57,8 +67,23 @@ class Enhancer:
         settings = choose_settings(
             config, model, mask, imputer, Options() if options is None else options, variance=bool(variance)
         )
-        self._chain = Chain(settings, check=check)
-        self.config, self.mask, self.imputer = settings.config, settings.mask, settings.imputer
+        self._chain, self._check = Chain(settings, check=check), check
+        self.config, self.mask, self.imputer = config or settings.config, settings.mask, settings.imputer
+
+    def _in_units(self, noisy: Array, samples: Array | None, seed: int, sides: dict[str, Any]) -> Enhanced:
+        config = self.config
+        if config.units == "log":
+            if self._check and noisy.ndim == 2 and (units := other_units(noisy, config.use_power)):
+                _refuse_units(noisy, units)
+            return self._chain(noisy, samples, seed, **sides)
+        kind, stored = kind_of(layout_in_units(config)), checked_matrix(noisy, "features", largest=1e30)
+        logs = {name: side if name == "mask" else kind.log_mels(side).log_mel for name, side in sides.items()}
+        if samples is not None and config.scale == "whisper":  # It pads to 30 s.
+            samples = np.pad(samples, (0, max(0, len(stored) * config.window_shift - len(samples))))
+        analysis = kind.log_mels(stored)
+        result = self._chain(analysis.log_mel, samples, seed, **logs)  # type: ignore[arg-type]
+        enhanced, observed = (kind.apply(stored, analysis, own) for own in (result.log_mel, result.observed))
+        return replace(result, log_mel=enhanced, observed=observed)
 
     def __call__(
         self,
@@ -86,9 +111,9 @@ class Enhancer:
         given = {"mask": mask, "speech": speech, "noise": noise, "denoised": denoised}
         sides = {name: as_array(side, f"the {name}") for name, side in given.items() if side is not None}
         if not turned:
-            return self._chain(noisy, samples, checked_seed(seed), **sides)  # type: ignore[arg-type]
+            return self._in_units(noisy, samples, checked_seed(seed), sides)
         sides = {name: side.T if side.shape == noisy.shape else side for name, side in sides.items()}
-        result = self._chain(noisy.T, samples, checked_seed(seed), **sides)  # type: ignore[arg-type]
+        result = self._in_units(noisy.T, samples, checked_seed(seed), sides)
         return Enhanced(**{name: matrix.T for name, matrix in vars(result).items() if matrix is not None})
 
 
@@ -96,28 +121,35 @@ _cached_enhancer = lru_cache(maxsize=4)(Enhancer)
 
 
 def _fitted_config(values: Array) -> MelConfig:
-    require_log_mels(checked_matrix(values, "features"))  # "These are cepstra" helps more than "13 bands are too few".
-    return MelConfig(num_mel_bins=values.shape[1])
+    """Saying what the features are helps more than "13 bands are too few"."""
+    matrix = checked_matrix(values, "features", largest=1e30)
+    if (units := other_units(matrix)) == "whisper":
+        return MelConfig.whisper(matrix.shape[1])
+    if units:
+        _refuse_units(matrix, units)
+    require_log_mels(checked_matrix(matrix, "features"))
+    return MelConfig(num_mel_bins=matrix.shape[1])
 
 
 def enhance(log_mel: ArrayLike, config: MelConfig | None = None, *, audio: ArrayLike | None = None) -> Array:
     """The (frames, bands) log-mels of one utterance, enhanced by the default method.
 
-    Without `config`, they are taken to have Kaldi's default settings at their own width. `audio`
+    Without `config`, they are taken to have Kaldi's default settings at their own width, unless they are Whisper's.
+    `audio`
     is the waveform behind them, if it is at hand. For any other method, build an `Enhancer`.
     """
     require_type(config, MelConfig, "config", optional=True)
     array = as_array(log_mel, "the features")
-    if has_bands_first(array.shape, config and config.num_mel_bins):
+    if has_bands_first(array.shape, config.num_mel_bins if config else None):
         return enhance(array.T, config or _fitted_config(array.T), audio=audio).T
-    noisy = checked_matrix(array, "features")
+    noisy = checked_matrix(array, "features", largest=1e30)
     if not len(noisy):
         return noisy.copy()
     return _cached_enhancer(config or _fitted_config(noisy))(noisy, audio=audio).log_mel
 
 
 def _enhanced_channel(samples: Array, rate: int, chain: Chain) -> tuple[Array, int]:
-    if chain.settings.options.strength != 0:
+    if chain.strength:
         samples = without_offset(samples)
     heard = resample(samples, rate, chain.config.sample_frequency, like_kaldi=True)
     noisy = analyse(heard, chain.config).log_mel
@@ -134,7 +166,7 @@ def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None)
     rate = checked_rate(rate)
     require_type(enhancer, Enhancer, "enhancer", optional=True)
     channels = Channels(audio)
-    if 0 < len(channels.rows[0]) < _SHORTEST_SECONDS * rate:
+    if 0 < len(channels.rows[0]) < SHORTEST_SECONDS * rate:
         warnings.warn(_TOO_SHORT, stacklevel=2)
     chain = (enhancer or _cached_enhancer(audio_config(rate)))._chain
     rows, rates = zip(*(_enhanced_channel(row, rate, chain) for row in channels.rows), strict=True)
@@ -143,8 +175,9 @@ def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None)
 
 
 def log_mel(audio: ArrayLike, config: MelConfig | None = None, *, seed: int = 0) -> Array:
-    """Kaldi's (frames, bands) log-mels of mono audio: floats in ±1, or int16. `seed` fixes any dither."""
+    """The (frames, bands) log-mels of mono audio: floats in ±1, or int16. `seed` fixes any dither."""
     if isinstance(config, numbers.Real):
         raise InputError(f"the second argument is a MelConfig, not a rate. Give MelConfig(sample_frequency={config})")
     require_type(config, MelConfig, "config", optional=True)
-    return analyse(as_samples(audio), config or MelConfig(), seed=checked_seed(seed)).log_mel
+    layout = layout_in_units(config or MelConfig())
+    return kind_of(layout).compute(analyse(as_samples(audio), layout.mel, seed=checked_seed(seed)))

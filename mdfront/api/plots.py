@@ -84,6 +84,8 @@ def plot_utterance(
     require_type(config, MelConfig, "config", optional=True)
     require_type(title, str, "title")
     columns = {"": results} if isinstance(results, Enhanced) else dict(results)
+    if config and config.units != "log":
+        raise InputError(f"pictures are of natural logs, not {config.units}. Use `mdfront plot`, or units='log'")
     noisy = checked_matrix(noisy, "features")
     if not noisy.size or not columns:
         raise InputError("there is nothing to draw. Give at least one frame and one result")

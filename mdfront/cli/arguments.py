@@ -8,8 +8,9 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from mdfront.errors import InputError
+from mdfront.features.config import FILTERBANKS, FULL_SCALE
 from mdfront.features.kinds import KINDS
-from mdfront.features.options import FLAGS
+from mdfront.features.options import FLAGS, KALDI_DITHER
 from mdfront.io.kaldi.config import BOOLEANS
 
 if TYPE_CHECKING:
@@ -19,6 +20,16 @@ Job = TypeVar("Job")
 
 USAGE_STATUS = 1  # Kaldi's
 _FLAG = "[BOOL]"
+_MEANINGS = {
+    "sample_frequency": "in Hz",
+    "frame_length": "in ms",
+    "frame_shift": "in ms",
+    "scale": f"whose samples, frames and defaults: {', '.join(FULL_SCALE)}",
+    "filterbank": f"one of {', '.join(FILTERBANKS)}",
+    "normalise_filters": "give each filter one area, as Slaney does",
+    "fft_length": "in samples; 0 follows --round-to-power-of-two",
+}
+_DEFAULTS = {"dither": KALDI_DITHER, "use_energy": "true for MFCCs and PLPs"}
 
 
 def _boolean(text: str) -> bool:
@@ -95,18 +106,21 @@ def add_number(group: Any, name: str, default: float, low: float, high: float, t
     group.add_argument(name, type=within(low, high, kind), default=default, metavar=metavar, help=text)
 
 
-def add_config_options(group: Any) -> None:
+def add_config_options(parser: Parser, group: Any) -> None:
     group.add_argument(
         "--config",
         action="append",
         default=[],
         metavar="FILE",
         help="Kaldi fbank.conf, mfcc.conf or plp.conf (default: a data directory's own, else Kaldi's defaults). "
-        "Its options, such as --num-mel-bins=40, also work here and overrule it",
+        "The feature options below overrule it",
     )
+    options = parser.add_argument_group("feature options, which a config file may also hold")
     for name, default in FLAGS.items():
         flag, kind = "--" + name.replace("_", "-"), _boolean if isinstance(default, bool) else str
-        group.add_argument(flag, type=kind, action=_Setting, dest="settings", default=[], help=argparse.SUPPRESS)
+        metavar = _FLAG if isinstance(default, bool) else "NAME" if isinstance(default, str) else "N"
+        text = f"{_MEANINGS.get(name, 'as in Kaldi')} (default: {_DEFAULTS.get(name, str(default).lower() or 'none')})"
+        options.add_argument(flag, type=kind, action=_Setting, dest="settings", default=[], metavar=metavar, help=text)
 
 
 def add_stored_options(group: Any) -> None:
@@ -120,7 +134,7 @@ def add_stored_options(group: Any) -> None:
 
 def add_source_options(parser: Parser, features: bool = True) -> None:
     """`features` says whether the command also reads stored features."""
-    add_config_options(group := parser.add_argument_group("input"))
+    add_config_options(parser, group := parser.add_argument_group("input"))
     if features:
         add_stored_options(group)
         group.add_argument(

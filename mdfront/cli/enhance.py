@@ -15,15 +15,16 @@ examples:
   mdfront enhance noisy.wav clean.wav
   mdfront enhance --jobs 4 recordings/ cleaned/
   mdfront enhance noisy.wav ark,t:enhanced.txt
+  mdfront enhance --input-type whisper noisy.npy enhanced.npy
   mdfront enhance data/test data/test_enhanced
   mdfront enhance --config conf/fbank.conf scp:feats.scp ark,scp:out.ark,out.scp"""
 
 
 def add_arguments(parser: Parser) -> None:
     parser.usage = "%(prog)s [options] IN [IN ...] OUT"
-    text = "recordings, a folder of them, a data directory, or an rspecifier of features or audio"
+    text = "recordings, a folder of them, a data directory, a .npy file, or an rspecifier of features or audio"
     parser.add_argument("input", metavar="IN", help=text)
-    text = "a .wav or .flac file, a folder, a wspecifier, or a new data directory if IN is one"
+    text = "a .wav, .flac or .npy file, a folder, a wspecifier, or a new data directory if IN is one"
     parser.add_argument("out", metavar="OUT", help=text)
     parser.set_defaults(more_words=[])
     add_source_options(parser)
@@ -51,7 +52,8 @@ def run(args: argparse.Namespace) -> None:
     from mdfront.commands.enhance_audio import enhance_recordings, wants_audio
     from mdfront.runs.source import SourceOptions
 
-    *args.more_inputs, args.out = args.out, *args.more_words
+    words = [args.out, *args.more_words]
+    args.more_inputs, args.out = words[:-1], words[-1]
     job = filled(
         EnhanceJob, args, source=filled(SourceOptions, args), method=method_flags(args), pitch=chosen_pitch(args)
     )

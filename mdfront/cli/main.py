@@ -30,6 +30,7 @@ from mdfront.cli import (
     train,
     train_hmm,
     train_step,
+    tune,
 )
 from mdfront.cli.arguments import Parser, add_flag
 from mdfront.cli.logs import log, start_logging
@@ -38,6 +39,7 @@ from mdfront.errors import InputError, NothingDoneError
 COMMANDS = {
     "enhance": enhance,
     "stream": stream,
+    "tune": tune,
     "features": features,
     "train": train,
     "evaluate": evaluate,
@@ -81,7 +83,8 @@ def _terminate(number: int, frame: Any) -> NoReturn:
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     args = build_parser().parse_args(words)
-    for name in _THREAD_LIMITS:  # Recipes start a job for each core. This must precede NumPy's import.
+    # Recipes start a job for each core, but a user's recogniser may have them all. This must precede NumPy's import.
+    for name in _THREAD_LIMITS if args.command != "tune" else ():
         os.environ.setdefault(name, "1")
     start_logging(f"mdfront-{args.command}")
     if args.print_args and not sys.stderr.isatty():

@@ -7,18 +7,19 @@ from mdfront.cli.logs import log
 from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS, streaming
 
-SUMMARY = "Enhance raw audio from standard input, and write each frame when it is ready."
+SUMMARY = "Enhance raw audio from standard input, and write frames or audio as they become ready."
 EXAMPLES = f"""{listing(masks=streaming(MASKS), imputers=streaming(IMPUTERS))}
 
 examples:
   arecord -t raw -f S16_LE -r 16000 | mdfront stream
+  arecord -t raw -f S16_LE -r 48000 | mdfront stream --output audio --sample-frequency 48000 | aplay -f S16_LE -r 48000
   sox noisy.wav -t raw -e signed -b 16 -c 1 -r 16000 - | mdfront stream --format float32 > frames.raw"""
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.usage = "%(prog)s [options] < SAMPLES > FRAMES"
+    parser.usage = "%(prog)s [options] < SAMPLES > FRAMES-OR-SAMPLES"
     group = parser.add_argument_group("input and output")
-    add_config_options(group)
+    add_config_options(parser, group)
     group.add_argument(
         "--encoding",
         choices=("int16", "float32"),
@@ -28,13 +29,14 @@ def add_arguments(parser: Parser) -> None:
     group.add_argument(
         "--format",
         choices=("text", "float32"),
-        default="text",
         help="of the frames: a line each, or little-endian values (default: text)",
     )
+    text = "frames of features, or raw audio like the input (default: features)"
+    group.add_argument("--output", choices=("features", "audio"), default="features", help=text)
     add_method_options(parser, sides=False, live=True)
 
 
 def run(args: argparse.Namespace) -> None:
     from mdfront.commands.stream import StreamJob, stream_all
 
-    log.info("enhanced %d frames", stream_all(filled(StreamJob, args, method=method_flags(args))))
+    log.info("enhanced %s", stream_all(filled(StreamJob, args, method=method_flags(args))))

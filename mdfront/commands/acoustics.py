@@ -13,7 +13,7 @@ from mdfront.decoder.scorers.scorer import ScorerOptions
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Description
-from mdfront.features.kinds import KINDS, kind_of
+from mdfront.features.kinds import KALDI_KINDS, kind_of
 from mdfront.features.stated import mean_the_same
 from mdfront.io.inputs import files_behind
 from mdfront.io.kaldi.config import read_config
@@ -47,7 +47,7 @@ class SystemOptions:
     @property
     def config_file(self) -> str | None:
         """What says how the model's features are made. `mdfront train-hmm` leaves one beside it."""
-        beside = (self.folder / f"{kind}.conf" for kind in sorted(KINDS, key="fbank".__eq__))
+        beside = (self.folder / f"{kind}.conf" for kind in sorted(KALDI_KINDS, key="fbank".__eq__))
         return self.mfcc_config or next((str(path) for path in beside if path.is_file()), None)
 
     @property

@@ -86,7 +86,7 @@ class AudioWorker:
                 raise InputError(f"the audio has over {MAX_OUTPUT_SAMPLES} samples. Cut it into segments")
             sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
             description, chain = self._for_rate(rate)
-        if chain.settings.options.strength != 0:
+        if chain.strength:
             samples = without_offset(samples)
         decoded = replace(utterance, clip=clip, decoded=(samples, rate), sides=sides)
         noisy, _, result = process(decoded, description, chain, for_audio=True)

@@ -13,6 +13,7 @@ from mdfront.errors import InputError, blaming
 from mdfront.features.cepstra import cmvn_stats
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Description
+from mdfront.features.kinds import KALDI_KINDS
 from mdfront.features.stored import renormalised
 from mdfront.io.kaldi.config import read_mel_config
 from mdfront.io.kaldi.mark import mark_for
@@ -89,8 +90,10 @@ class _Worker:
 def _output_layout(job: EnhanceJob, description: Description) -> FeatureConfig:
     if not job.mfcc_config and job.output in (None, description.layout.kind):
         return description.layout
-    if job.output == "fbank":
-        return FeatureConfig(mel=description.mel)
+    if job.output == "whisper":
+        raise InputError("Whisper's features come only from audio or from their like. Give one of those")
+    if job.output and job.output not in ("mfcc", "plp"):
+        return FeatureConfig(mel=description.mel, kind=job.output)
     return cepstral_layout(job.output, job.mfcc_config, description.stated)
 
 
@@ -123,7 +126,8 @@ def enhance_all(job: EnhanceJob) -> Tally:
         raise InputError("--bits goes with audio, not with features. Leave it out")
     with ExitStack() as stack:
         usual = read_mel_config(job.mfcc_config) if job.mfcc_config else method.usual
-        source = open_source(job.source, tally, stack, usual=usual, cepstral=job.mfcc_config)
+        wanted = job.output if job.output not in KALDI_KINDS else None
+        source = open_source(job.source, tally, stack, usual=usual, cepstral=job.mfcc_config, wanted=wanted)
         layout = _output_layout(job, source.description)
         render = renderer_for(source, layout, job.pitch)
         chain = chain_for(method, source, variance=bool(job.variance_out), lean=not job.mask_out)

@@ -21,6 +21,7 @@ from mdfront.io.inputs import digest_of
 from mdfront.io.kaldi.data_dir import DataDir
 from mdfront.io.kaldi.mark import AUDIO_FOLDER, mark_for
 from mdfront.io.kaldi.specifiers import is_specifier
+from mdfront.io.npy import is_npy
 from mdfront.io.outputs import Outputs, Sink
 from mdfront.io.text import format_keyed, to_bytes
 from mdfront.runs.front_end import chain_for
@@ -35,7 +36,9 @@ log = logging.getLogger(__name__)
 def wants_audio(job: EnhanceJob) -> bool:
     if job.output == "audio":
         return True
-    return not is_specifier(job.out) and (job.source.is_tree or _names_folder(job) or _suffix(job) in SUFFIXES)
+    return not (is_specifier(job.out) or is_npy(job.out)) and (
+        job.source.is_tree or _names_folder(job) or _suffix(job) in SUFFIXES
+    )
 
 
 def _suffix(job: EnhanceJob) -> str:
@@ -87,7 +90,9 @@ def _check(job: EnhanceJob) -> None:
         _check_mirror(job)
     if job.output not in (None, "audio") or job.source.input_type not in (None, "audio"):
         raise InputError(f"{job.out} would be audio, which needs audio as input. For features, write to ark:out.ark")
-    if is_specifier(job.out) or (suffix in SUFFIXES and suffix not in FORMATS):
+    if is_npy(job.source.input):
+        raise InputError(f"{job.source.input} holds features, which cannot become audio. Name a .npy file for them")
+    if is_specifier(job.out) or is_npy(job.out) or (suffix in SUFFIXES and suffix not in FORMATS):
         raise InputError(f"cannot write audio to {job.out}. Name a .wav or .flac file, a new folder, or -")
     if job.pitch:
         raise InputError("--pitch-config goes with features, not with audio. Leave it out")

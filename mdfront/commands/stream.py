@@ -1,11 +1,15 @@
-"""Raw audio on standard input, to frames on standard output."""
+"""Raw audio on standard input, to frames or raw audio on standard output."""
 
+import itertools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from mdfront.api.audio_stream import AudioStream
 from mdfront.api.streaming import Stream
 from mdfront.arrays import Array
 from mdfront.errors import InputError, NothingDoneError, blaming
@@ -31,7 +35,8 @@ class StreamJob:
     config: Sequence[str]
     settings: Sequence[str]
     encoding: str
-    format: str
+    format: str | None
+    output: str
 
 
 def _chunks(encoding: str) -> Iterator[Array]:
@@ -47,7 +52,7 @@ def _chunks(encoding: str) -> Iterator[Array]:
             raise InputError(
                 "it holds an audio file, not raw samples. Decode it, as with ffmpeg -i FILE -ac 1 -f s16le -"
             )
-        while more := source.read1(_READ_BYTES):
+        for more in itertools.chain([b""], iter(lambda: source.read1(_READ_BYTES), b"")):
             data += more
             yield np.frombuffer(data, kind, count := len(data) // kind.itemsize).astype(encoding)
             data = data[count * kind.itemsize :]
@@ -55,36 +60,63 @@ def _chunks(encoding: str) -> Iterator[Array]:
         log.warning("standard input ends inside a sample. Check --encoding")
 
 
-def _encoded(frames: Array, form: str) -> bytes:
+def _encoded_frames(frames: Array, form: str | None) -> bytes:
     if form == "float32":
         return frames.astype("<f4").tobytes()
     return "".join(" ".join(f"{value:.7g}" for value in row) + "\n" for row in frames.tolist()).encode()
 
 
-def stream_all(job: StreamJob) -> int:
-    """Gives the count of frames."""
-    method, total = job.method, 0
-    given = tuple(map(read_config_file, job.config))
-    description = describe(Clues(given=given, flags=parse_flags(job.settings), usual=method.usual))
-    log.info("standard input holds %s", description)
-    layout = description.layout
-    if layout.use_energy:
-        raise InputError("a stream has no energy column. Give --use-energy=false")
-    stream = Stream(layout.mel, model=method.loaded, mask=method.mask, imputer=method.imputer, options=method.options)
-    stream.push(np.zeros(round(layout.mel.sample_frequency), np.float32))  # Loads the kernels before it matters.
+def _encoded_samples(samples: Array, encoding: str) -> bytes:
+    if encoding == "float32":
+        return samples.astype("<f4").tobytes()
+    return np.rint(32768 * samples).clip(-32768, 32767).astype("<i2").tobytes()
+
+
+def _pump(stream: Stream | AudioStream, rate: float, encoding: str, encode: Callable[[Array], bytes]) -> int:
+    """Gives the count of frames or samples."""
+    stream.push(np.random.default_rng(0).normal(0, 0.1, round(rate)))  # Loads the kernels before it matters.
     stream.finish()
-    log.info("mask %s, imputer %s, look-ahead %.0f ms", stream.mask, stream.imputer, 1000 * stream.look_ahead)
 
     def results() -> Iterator[Array]:
         with blaming("standard input"):
-            yield from map(stream.push, _chunks(job.encoding))
+            yield from map(stream.push, _chunks(encoding))
         yield stream.finish()
 
+    total = 0
     with Outputs() as outputs:
         sink = outputs.open("-")
-        for frames in filter(len, results()):
-            sink.write(_encoded(description.kind.compute(Analysis(frames)), job.format), flush=True)
-            total += len(frames)
+        for rows in filter(len, results()):
+            sink.write(encode(rows), flush=True)
+            total += len(rows)
     if not total:
         raise NothingDoneError("standard input held less than a frame. Pipe raw audio into mdfront stream")
     return total
+
+
+def stream_all(job: StreamJob) -> str:
+    """Says how much it made."""
+    method, flags = job.method, parse_flags(job.settings)
+    given = tuple(map(read_config_file, job.config))
+    description = describe(Clues(given=given, flags=flags, usual=method.usual))
+    layout, rate = description.layout, description.mel.sample_frequency
+    choice: dict[str, Any] = {
+        "model": method.loaded,
+        "mask": method.mask,
+        "imputer": method.imputer,
+        "options": method.options,
+    }
+    if job.output == "audio":
+        if job.format or job.config or flags.keys() - {"sample_frequency"}:
+            raise InputError("--output audio takes --sample-frequency and --encoding, and no options of features")
+        live = AudioStream(round(rate), **choice)
+        log.info("audio at %d Hz, mask %s, imputer %s, delay %.0f ms", rate, live.mask, live.imputer, 1000 * live.delay)
+        return f"{_pump(live, rate, job.encoding, partial(_encoded_samples, encoding=job.encoding))} samples"
+    log.info("standard input holds %s", description)
+    if layout.use_energy:
+        raise InputError("a stream has no energy column. Give --use-energy=false")
+    if layout.vtln_warp != 1 or description.audio.vtln_map:
+        raise InputError("a stream has no VTLN. Leave out its options")
+    stream, kind = Stream(layout.mel, **choice), description.kind
+    log.info("mask %s, imputer %s, look-ahead %.0f ms", stream.mask, stream.imputer, 1000 * stream.look_ahead)
+    frames = _pump(stream, rate, job.encoding, lambda rows: _encoded_frames(kind.compute(Analysis(rows)), job.format))
+    return f"{frames} frames"

@@ -128,7 +128,7 @@ class EnhancedFbank(FeatureExtractor):
 
     def _enhance(self, noisy: Array, audio: Array | None, **parts: Array) -> Array:
         """Frames of padding stay as they are, and the others come out as they would without them."""
-        result, rows = np.array(noisy, np.float32), _between_padding((noisy > _PADDING).any(axis=1))
+        result, rows = np.array(noisy, np.float32), _between_padding(noisy.max(axis=1) > _PADDING)
         if not len(own := result[rows]):
             return result
         shift = self._mel.window_shift

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,28 @@ from mdfront.errors import InputError, require_like
 from mdfront.features.kinds import KINDS
 
 WINDOWS = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
-FILTERBANKS = ("mel", "gammatone")
-FULL_SCALE = {"kaldi": 32768.0, "lhotse": 1.0}
+FILTERBANKS = ("mel", "gammatone", "slaney", "htk")
+UNITS = ("log", "log10", "decibels", "power", "whisper")
+FULL_SCALE = {"kaldi": 32768.0, "lhotse": 1.0, "librosa": 1.0, "torchaudio": 1.0, "whisper": 1.0}
 POWER_FLOOR = 2.0**-23  # float32's epsilon: Kaldi and Lhotse floor band powers here
 LOG_FLOOR = math.log(POWER_FLOOR)
+CENTRED_FLOOR = 1e-10  # that of the tools below
+
+# The tools that centre frames on multiples of the hop, and their settings where they differ from Kaldi's.
+_CENTRED = {
+    "low_freq": 0.0,
+    "window_type": "hanning",
+    "preemphasis_coefficient": 0.0,
+    "remove_dc_offset": False,
+    "round_to_power_of_two": False,
+    "snip_edges": False,
+    "dither": 0.0,
+}
+TOOLS: dict[str, dict[str, Any]] = {
+    "librosa": _CENTRED | {"filterbank": "slaney", "normalise_filters": True},
+    "torchaudio": _CENTRED | {"filterbank": "htk", "normalise_filters": False},
+    "whisper": _CENTRED | {"filterbank": "slaney", "normalise_filters": True, "num_mel_bins": 80},
+}
 
 # Limits, far above anything in use.
 MAX_RATE = 384_000
@@ -34,12 +52,23 @@ def _samples_in(milliseconds: float, rate: float, scale: str) -> int:
     return int(rate * 0.001 * milliseconds)
 
 
+def _bands(count: int, low: float, high: float | None, scale: str, norm: str | None, power: float) -> dict[str, Any]:
+    """From the arguments of librosa or torchaudio."""
+    _require(norm in (None, "slaney"), "norm must be None or 'slaney'")
+    _require(power in (1, 2), "power must be 1 or 2")
+    _require(scale in ("htk", "slaney"), "mel_scale must be 'htk' or 'slaney'")
+    edges = {"num_mel_bins": count, "low_freq": low, "high_freq": high or 0.0}
+    return edges | {"filterbank": scale, "normalise_filters": bool(norm), "use_power": power == 2}
+
+
 @dataclass(frozen=True, kw_only=True)
 class MelConfig:
     """The settings behind a log-mel. Names, units and defaults are Kaldi's, but for `dither`.
 
-    `scale` is "kaldi" for samples in ±32768, or "lhotse" for samples in ±1. With `filterbank`
-    "gammatone" the bands are auditory channels, whose centres run from `low_freq` to `high_freq`.
+    `scale` names the tool whose samples and frames they are: "kaldi" has samples in ±32768, and "lhotse", "librosa",
+    "torchaudio" and "whisper" in ±1. With `filterbank` "gammatone" the bands are auditory channels, whose centres
+    run from `low_freq` to `high_freq`; "slaney" and "htk" are triangles in hertz on those mel scales.
+    `units` are "log" for natural logs, "log10", "decibels", "power", or "whisper" for its scaled logs.
     """
 
     sample_frequency: float = 16000.0
@@ -58,6 +87,9 @@ class MelConfig:
     use_power: bool = True
     scale: str = "kaldi"
     filterbank: str = "mel"
+    normalise_filters: bool = False  # to one area each, as Slaney does
+    fft_length: int = 0  # samples; 0 follows `round_to_power_of_two`
+    units: str = "log"
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -84,14 +116,85 @@ class MelConfig:
         _require(0 <= self.dither <= FULL_SCALE["kaldi"], "--dither must lie in 0..32768")
         _require(0 <= self.blackman_coeff <= 1, "--blackman-coeff must lie in 0..1")
         _require(self.window_type in WINDOWS, f"--window-type must be one of {', '.join(WINDOWS)}")
-        _require(self.scale in FULL_SCALE, "the scale must be kaldi or lhotse")
-        _require(self.filterbank in FILTERBANKS, "--filterbank must be mel or gammatone")
+        _require(self.scale in FULL_SCALE, f"--scale must be one of {', '.join(FULL_SCALE)}")
+        _require(self.filterbank in FILTERBANKS, f"--filterbank must be one of {', '.join(FILTERBANKS)}")
+        _require(self.units in UNITS, f"the units must be one of {', '.join(UNITS)}")
+        _require(
+            not self.fft_length or self.window_size <= self.fft_length <= MAX_FRAME_SAMPLES,
+            f"--fft-length must be 0, or from a frame's samples to {MAX_FRAME_SAMPLES}",
+        )
 
     @classmethod
     def lhotse(cls, **changes: Any) -> "MelConfig":
         """The settings of Lhotse's default `Fbank` extractor, with any `changes`."""
         settings: dict[str, Any] = {"num_mel_bins": 80, "high_freq": -400.0, "snip_edges": False, "scale": "lhotse"}
         return cls(**(settings | changes))
+
+    @classmethod
+    def whisper(cls, num_mel_bins: int = 80) -> "MelConfig":
+        """Whisper's scaled log-mels, of 80 bands or of 128."""
+        settings: dict[str, Any] = {"num_mel_bins": num_mel_bins, "scale": "whisper", "units": "whisper"}
+        return cls(**TOOLS["whisper"] | settings)
+
+    @classmethod
+    def _in_samples(cls, tool: str, rate: float, n_fft: int, window: int, hop: int, **more: Any) -> "MelConfig":
+        for name, value in (("the rate", rate), ("n_fft", n_fft), ("win_length", window), ("hop_length", hop)):
+            require_like(value, 0.0, name)
+            _require(value > 0, f"{name} must be positive")
+        frames: dict[str, Any] = {
+            "frame_length": 1000 * window / rate,
+            "frame_shift": 1000 * hop / rate,
+            "fft_length": n_fft,
+        }
+        settings: dict[str, Any] = {"sample_frequency": rate, "scale": tool}
+        return cls(**TOOLS[tool] | frames | settings | more)
+
+    @classmethod
+    def librosa(
+        cls,
+        *,
+        sr: float = 22050,
+        n_fft: int = 2048,
+        hop_length: int = 512,
+        win_length: int | None = None,
+        n_mels: int = 128,
+        fmin: float = 0.0,
+        fmax: float | None = None,
+        htk: bool = False,
+        norm: str | None = "slaney",
+        power: float = 2.0,
+        center: bool = True,
+        units: str = "decibels",
+    ) -> "MelConfig":
+        """`power_to_db` of `librosa.feature.melspectrogram` with these arguments, or that in other `units`."""
+        bands = _bands(n_mels, fmin, fmax, "htk" if htk else "slaney", norm, power)
+        return cls._in_samples(
+            "librosa", sr, n_fft, win_length or n_fft, hop_length, snip_edges=not center, units=units, **bands
+        )
+
+    @classmethod
+    def torchaudio(
+        cls,
+        *,
+        sample_rate: float = 16000,
+        n_fft: int = 400,
+        win_length: int | None = None,
+        hop_length: int | None = None,
+        n_mels: int = 128,
+        f_min: float = 0.0,
+        f_max: float | None = None,
+        mel_scale: str = "htk",
+        norm: str | None = None,
+        power: float = 2.0,
+        center: bool = True,
+        units: str = "decibels",
+    ) -> "MelConfig":
+        """`AmplitudeToDB` of torchaudio's `MelSpectrogram` with these arguments, or that in other `units`."""
+        window, bands = win_length or n_fft, _bands(n_mels, f_min, f_max, mel_scale, norm, power)
+        hop = hop_length or window // 2
+        return cls._in_samples(
+            "torchaudio", sample_rate, n_fft, window, hop, snip_edges=not center, units=units, **bands
+        )
 
     @cached_property
     def window_size(self) -> int:
@@ -103,6 +206,8 @@ class MelConfig:
 
     @property
     def fft_size(self) -> int:
+        if self.fft_length:
+            return self.fft_length
         return 1 << (self.window_size - 1).bit_length() if self.round_to_power_of_two else self.window_size
 
     @property
@@ -112,12 +217,15 @@ class MelConfig:
 
     def count_frames(self, samples: int) -> int:
         if self.snip_edges:
-            return max(0, 1 + (samples - self.window_size) // self.window_shift)
+            span = self.fft_size if self.scale in TOOLS else self.window_size
+            return max(0, 1 + (samples - span) // self.window_shift)
+        if self.scale in TOOLS:  # Whisper drops the last.
+            return samples and (samples - self.fft_size % 2) // self.window_shift + (self.scale != "whisper")
         return (samples + self.window_shift // 2) // self.window_shift
 
     def __str__(self) -> str:
         return (
-            f"{self.num_mel_bins} {'bands' if self.filterbank == 'mel' else 'gammatone channels'} "
+            f"{self.num_mel_bins} {'gammatone channels' if self.filterbank == 'gammatone' else 'bands'} "
             f"over {self.low_freq:g}-{self.top_freq:g} Hz at {self.sample_frequency:g} Hz, "
             f"{self.frame_length:g} ms frames every {self.frame_shift:g} ms, {self.scale} scale"
         )
@@ -158,3 +266,8 @@ class FeatureConfig:
             _require(self.num_ceps <= self.lpc_order + 1, "--num-ceps may exceed --lpc-order by one at most")
         if "num_ceps" in KINDS[self.kind].options:
             _require(1 <= self.num_ceps <= self.mel.num_mel_bins, "--num-ceps must lie in 1..--num-mel-bins")
+
+
+def layout_in_units(config: MelConfig) -> FeatureConfig:
+    """Methods work in natural logs, and a kind of features converts from any other units."""
+    return FeatureConfig(mel=replace(config, units="log"), kind="fbank" if config.units == "log" else config.units)

@@ -19,12 +19,15 @@ from mdfront.features.columns import (
 )
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Clues, Description
+from mdfront.features.kinds import KALDI_KINDS, KINDS
 from mdfront.features.kinds.cepstral import Cepstral
-from mdfront.features.options import config_of
-from mdfront.features.plausibility import BEYOND_UNDOING, NOT_BANDS, looks_like_log_mels
+from mdfront.features.options import build_config, config_of
+from mdfront.features.plausibility import BEYOND_UNDOING, NOT_BANDS, looks_like_cepstra, looks_like_log_mels
 from mdfront.features.stated import HIGHEST_ENERGY, are_not_bands, mean_the_same, own_columns, stated_config
+from mdfront.features.units import other_units, units_error
 
 _ROWS = 20_000  # that are looked at, but for their means
+_ROWS_FOR_UNITS = 100  # One utterance tells them best, since each has a level of its own.
 
 
 def _noting(description: Description, fact: str) -> Description:
@@ -61,6 +64,8 @@ def _are_its_log_mels(description: Description, rows: Array, clues: Clues) -> bo
     """A config for cepstra may describe them, or the log-mels behind them."""
     if clues.input_type == "fbank":
         return True
+    if not isinstance(description.kind, Cepstral):
+        return False
     own, kind = own_columns(rows, clues), description.kind
     if own.shape[1] != description.mel.num_mel_bins:
         return False
@@ -92,7 +97,8 @@ def _passed(description: Description, rows: Array, clues: Clues) -> int:
 
 
 def _with_normalisation(description: Description, matrices: list[Array], clues: Clues) -> Description:
-    looks = (clues.check or clues.has_stats) and description.layout.use_log_fbank
+    layout = description.layout
+    looks = (clues.check or clues.has_stats) and layout.use_log_fbank and layout.kind in KALDI_KINDS
     normalised = find_normalisation(matrices) if looks else None
     if clues.has_stats and not normalised:
         raise InputError("--cmvn-stats is for normalised features, and these have a mean. Leave it out")
@@ -104,7 +110,7 @@ def _check_values(description: Description, rows: Array, clues: Clues) -> None:
     """Refuse rows that cannot be of the kind that they are said to be."""
     kind, layout = description.kind, description.layout
     if not isinstance(kind, Cepstral):
-        if layout.use_log_fbank and are_not_bands(kind.log_mels(rows).log_mel):
+        if layout.kind == "fbank" and layout.use_log_fbank and are_not_bands(kind.log_mels(rows).log_mel):
             raise InputError(NOT_BANDS)
     elif not description.unit_variance:
         cepstra = kind.in_kaldi_order(rows)
@@ -136,11 +142,31 @@ def _with_origin(description: Description, clues: Clues) -> Description:
     return description
 
 
+def _with_units(clues: Clues, rows: Array) -> Clues:
+    """Whisper's features say all about themselves. Those of other units are refused until they are announced."""
+    files = clues.given or clues.own
+    announced = [config_of([file], clues.flags).features for file in files] or [build_config(clues.flags).features]
+    as_logs = all(layout.kind == "fbank" and layout.use_log_fbank for layout in announced)
+    if not (clues.check and as_logs and clues.input_type is None and not clues.enhanced):
+        return clues
+    units = other_units(rows, all(layout.mel.use_power for layout in announced))
+    if units == "whisper" and not (files or clues.usual):
+        return replace(clues, input_type=units)
+    if units and not (units == "decibels" and looks_like_cepstra(rows)) and not has_unit_variance(rows):
+        raise units_error(units)
+    return clues
+
+
 def _of_rows(matrices: list[Array], clues: Clues) -> Description:
     deltas = _deltas(matrices, clues)
     matrices = [matrix[:, : matrix.shape[1] // (1 + deltas.order)] for matrix in matrices]
     rows = np.concatenate([matrix[:_ROWS] for matrix in matrices])
+    clues = _with_units(clues, matrices[0] if len(matrices[0]) >= _ROWS_FOR_UNITS else rows)
     description = _as_stated(clues, rows)
+    is_open = clues.input_type in KINDS.keys() - {*KALDI_KINDS, "whisper"} and not (clues.given or clues.own)
+    if is_open and not {"sample_frequency", "frame_shift"} <= clues.flags.keys():
+        guess = "the rate and the frames are a guess. Give --sample-frequency, --frame-shift and --frame-length"
+        description = replace(description, warnings=(guess,))
     if contradiction := _contradiction(description, clues):
         if clues.input_type is None and clues.has_audio and clues.need != "stored" and not clues.enhanced:
             warning = f"{contradiction}; computing them again from the audio, without any pitch"

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from mdfront.arrays import Array, Signal, as_array, as_float32
 from mdfront.errors import InputError
-from mdfront.features.config import FULL_SCALE, POWER_FLOOR, MelConfig
+from mdfront.features.config import CENTRED_FLOOR, FULL_SCALE, POWER_FLOOR, TOOLS, MelConfig
 from mdfront.features.filterbank import Warp, mel_filters
-from mdfront.features.spectrum import cut_frames, frame_starts, in_blocks, power_of, taper, transform
+from mdfront.features.spectrum import cut_frames, frame_starts, in_blocks, pad_as_tool, power_of, taper, transform
 
 MAX_AMPLITUDE = 1e6  # lets floats on the 16-bit scale through, and keeps powers inside float32
 
@@ -52,6 +52,8 @@ def analyse(
     rng = np.random.default_rng(seed) if config.dither else None
     for rows, starts in in_blocks(frame_starts(wanted, config)):
         frames = cut_frames(samples, starts, config.window_size, FULL_SCALE[config.scale])
+        if config.scale in TOOLS:
+            pad_as_tool(frames, samples, starts, config)
         if rng:
             frames += np.float32(config.dither) * rng.standard_normal(frames.shape, np.float32)
         tapered, raw = taper(frames, config)
@@ -59,5 +61,5 @@ def analyse(
         power = power_of(transform(tapered))
         mel[rows] = (power if config.use_power else np.sqrt(power)) @ mel_filters(config, warp)
     for values in (mel, energy):
-        np.log(np.maximum(values, POWER_FLOOR, out=values), out=values)
+        np.log(np.maximum(values, CENTRED_FLOOR if config.scale in TOOLS else POWER_FLOOR, out=values), out=values)
     return Analysis(mel, energy, warp)

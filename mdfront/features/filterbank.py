@@ -13,6 +13,7 @@ from mdfront.features.config import MelConfig
 # Glasberg and Moore's equivalent rectangular bandwidth is _ERB_AT_ZERO (1 + f / _ERB_CORNER) Hz.
 _ERB_AT_ZERO, _ERB_CORNER = 24.7, 1000 / 4.37
 _GAMMATONE_ORDER, _GAMMATONE_WIDTH = 4, 1.019  # the width, in ERBs, that gives this order one ERB
+_SLANEY_CORNER, _SLANEY_SLOPE = 1000.0, 27 / 15 / np.log(6.4)  # linear up to it, in its own units, and then a log
 
 
 def hertz_to_mel(hertz: ArrayLike) -> Array:
@@ -23,12 +24,22 @@ def mel_to_hertz(mel: ArrayLike) -> Array:
     return 700 * np.expm1(np.asarray(mel) / 1127)
 
 
+def _slaney_edges(config: MelConfig) -> Array:
+    """In hertz."""
+    ends = np.array([config.low_freq, config.top_freq]) / _SLANEY_CORNER
+    low, top = np.minimum(ends, 1) + _SLANEY_SLOPE * np.log(np.maximum(ends, 1))
+    steps = np.linspace(low, top, config.num_mel_bins + 2)
+    return _SLANEY_CORNER * np.minimum(steps, 1) * np.exp(np.maximum(steps - 1, 0) / _SLANEY_SLOPE)
+
+
 def band_edges(config: MelConfig) -> Array:
     """In mels. Band i rises from edge i, peaks at edge i + 1 and ends at edge i + 2."""
     if config.filterbank == "gammatone":  # The centres are even in ERB rate, the log of the bandwidth.
         low, top = np.log(_ERB_CORNER + np.array([config.low_freq, config.top_freq]))
         steps = np.arange(-1, config.num_mel_bins + 1) / (config.num_mel_bins - 1)
         return hertz_to_mel(np.exp(low + (top - low) * steps) - _ERB_CORNER)
+    if config.filterbank == "slaney":
+        return hertz_to_mel(_slaney_edges(config))
     return np.linspace(hertz_to_mel(config.low_freq), hertz_to_mel(config.top_freq), config.num_mel_bins + 2)
 
 
@@ -90,8 +101,15 @@ def mel_filters(config: MelConfig, warp: Warp | None = None) -> Array:
     edges, mels = warped_edges(config, warp), hertz_to_mel(bin_frequencies(config))
     if config.filterbank == "gammatone":
         return _gammatones(config).astype(np.float32)
-    weights = _between(mels, edges) if warp else triangles(mels, edges[1:-1], edges[1] - edges[0])
-    weights[-1] = 0  # Kaldi leaves out the last bin.
+    hertz = mel_to_hertz(edges)
+    if config.filterbank == "mel":
+        weights = _between(mels, edges) if warp else triangles(mels, edges[1:-1], edges[1] - edges[0])
+        weights[-1] = 0  # Kaldi leaves out the last bin.
+    else:
+        weights = _between(bin_frequencies(config), hertz)
+        weights[weights < 1e-9] = 0
+    if config.normalise_filters:
+        weights *= 2 / (hertz[2:] - hertz[:-2])
     if not weights.any():
         raise InputError("no band holds an FFT bin. Widen the range of frequencies, or lengthen the frames")
     return weights.astype(np.float32)

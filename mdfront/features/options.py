@@ -6,8 +6,8 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from mdfront.errors import InputError, blaming
-from mdfront.features.config import FeatureConfig, MelConfig
-from mdfront.features.kinds import KINDS
+from mdfront.features.config import TOOLS, FeatureConfig, MelConfig
+from mdfront.features.kinds import KINDS, kind_named
 
 KALDI_DITHER = 1.0
 
@@ -40,7 +40,7 @@ def _defaults(group: type, *but: str) -> dict[str, Any]:
     return {option.name: option.default for option in fields(group) if option.name not in but}
 
 
-MEL_OPTIONS = _defaults(MelConfig)
+MEL_OPTIONS = _defaults(MelConfig, "units")
 LAYOUT_OPTIONS = _defaults(FeatureConfig, "mel", "kind")
 AUDIO_OPTIONS = _defaults(AudioRules)
 # Those that the command line takes too, with their defaults. It has a --channel of its own.
@@ -58,16 +58,24 @@ def _kind_by_options(values: Values) -> str:
 
 def _kind_by_name(files: Sequence[ConfigFile]) -> str | None:
     """A name with `fbank` says little: recipes keep the options of cepstra in such files too."""
-    names = " ".join(PurePath(file.name).name.lower() for file in files)
-    return next((kind for kind in KINDS if kind != "fbank" and kind in names), None)
+    named = (kind_named(PurePath(file.name).name) for file in files)
+    return next((kind for kind in named if kind not in (None, "fbank")), None)
 
 
 def build_config(values: Values, kind: str | None = None) -> KaldiConfig:
     """Kaldi's defaults with these values. Fbank ignores cepstral ones, so that an mfcc.conf gives its log-mels."""
     kind = kind or _kind_by_options(values)
-    values = {"dither": KALDI_DITHER, "use_energy": KINDS[kind].energy, **values}
-    if kind != "fbank" and not all(values.get(name, True) for name in KINDS["fbank"].options):
-        raise InputError(f"--use-power and --use-log-fbank are for fbank, not {kind.upper()}s. Remove them")
+    scale = values.get("scale", KINDS[kind].tool or "kaldi")
+    values = {
+        "dither": KALDI_DITHER,
+        "use_energy": KINDS[kind].energy,
+        "scale": scale,
+        **TOOLS.get(scale, {}),
+        **values,
+    }
+    for name in (*KINDS["fbank"].options, *(("use_energy",) if KINDS[kind].tool else ())):
+        if values.get(name, FLAGS[name]) != FLAGS[name] and name not in KINDS[kind].options:
+            raise InputError(f"--{name.replace('_', '-')} is for fbank, not {kind}. Remove it")
     mel = MelConfig(**_among(values, MEL_OPTIONS))
     layout = FeatureConfig(mel=mel, kind=kind, **_among(values, LAYOUT_OPTIONS))
     return KaldiConfig(layout, AudioRules(**_among(values, AUDIO_OPTIONS)))

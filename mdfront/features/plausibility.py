@@ -29,7 +29,9 @@ def require_finite(matrix: Array, what: str) -> None:
         raise InputError(f"the {what} hold {matrix[row, column]} at frame {row}, column {column}. Compute them again")
 
 
-def checked_matrix(values: ArrayLike, what: str, shape: tuple[int, ...] | None = None) -> Array:
+def checked_matrix(
+    values: ArrayLike, what: str, shape: tuple[int, ...] | None = None, largest: float = MAX_LOG_POWER
+) -> Array:
     with np.errstate(over="ignore"):
         matrix = as_float32(as_array(values, f"the {what}"))
     if matrix.ndim != 2:
@@ -39,7 +41,7 @@ def checked_matrix(values: ArrayLike, what: str, shape: tuple[int, ...] | None =
             f"the {what} are {matrix.shape[0]} x {matrix.shape[1]}, but the log-mels are {shape[0]} x {shape[1]}. "
             "Compute both from audio of the same length, with the same configuration"
         )
-    if matrix.size and not max(matrix.max(), -matrix.min()) <= MAX_LOG_POWER:
+    if matrix.size and not max(matrix.max(), -matrix.min()) <= largest:
         require_finite(matrix, what)
         raise InputError(
             f"the {what} reach {np.abs(matrix).max():.3g}, too much for log-mels. Check what they are, and --config"

@@ -16,7 +16,6 @@ from mdfront.features.spectrum import BLOCK_FRAMES, cut_frames, frame_starts, tr
 
 HOP_SECONDS, OVERLAP = 0.008, 4  # 32 ms windows
 _TOP_BANDS = 0.15  # the share of the bands whose mean gain serves above the last
-_COPIED = 1 << 18  # samples at a time
 _MOST_FILL = 5.0  # nats of gain on the excitation's magnitude
 
 
@@ -25,7 +24,7 @@ def audio_config(rate: float) -> MelConfig:
     return MelConfig(sample_frequency=float(min(max(rate, 8000), 16000)), num_mel_bins=40, snip_edges=False)
 
 
-class _Filter:
+class Filter:
     """Short-time spectra of a signal at one rate, and the log-mels' cells carried onto them."""
 
     def __init__(self, rate: int, config: MelConfig) -> None:
@@ -49,11 +48,11 @@ class _Filter:
     def spectra(self, samples: Signal, starts: Array) -> Array:
         return transform(cut_frames(samples, starts, self.size, 1.0) * self.window)
 
-    def places(self, starts: Array, frames: int) -> Array:
+    def places(self, starts: Array) -> Array:
         """Where each window's centre lies among the log-mels' frames."""
         config = self.config
         centres = (starts + self.size / 2) * config.sample_frequency / self.rate - config.window_size / 2
-        return ((centres - frame_starts(range(1), config)[0]) / config.window_shift).clip(0, frames - 1)
+        return (centres - frame_starts(range(1), config)[0]) / config.window_shift
 
     def on_bins(self, gains: Array, places: Array) -> Array:
         before, share = places.astype(int), as_float32(places % 1)[:, None]
@@ -70,7 +69,7 @@ class _Filter:
         return np.sum([pieces[OVERLAP - 1 - n :, n][:hops] for n in range(OVERLAP)], axis=0).ravel()
 
 
-_filter_for = lru_cache(maxsize=4)(_Filter)
+filter_for = lru_cache(maxsize=4)(Filter)
 
 
 @dataclass(frozen=True)
@@ -86,6 +85,7 @@ class Change:
     strength: float
     bounded: bool
     shares: Array | None = None
+    first_frame: int = 0  # the number of the first row, where a stream has forgotten the earlier ones
 
     def output_rate(self, rate: int) -> int:
         """Bands that were filled in need a rate that can hold them."""
@@ -103,28 +103,34 @@ class Change:
         added = np.sqrt(np.maximum(self._gains(rows).astype(float) ** 2 - 1, 0))
         return as_float32(np.minimum(added * np.exp(ratio), np.exp(_MOST_FILL)))
 
+    def stretch(self, samples: Signal, rate: int, first: int, length: int) -> Array:
+        """Some of the changed signal, from a multiple of the filter's hop."""
+        stft = filter_for(rate, self.config)
+        starts = first + stft.hop * np.arange(1 - OVERLAP, -(-length // stft.hop))
+        places = (stft.places(starts) - self.first_frame).clip(0, len(self.noisy) - 1)
+        rows = range(int(places[0]), min(int(places[-1]) + 2, len(self.noisy)))
+        places -= rows.start
+        shares = None if self.shares is None else self.shares[rows.start : rows.stop]
+        if not self.strength or (shares is not None and not shares.any()):
+            return samples[first : first + length]
+        spectra = stft.spectra(samples, starts)
+        changed = spectra * stft.comb(stft.on_bins(self._gains(rows).clip(0, 1), places), spectra)
+        if not self.bounded:
+            # Rectifying gives the missing bands harmonics of the voice's own pitch, and noise where it has none.
+            rectified = LazySignal(len(samples), lambda first, last: np.abs(samples[first:last]))
+            fill = self._fill(rows, resample(rectified, rate, self.config.sample_frequency))
+            changed += stft.spectra(rectified, starts) * stft.on_bins(fill, places) * stft.inside
+        share = np.float32(self.strength) if shares is None else stft.on_bins(shares, places)
+        return stft.waveform(spectra + share * (changed - spectra))[:length]
+
     def applied(self, samples: Signal, rate: int) -> Iterator[Array]:
         """Consecutive blocks of the changed signal, at `output_rate`. Nothing is delayed."""
         samples, rate = resample(samples, rate, self.output_rate(rate)), self.output_rate(rate)
-        if not len(self.noisy) or not self.strength or (self.shares is not None and not self.shares.any()):
-            yield from (samples[first : first + _COPIED] for first in range(0, max(len(samples), 1), _COPIED))
+        if not len(self.noisy):
+            yield samples[:]
             return
-        # Rectifying gives the missing bands harmonics of the voice's own pitch, and noise where it has none.
-        rectified = LazySignal(len(samples), lambda first, last: np.abs(samples[first:last]))
-        stft = _filter_for(rate, self.config)
-        for first in range(0, len(samples), block := BLOCK_FRAMES * stft.hop):
-            length = min(block, len(samples) - first)
-            starts = first + stft.hop * np.arange(1 - OVERLAP, -(-length // stft.hop))
-            spectra, places = stft.spectra(samples, starts), stft.places(starts, len(self.noisy))
-            rows = range(int(places[0]), min(int(places[-1]) + 2, len(self.noisy)))
-            changed = spectra * stft.comb(stft.on_bins(self._gains(rows).clip(0, 1), places - rows.start), spectra)
-            if not self.bounded:
-                fill = self._fill(rows, resample(rectified, rate, self.config.sample_frequency))
-                changed += stft.spectra(rectified, starts) * stft.on_bins(fill, places - rows.start) * stft.inside
-            share = np.float32(self.strength)
-            if self.shares is not None:
-                share = share * stft.on_bins(self.shares[rows.start : rows.stop], places - rows.start)
-            yield stft.waveform(spectra + share * (changed - spectra))[:length]
+        for first in range(0, len(samples), block := BLOCK_FRAMES * filter_for(rate, self.config).hop):
+            yield self.stretch(samples, rate, first, min(block, len(samples) - first))
 
 
 def headroom(blocks: Iterable[Array]) -> float:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mdfront.arrays import Array, Signal
-from mdfront.features.config import MelConfig
+from mdfront.features.config import TOOLS, MelConfig
 from mdfront.kernels.jit import kernel
 
 BLOCK_FRAMES = 512  # keeps a block's frames and spectra in the processor's cache
@@ -33,6 +33,8 @@ def frame_starts(frames: range, config: MelConfig) -> Array:
     first = 0 if config.snip_edges else config.window_shift // 2 - config.window_size // 2
     if config.scale == "lhotse" and not config.snip_edges:  # It rounds the other way.
         first = -((config.window_size - config.window_shift) // 2)
+    elif config.scale in TOOLS:  # The window lies in the middle of the FFT's samples.
+        first = (config.fft_size - config.window_size) // 2 - (0 if config.snip_edges else config.fft_size // 2)
     return first + config.window_shift * np.arange(frames.start, frames.stop)
 
 
@@ -68,6 +70,18 @@ def cut_frames(samples: Signal, starts: Array, size: int, gain: float) -> Array:
     return _cut(samples[first:last], starts - first, size, gain)
 
 
+def pad_as_tool(frames: Array, samples: Signal, starts: Array, config: MelConfig) -> None:
+    """Beyond the ends librosa has zeros, and torch a mirror that does not repeat the last sample."""
+    total, size = len(samples), config.window_size
+    for row in np.flatnonzero((starts < 0) | (starts + size > total)):
+        places = starts[row] + np.arange(size)
+        if config.scale == "librosa":
+            frames[row, (places < 0) | (places >= total)] = 0
+        else:
+            places = abs((places + total - 1) % max(2 * total - 2, 1) - (total - 1))
+            frames[row] = samples[places.min() : places.max() + 1][places - places.min()]
+
+
 @kernel
 def _taper(frames: Array, shape: Array, remove_dc: bool, preemphasis: float, padded: int) -> tuple[Array, Array]:
     count, size = frames.shape
@@ -92,7 +106,8 @@ def _taper(frames: Array, shape: Array, remove_dc: bool, preemphasis: float, pad
 
 def taper(frames: Array, config: MelConfig) -> tuple[Array, Array]:
     """Centre (in place), pre-emphasise, window and pad. Also gives each frame's raw energy."""
-    shape = window(config.window_type, config.window_size, config.blackman_coeff)
+    is_periodic = config.scale in TOOLS
+    shape = window(config.window_type, config.window_size + is_periodic, config.blackman_coeff)[: config.window_size]
     return _taper(frames, shape, config.remove_dc_offset, float(config.preemphasis_coefficient), config.fft_size)
 
 

@@ -10,7 +10,7 @@ from mdfront.errors import InputError
 from mdfront.features.columns import are_unrelated, count_held, count_pitch, find_normalisation
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.description import Clues
-from mdfront.features.kinds import KINDS
+from mdfront.features.kinds import KALDI_KINDS, KINDS
 from mdfront.features.options import ConfigFile, KaldiConfig, build_config, config_of
 from mdfront.features.plausibility import NOT_BANDS, looks_like_cepstra
 
@@ -25,7 +25,7 @@ def are_not_bands(rows: Array) -> bool:
 
 def own_columns(rows: Array, clues: Clues) -> Array:
     """Without any pitch or i-vectors after them."""
-    if clues.passed is not None or not clues.check:
+    if clues.passed is not None or not clues.check or clues.input_type in KINDS.keys() - KALDI_KINDS:
         return rows[:, : rows.shape[1] - (clues.passed or 0)].copy()
     rows = rows[:, : rows.shape[1] - count_held(rows)]
     return rows[:, : rows.shape[1] - count_pitch(rows)].copy()
@@ -42,11 +42,13 @@ def _starts_with_c0(cepstra: Array, kind: str) -> bool:
 def _fitted_defaults(clues: Clues, rows: Array | None, kind: str | None) -> dict[str, Any]:
     """Where Kaldi's defaults must give way to the input."""
     if rows is None:
+        if kind == "whisper":
+            return {"allow_downsample": True, "allow_upsample": True}
         if "sample_frequency" in clues.flags or not clues.rate:
             return {}
         return {"allow_downsample": True} if clues.rate > _HIGHEST_OWN_RATE else {"sample_frequency": float(clues.rate)}
     own = own_columns(rows, clues)
-    if kind in (None, "fbank"):
+    if kind in (None, "fbank") or KINDS[str(kind)].tool:
         return {"num_mel_bins": own.shape[1] - clues.flags.get("use_energy", False)}
     values = {"num_ceps": own.shape[1], "num_mel_bins": max(own.shape[1], MelConfig.num_mel_bins)}
     return values | ({"use_energy": False} if _starts_with_c0(own, str(kind)) else {})
@@ -79,6 +81,8 @@ def stated_config(clues: Clues, rows: Array | None) -> tuple[KaldiConfig, str]:
         values, origin = asdict(clues.usual) | {"allow_downsample": True}, "the model's or --mfcc-config's"
     else:
         values, origin = _fitted_defaults(clues, rows, kind), "Kaldi's defaults, fitted to the input"
+    if kind and KINDS[kind].tool and not clues.usual:
+        origin = f"{clues.flags.get('scale', KINDS[kind].tool)}'s filters, fitted to the input"
     return build_config(values | dict(clues.flags), kind), f"no --config: taking {origin}"
 
 

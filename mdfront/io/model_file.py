@@ -36,7 +36,7 @@ def encode_model(model: Model) -> bytes:
 
 def _config_of(settings: Any) -> MelConfig:
     try:
-        settings = {"filterbank": "mel"} | settings
+        settings = {"filterbank": "mel", "normalise_filters": False, "fft_length": 0, "units": "log"} | settings
         return MelConfig(**{name: type(default)(settings[name]) for name, default in asdict(MelConfig()).items()})
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError("its mel configuration is damaged. Copy or train it again") from None

@@ -1,13 +1,13 @@
 """A mask and an imputer, put together and run over one utterance."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.arrays import Array, Signal, without_offset
+from mdfront.arrays import Array, Signal
 from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import live_bands, to_log_power
@@ -17,11 +17,13 @@ from mdfront.features.scenes import find_scenes
 from mdfront.kernels.smoothing import smooth
 from mdfront.methods.masks.threshold import subtract_noise
 from mdfront.methods.observation import Enhanced, Evidence, Mask, Observation
+from mdfront.methods.restraint import shares_of
 from mdfront.methods.settings import Settings
 from mdfront.methods.table import IMPUTERS, MASKS
 
 # Frames. Both are multiples of the network's blocks, so that its result is the same as in one piece.
 PIECE, OVERLAP = 24_000, 800
+_OFFSET_SHARE, _SAMPLES_FOR_OFFSET = 0.01, 4000  # of the power
 _FRAME_SLACK = 2  # frames by which audio and features may differ, as rounded segment times make them
 
 
@@ -31,6 +33,14 @@ class _Utterance(NamedTuple):
     sides: dict[str, Array]
     seed: int
     for_audio: bool
+
+
+def _centred(samples: Array) -> Array:
+    """An offset would pass for a low hum. The small mean that any recording has is left, as in training."""
+    if len(samples) < _SAMPLES_FOR_OFFSET:
+        return samples
+    offset = samples.mean()
+    return samples - offset if offset**2 * len(samples) > _OFFSET_SHARE * (samples @ samples) else samples
 
 
 def _joined(results: list[Enhanced]) -> Enhanced:
@@ -49,6 +59,7 @@ class Chain:
     def __init__(self, settings: Settings, *, check: bool = True, lean: bool = False, use_audio: bool = True) -> None:
         self.settings, self.config = settings, settings.config
         self.check, self.lean, self.use_audio = check, lean, use_audio
+        self.strength = 1.0 if settings.options.strength is None else settings.options.strength
         self._estimate_mask = MASKS[settings.mask].load()(settings)
         self._impute = IMPUTERS[settings.imputer].load()(settings)
 
@@ -59,8 +70,22 @@ class Chain:
         self.settings.model.require_fit(config)
         return Chain(replace(self.settings, config=config), check=self.check, lean=self.lean, use_audio=self.use_audio)
 
+    @cached_property
+    def is_restrained(self) -> bool:
+        """Whether the strength of audio out follows the recording. Other methods take the whole change."""
+        settings = self.settings
+        is_default = settings.options.strength is None and settings.mask == settings.imputer == "learned"
+        return is_default and self.config.use_power and settings.network.MODERN
+
     def change(self, noisy: Array, result: Enhanced) -> Change:
-        return Change(noisy, result.log_mel, self.config, self.settings.options.strength, self.settings.options.bounded)
+        """`result` is one `for_audio`, and is used up."""
+        shares = None
+        if self.is_restrained and result.variance is not None and len(noisy):
+            shares = shares_of(noisy, result.log_mel, result.variance, self.config.frame_shift)
+        return Change(noisy, result.log_mel, self.config, self.strength, self.settings.options.bounded, shares)
+
+    def _gives_variance(self, for_audio: bool) -> bool:
+        return self.settings.variance or (for_audio and self.is_restrained)
 
     def checked(self, log_mel: ArrayLike) -> Array:
         noisy = checked_matrix(log_mel, "features")
@@ -99,12 +124,12 @@ class Chain:
         evidence = Evidence(values, found.reliability, observation, found.learned, found.particles)
         estimate = self._impute(evidence)
         mean = estimate.mean
-        variance = estimate.variance if self.settings.variance else None
+        variance = estimate.variance if self._gives_variance(observation.for_audio) else None
         passes = found.smoothing if options.smoothing is None else options.smoothing
         if passes and not estimate.smooth:
             mean = values + smooth(mean - values, passes) * (found.reliability < 1)
-        if options.strength < 1:  # Magnitudes are mixed, as if some of the noisy waveform were added back.
-            gain = 1 - options.strength + options.strength * np.exp((mean - observation.noisy) / 2)
+        if self.strength < 1:  # Magnitudes are mixed, as if some of the noisy waveform were added back.
+            gain = 1 - self.strength + self.strength * np.exp((mean - observation.noisy) / 2)
             mean = observation.noisy + 2 * np.log(gain)
         return self._in_own_units(noisy, mean, evidence, variance)
 
@@ -114,7 +139,7 @@ class Chain:
         mask = sides.pop("mask", None)
         parts: dict[str, Any] = {name: to_log_power(side, self.config) for name, side in sides.items()}
         end = None if rows.stop == len(utterance.noisy) else rows.stop * shift + self.config.window_size
-        samples = None if utterance.audio is None else without_offset(utterance.audio[rows.start * shift : end])
+        samples = None if utterance.audio is None else _centred(utterance.audio[rows.start * shift : end])
         noisy = utterance.noisy[span]
         powers = to_log_power(noisy, self.config)
         observation = Observation(powers, samples, seed=utterance.seed, for_audio=utterance.for_audio, **parts)
@@ -141,7 +166,7 @@ class Chain:
 
         `for_audio` says that the result is for `change`.
         """
-        noisy, variance = self.checked(log_mel), self.settings.variance
+        noisy, variance = self.checked(log_mel), self._gives_variance(for_audio)
         if not (frames := len(noisy)):
             return Enhanced(noisy.copy(), noisy.copy(), noisy.copy(), noisy.copy() if variance else None)
         if self.check:

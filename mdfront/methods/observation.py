@@ -73,4 +73,4 @@ class Enhanced:
     log_mel: Array
     mask: Array  # 1 where speech dominates, 0 where noise does
     observed: Array  # the input less the noise in its reliable cells: their clean value, and a bound on the others
-    variance: Array | None = None  # of each cell of `log_mel`, if the enhancer was asked for it
+    variance: Array | None = None  # of each cell of `log_mel`, in natural logs, if it was asked for

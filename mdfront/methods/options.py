@@ -19,7 +19,7 @@ def _option(
 class Options:
     """Parameters of masks and imputers; see docs/methods.md. None leaves the choice to the method."""
 
-    strength: float = _option(1.0, "how much of the change to make; the rest is the noisy input", 0, 1)
+    strength: float | None = _option(None, "how much of the change to make, from 0 to 1; the rest is the input", 0, 1)
     threshold: float | None = _option(None, "local SNR in dB above which a cell is reliable", -100, 100)
     soft: bool | None = _option(None, "give a mask between 0 and 1, not of 0 or 1")
     softness: float = _option(12.0, "dB over which a soft mask rises", 0.01, 100)

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from mdfront.errors import InputError, require_type
-from mdfront.features.config import MelConfig
+from mdfront.features.config import MelConfig, layout_in_units
 from mdfront.io.model_file import load_model
 from mdfront.methods.options import Options
 from mdfront.methods.table import IMPUTERS, MASKS, look_up
@@ -84,7 +84,7 @@ def choose_settings(
         require_type(value, str, name, optional=True)
     if not isinstance(model, Model):
         model = load_model(model)
-    config = config or _default_config(model)
+    config = layout_in_units(config).mel if config else _default_config(model)
     model.require_fit(config)
     mask, imputer, options = _choose_methods(mask, imputer, model, config, options)
     return Settings(config, model, options, mask, imputer, variance)

@@ -24,7 +24,7 @@ TRAIN_ADVICE = "Train a model on clean speech with `mdfront train --config CONF 
 
 # What a general model serves.
 _BANDS, _LOW_FREQ, _TOP_FREQ = (15, 128), (0, 400), (3000, MAX_RATE // 2)
-_FRAME_LENGTH, _FRAME_SHIFT = (15, 64), (5, 20)
+_FRAME_LENGTH, _FRAME_SHIFT = (15, 128), (5, 32)
 _FEWEST_HEARD = 10  # bands under 8 kHz; those above get the gain of the last of them
 GENERAL_RANGE = "{} to {} bands that reach {} Hz or more, at any gain".format(*_BANDS, _TOP_FREQ[0])
 _HARMLESS = {"scale", "dither", "snip_edges", "high_freq"}  # high_freq is compared as top_freq

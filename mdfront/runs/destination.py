@@ -1,15 +1,30 @@
-"""The output of a run: a table, or a new data directory."""
+"""The output of a run: a table, a .npy file, or a new data directory."""
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
+from mdfront.features.kinds import KALDI_KINDS
 from mdfront.io.kaldi.data_dir import DataDir, feature_files
 from mdfront.io.kaldi.specifiers import Specifier, is_specifier, parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.kaldi.text_tables import LineWriter
-from mdfront.io.outputs import Outputs
+from mdfront.io.npy import ArrayForm, encode_npy, is_npy
+from mdfront.io.outputs import Outputs, Sink
 from mdfront.io.text import format_keyed
 from mdfront.runs.source import Source
+
+
+class _ArrayWriter:
+    def __init__(self, sink: Sink, form: ArrayForm) -> None:
+        self.sink, self.form, self.matrices = sink, form, list[Array]()
+
+    def write(self, key: str, matrix: Array) -> None:
+        if self.matrices and not self.form.is_batch:
+            raise InputError(f"{self.sink.name} holds one utterance, and {key} is a second. Write to ark:out.ark")
+        self.matrices.append(matrix)
+
+    def finish(self) -> None:
+        self.sink.write(encode_npy(self.matrices, self.form))
 
 
 class Destination:
@@ -30,7 +45,12 @@ class Destination:
         self.frames: dict[str, int] = {}
         self.durations: dict[str, str] = {}
         self.utt2dur = LineWriter(utt2dur, outputs) if utt2dur else None
-        self.copy = None
+        self.copy, self.outputs = None, outputs
+        self.writer: TableWriter | _ArrayWriter
+        if is_npy(name) and not is_specifier(name):
+            form = source.array_form or ArrayForm(bands_first=layout.kind not in KALDI_KINDS)
+            self.writer = _ArrayWriter(outputs.open(name), form)
+            return
         if is_specifier(name):
             spec = parse_wspecifier(name)
         elif source.folder and not name.endswith((".ark", ".scp")) and name != "-":
@@ -60,9 +80,11 @@ class Destination:
 
     def finish(self) -> None:
         self.tally.close(self.source.name)
+        if isinstance(self.writer, _ArrayWriter) and self.tally.skipped:
+            raise InputError(f"an array cannot leave out a row of {self.source.name}. Write to ark:out.ark")
         self.writer.finish()
         if self.copy:
             files = {"utt2dur": format_keyed(self.durations)} | self.copy.files(self.frames) | self.files
             files |= feature_files(self.frames, self.layout, self.source.description.audio)
             for name, data in files.items():
-                self.writer.outputs.write(self.folder / name, data)
+                self.outputs.write(self.folder / name, data)

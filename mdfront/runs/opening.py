@@ -1,16 +1,23 @@
 """Opening a run's input: gathering the clues, and reading what its description calls for."""
 
 import logging
+import warnings
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
+from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.describe import describe
 from mdfront.features.description import Clues, Need
+from mdfront.features.kinds import KALDI_KINDS, KINDS
 from mdfront.features.options import merged
+from mdfront.features.units import WHISPER_BANDS, has_bands_first
 from mdfront.io.kaldi.config import parse_flags, read_config_file
 from mdfront.io.kaldi.data_dir import find_configs
 from mdfront.io.kaldi.mark import lists_enhanced
+from mdfront.io.kaldi.specifiers import is_specifier
+from mdfront.io.npy import is_npy
 from mdfront.runs.by_speaker import read_matrices, read_warps
 from mdfront.runs.progress import Tally
 from mdfront.runs.source import Source, SourceOptions, feature_table
@@ -42,6 +49,24 @@ def _channel(options: SourceOptions, clues: Clues) -> int | None:
 def _passes_over_enhanced_features(options: SourceOptions) -> bool:
     listed = options.in_folder("feats.scp")
     return listed is not None and lists_enhanced(listed)
+
+
+def _has_bands_first(clues: Clues, shape: tuple[int, ...]) -> bool:
+    """Of an array. Where both orders fit, librosa's and Whisper's kinds have their own."""
+    said, is_foreign = merged(clues.given, clues.flags), clues.input_type in KINDS.keys() - KALDI_KINDS
+    widths = [said[name] for name in ("num_ceps", "num_mel_bins") if name in said]
+    if not widths and clues.input_type == "whisper":
+        widths = list(WHISPER_BANDS)
+    if widths:
+        return shape[0] in widths and (is_foreign or shape[1] not in widths)
+    if is_foreign and shape[0] in WHISPER_BANDS and shape[1] in WHISPER_BANDS:
+        return True
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        try:
+            return has_bands_first(shape, None)
+        except (InputError, UserWarning):
+            raise InputError(f"either axis of {shape} may be the bands. Say with --num-mel-bins") from None
 
 
 def _follow(source: Source, warps: bool) -> None:
@@ -77,9 +102,15 @@ def open_source(
     clues = replace(_what_was_said(options), wanted=wanted, need=need, usual=usual)
     source = Source(options, tally, stack, _channel(options, clues))
     source.config_files = [file.name for file in clues.given]
-    if table := feature_table(options):
-        source.read_features(table)
-        clues = replace(clues, sample=source.sample(), cepstral=read_config_file(cepstral) if cepstral else None)
+    table = feature_table(options)
+    if table or (is_npy(options.input) and not is_specifier(options.input) and not options.more_inputs):
+        if table:
+            source.read_features(table)
+        else:
+            source.read_arrays(partial(_has_bands_first, clues))
+        clues = replace(
+            clues, wanted=None, sample=source.sample(), cepstral=read_config_file(cepstral) if cepstral else None
+        )
     else:
         source.read_audio()
         clues = replace(clues, rate=None if clues.given or usual else source.first_rate())

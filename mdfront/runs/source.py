@@ -18,6 +18,7 @@ from mdfront.io.kaldi.mark import is_enhanced, lists_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier, parse_rspecifier
 from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.io.kaldi.text_tables import read_speakers
+from mdfront.io.npy import ArrayForm, read_matrices
 from mdfront.runs.by_speaker import Lookup
 from mdfront.runs.parallel import Result, ordered_map
 from mdfront.runs.progress import Tally, progress_bar
@@ -100,6 +101,8 @@ class Source:
         self.options, self.tally, self.stack, self.channel = options, tally, stack, channel
         self.folder, self.name = options.folder, options.input
         self.table: MatrixTable | None = None
+        self.arrays: dict[str, Array] | None = None  # of a .npy file
+        self.array_form: ArrayForm | None = None
         self.recordings: Recordings | None = None
         self.config_files: list[str] = []
         self.stats: Lookup[Array] | None = None
@@ -151,6 +154,10 @@ class Source:
         self.tally.skip_bad |= "p" in table.spec.flags
         self._stream = (Utterance(key, self.name, features=matrix) for key, matrix in table.records(self.tally.bad))
 
+    def read_arrays(self, has_bands_first: Callable[[tuple[int, ...]], bool]) -> None:
+        self.arrays, self.array_form = read_matrices(self.name, has_bands_first)
+        self._stream = (Utterance(key, self.name, features=matrix) for key, matrix in self.arrays.items())
+
     def read_audio(self) -> None:
         options = self.options
         if options.audio and not (self.folder or self.table):
@@ -184,6 +191,8 @@ class Source:
         return None
 
     def keys(self) -> list[str] | None:
+        if self.arrays:
+            return list(self.arrays)
         if self.table:
             return None if self.table.locations is None else list(self.table.locations)
         return self.recordings.keys() if self.recordings else None
@@ -204,6 +213,7 @@ class Source:
     def files(self) -> Iterator[Path | str]:
         yield from (part for reader in (self.table, self.recordings) if reader for part in reader.files())
         yield from self.folder.iterdir() if self.folder else ()
+        yield from [self.name] if self.arrays else ()
         yield from self.config_files
         yield from filter(None, (self.options.utt2spk, self.options.cmvn_stats, self.description.audio.vtln_map))
 
@@ -216,7 +226,7 @@ class Source:
         """Can be gone through once."""
         for utterance in self._utterances():
             try:
-                if self.table and self.recordings:
+                if (self.table or self.arrays) and self.recordings:
                     utterance.clip = self.recordings[utterance.key]
                 if self.stats:
                     utterance.stats = self.stats[utterance.key]

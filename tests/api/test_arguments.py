@@ -71,6 +71,13 @@ CALLS = {
     "Enhancer()": (lambda **given: mdfront.Enhancer()(**given), {"log_mel": NOISY, "seed": 0} | SIDES),
     "Stream": (mdfront.Stream, METHOD),
     "Stream.push": (lambda chunk: mdfront.Stream().push(chunk), {"chunk": AUDIO}),
+    "AudioStream": (mdfront.AudioStream, {"rate": 16000, "model": None, "mask": None, "options": None}),
+    "AudioStream.push": (lambda chunk: mdfront.AudioStream().push(chunk), {"chunk": AUDIO}),
+    "wrap_feature_extractor": (mdfront.wrap_feature_extractor, {"extractor": None, "enhancer": None}),
+    "MelConfig.librosa": (
+        mdfront.MelConfig.librosa,
+        dict.fromkeys(("win_length", "fmax", "norm")) | {"sr": 16000, "power": 2},
+    ),
     "load_model": (mdfront.load_model, {"path": None}),
     "read_mel_config": (mdfront.read_mel_config, {"path": None}),
     "plot_word_errors": (mdfront.plot_word_errors, {"curves": None}),

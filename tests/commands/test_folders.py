@@ -19,7 +19,7 @@ def tree(cli, audio):
     soundfile.write("in/día 1/b c.flac", audio[8000:40000], 16000)
     soundfile.write("in/día 1/d.ogg", audio[:16000], 16000)
     Path("in/._a.wav").write_bytes(b"macOS")
-    Path("in/notes.txt").write_text("words")
+    Path("in/notes.xyz").write_text("words")
     Path("in/día 1/loop").symlink_to("..")
 
 
@@ -28,7 +28,7 @@ def stamps(folder):
 
 
 def test_a_tree_is_mirrored_and_each_file_is_as_if_alone(cli, tree):
-    assert "notes.txt" in cli("enhance", "--jobs=2", "in/", "out/").err
+    assert "notes.xyz" in cli("enhance", "--jobs=2", "in/", "out/").err
     assert sorted(files_below(Path("out"))) == ["a.mp3.wav", "a.wav", "día 1/b c.flac", "día 1/d.wav"]
     for name in ("a.wav", "día 1/b c.flac"):
         cli("enhance", f"in/{name}", alone := f"alone{Path(name).suffix}")

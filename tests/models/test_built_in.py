@@ -41,7 +41,7 @@ def test_it_at_least_halves_the_error(mixtures, config, mask, imputer):
 
 
 @pytest.mark.parametrize(
-    "config", [MelConfig(num_mel_bins=10), MelConfig(sample_frequency=48000), MelConfig(low_freq=2000)]
+    "config", [MelConfig(num_mel_bins=10), MelConfig(sample_frequency=96000, num_mel_bins=15), MelConfig(low_freq=2000)]
 )
 def test_what_it_cannot_serve_is_told_how_to_train(config):
     with pytest.raises(mdfront.InputError, match="mdfront train"):

@@ -22,8 +22,8 @@ class Leaf(NamedTuple):
 def _recordings_in(folder: Path, without: Path | None) -> list[Path]:
     found = [path for path in files_below(folder) if not (without and path.resolve().is_relative_to(without))]
     others = [path for path in found if path.suffix.lower() not in SUFFIXES]
-    if others and len(others) < len(found):
-        log.warning("passing over %d files that are not named as audio, such as %s", len(others), others[0])
+    if (strays := [path for path in others if path.suffix != ".txt"]) and len(others) < len(found):
+        log.warning("passing over %d files that are not named as audio, such as %s", len(strays), strays[0])
     if len(others) == len(found):
         raise InputError(
             f"{folder} has no wav.scp and no recordings. Give a Kaldi data directory, or a folder of audio"

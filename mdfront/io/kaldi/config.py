@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from mdfront.errors import InputError, blaming
-from mdfront.features.config import FeatureConfig, MelConfig
+from mdfront.features.config import TOOLS, FeatureConfig, MelConfig
 from mdfront.features.kinds import KINDS
 from mdfront.features.options import (
     AUDIO_OPTIONS,
     FLAGS,
     LAYOUT_OPTIONS,
+    MEL_OPTIONS,
     AudioRules,
     ConfigFile,
     KaldiConfig,
@@ -26,8 +27,8 @@ BOOLEANS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0":
 
 _WITHOUT_EFFECT = {"debug_mel": False, "max_feature_vectors": 0, "verbose": 0, "print_args": True}
 _ONLY_AT_DEFAULT = {"subtract_mean": False, "output_format": "kaldi"}
-# Left out of a file while they have their defaults. Kaldi lacks the first two.
-_RARE = ("scale", "filterbank", "vtln_warp", "vtln_low", "vtln_high", *AUDIO_OPTIONS)
+# Left out of a file while they have their defaults. Kaldi lacks the first four.
+_RARE = ("scale", "filterbank", "normalise_filters", "fft_length", "vtln_warp", "vtln_low", "vtln_high", *AUDIO_OPTIONS)
 _KNOWN: dict[str, Any] = FLAGS | AUDIO_OPTIONS | _WITHOUT_EFFECT | _ONLY_AT_DEFAULT
 
 
@@ -95,13 +96,14 @@ def read_assignments(path: Path | str) -> dict[str, tuple[str, str]]:
 
 def format_config(config: FeatureConfig, audio: AudioRules | None = None) -> bytes:
     """A config file that Kaldi reads too, unless the scale or the filterbank is foreign to it."""
-    options = asdict(config.mel) | {name: getattr(config, name) for name in LAYOUT_OPTIONS}
+    options = {name: getattr(config.mel, name) for name in MEL_OPTIONS}
+    options |= {name: getattr(config, name) for name in LAYOUT_OPTIONS}
     if audio:  # The table of warp factors is no part of a config.
         options |= asdict(replace(audio, vtln_map=""))
     foreign = {name for entry in KINDS.values() for name in entry.options} - set(KINDS[config.kind].options)
-    lines = []
+    lines, usual = [], TOOLS.get(config.mel.scale, {})
     for name, value in options.items():
-        if name not in foreign and not (name in _RARE and value == _KNOWN[name]):
+        if name not in foreign and not (name in _RARE and value == usual.get(name, _KNOWN[name])):
             text = f"{value:.10g}" if isinstance(value, float) else str(value).lower()
             lines.append(f"--{name.replace('_', '-')}={text}\n")
     return "".join(lines).encode()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
-from mdfront.features.kinds import KINDS
+from mdfront.features.kinds import kind_named
 from mdfront.features.options import AudioRules
 from mdfront.io.kaldi.config import format_config
 from mdfront.io.kaldi.text_tables import read_speakers, table_lines
@@ -51,7 +51,7 @@ def read_segments(path: Path | str) -> dict[str, Segment]:
 
 def find_configs(folder: Path) -> list[Path]:
     """Those that Kaldi's feature steps leave in `conf/`."""
-    return sorted(path for path in folder.glob("conf/*.conf") if any(kind in path.name for kind in KINDS))
+    return sorted(path for path in folder.glob("conf/*.conf") if kind_named(path.name))
 
 
 def speaker_tables(speakers: dict[str, str]) -> dict[str, dict[str, str]]:

@@ -82,6 +82,9 @@ def test_a_whole_file_is_read_in_silence_and_a_cut_one_is_not(made, heard, monke
     if not pyav:
         without_pyav(monkeypatch)
     data = made(name).read_bytes()
+    if name not in BY_FFMPEG:
+        without_pyav(monkeypatch)
+        monkeypatch.setenv("PATH", "")
     samples, rate, warnings = heard(data)
     assert has_header(data[:4096])
     assert (len(samples) / rate, warnings) == (pytest.approx(len(AUDIO) / 16000, abs=0.15), "")

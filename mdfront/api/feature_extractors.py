@@ -1,0 +1,70 @@
+"""Enhancing inside a Hugging Face feature extractor. Neither torch nor transformers is imported here."""
+
+import copy
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mdfront.api.enhancer import SHORTEST_SECONDS, Enhancer, enhance_audio
+from mdfront.arrays import Array, as_array
+from mdfront.errors import InputError, require_type
+
+Extractor = TypeVar("Extractor")
+
+_AUDIO_NAMES = ("raw_speech", "audio")  # of the first argument
+
+
+def _enhanced(speech: Any, rate: int, enhancer: Enhancer | None) -> Array:
+    """Zeros at the end are padding. A scrap that is too short to enhance, such as a last chunk, stays as it is."""
+    samples = as_array(speech, "the audio").astype(np.float32)
+    if samples.ndim != 1:
+        raise InputError(f"the audio has the shape {samples.shape}. Give one channel, or a batch of such")
+    length = len(np.trim_zeros(samples, "b"))
+    if length >= SHORTEST_SECONDS * rate:
+        result, own_rate = enhance_audio(samples[:length], rate, enhancer)
+        if own_rate != rate:
+            raise InputError(f"the enhancer gives {own_rate} Hz, but the extractor takes {rate}. Use another mask")
+        samples[:length] = result
+    return samples
+
+
+def _each_enhanced(speech: Any, rate: int, enhancer: Enhancer | None) -> Array | list[Array]:
+    if isinstance(speech, list | tuple):
+        is_batch = len(speech) > 0 and np.ndim(speech[0]) > 0
+    else:
+        is_batch = as_array(speech, "the audio").ndim > 1
+    return [_enhanced(row, rate, enhancer) for row in speech] if is_batch else _enhanced(speech, rate, enhancer)
+
+
+def wrap_feature_extractor(extractor: Extractor, enhancer: Enhancer | None = None) -> Extractor:
+    """A copy of a transformers feature extractor that enhances each recording first, as `enhance_audio` does.
+
+    It is an instance of the extractor's class, and saves as the plain one. Wrapping twice enhances once.
+    """
+    require_type(enhancer, Enhancer, "enhancer", optional=True)
+    plain: Any = getattr(type(extractor), "_plain_class", type(extractor))
+    if hasattr(extractor, "feature_extractor"):
+        raise TypeError("this is a pipeline or a processor. Wrap its feature_extractor, and assign the result to it")
+    if not (callable(extractor) and isinstance(getattr(extractor, "sampling_rate", None), int)):
+        raise TypeError(f"extractor must be a feature extractor for audio, not {plain.__name__}")
+
+    def as_class(kind: Any, source: Any) -> Any:
+        instance = object.__new__(kind)
+        vars(instance).update(copy.copy(vars(source)))
+        return instance
+
+    class Enhancing(plain):
+        _plain_class = plain
+
+        def __call__(self, *args: Any, **settings: Any) -> Any:
+            if args:
+                args = (_each_enhanced(args[0], self.sampling_rate, enhancer), *args[1:])
+            for name in settings.keys() & _AUDIO_NAMES:
+                settings[name] = _each_enhanced(settings[name], self.sampling_rate, enhancer)
+            return super().__call__(*args, **settings)
+
+        def __reduce__(self) -> Any:
+            return wrap_feature_extractor, (as_class(plain, self), enhancer)
+
+    Enhancing.__name__ = plain.__name__  # save_pretrained writes it.
+    return as_class(Enhancing, extractor)

@@ -1,0 +1,176 @@
+"""Trying a few settings on a user's own speech and recogniser."""
+
+import re
+import subprocess
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mdfront import __version__
+from mdfront.api.enhancer import SHORTEST_SECONDS, Enhancer, enhance_audio
+from mdfront.arrays import Array
+from mdfront.commands.score import checked_words
+from mdfront.commands.transcribers import CommandTranscriber, HubTranscriber, Memory, stamps_of
+from mdfront.commands.verdict import NOTHING, Counts, report
+from mdfront.decoder.comparison import plain_words
+from mdfront.decoder.word_errors import count_errors
+from mdfront.errors import InputError, blaming
+from mdfront.features.resynthesis import audio_config
+from mdfront.io.inputs import files_behind
+from mdfront.io.kaldi.text_tables import read_table
+from mdfront.io.text import from_bytes, read_lines
+from mdfront.methods.options import Options
+from mdfront.runs.launcher import MDFRONT
+from mdfront.runs.opening import open_source
+from mdfront.runs.progress import Tally, progress_bar
+from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.utterances import Utterance
+
+# The options to try. A GMM gets features, which take the whole change by default.
+FOR_AUDIO: tuple[dict[str, Any], ...] = (
+    {},
+    {"strength": 1},
+    {"strength": 0.7},
+    {"strength": 0.4},
+    {"dereverberate": False},
+)
+FOR_FEATURES: tuple[dict[str, Any], ...] = ({}, {"strength": 0.9}, {"contrast": 0}, {"dereverberate": False})
+
+
+@dataclass(frozen=True)
+class TuneJob:
+    """The command line's flags of the same names."""
+
+    source: SourceOptions
+    text: str | None
+    hugging_face: str | None
+    language: str | None
+    recogniser_command: str | None
+    gmm: str | None
+    graph: str | None
+    words: str | None
+    mfcc_config: str | None
+    model: str | None
+    work: Path
+    skip_bad: bool
+
+
+def _flags(options: dict[str, Any], model: str | None) -> tuple[str, ...]:
+    flags = [f"--{name}={str(value).lower()}" for name, value in options.items()]
+    return (*flags, f"--model={model}") if model else tuple(flags)
+
+
+def _truth(job: TuneJob, source: Source) -> dict[str, str]:
+    if listed := job.text or source.options.in_folder("text"):
+        truth = read_table(listed)
+    else:
+        tree = (source.recordings and source.recordings.tree) or {}
+        beside = {key: leaf.path.with_suffix(".txt") for key, leaf in tree.items()}
+        truth = {key: " ".join(line for _, line in read_lines(path)) for key, path in beside.items() if path.is_file()}
+    if not any(map(plain_words, truth.values())):
+        raise InputError(
+            f"{listed or source.name} has no transcripts. Give --text FILE, or a .txt beside each recording"
+        )
+    if missing := [key for key in source.keys() or () if key not in truth]:
+        source.tally.bad(InputError(f"{listed or source.name} has no transcript for {missing[0]}. Add its words"))
+    return truth
+
+
+@lru_cache(maxsize=32)
+def _enhancer(setting: int, rate: int, model: str | None) -> Enhancer:
+    return Enhancer(audio_config(rate), model=model, options=Options(**FOR_AUDIO[setting]))
+
+
+def _versions(samples: Array, rate: int, model: str | None) -> Iterator[Array]:
+    """As 16-bit samples: as it is, and by each setting."""
+    for setting in (None, *range(len(FOR_AUDIO))):
+        own = samples
+        if setting is not None and len(samples) >= SHORTEST_SECONDS * rate:
+            own = enhance_audio(samples, rate, _enhancer(setting, rate, model))[0]
+        yield np.rint(32768 * own / max(1, abs(samples).max(initial=0))).clip(-32768, 32767).astype(np.int16)
+
+
+def _heard_as_audio(job: TuneJob, source: Source, truth: dict[str, str], memory: Memory) -> dict[str, list[str]]:
+    transcribe = (
+        HubTranscriber(job.hugging_face, job.language)
+        if job.hugging_face
+        else CommandTranscriber(str(job.recogniser_command))
+    )
+
+    def hear(utterance: Utterance) -> tuple[str, list[str]]:
+        assert utterance.clip
+        said = []
+        with blaming(utterance.origin, utterance.key):
+            samples, rate = utterance.clip.read()
+            for version in _versions(samples, rate, job.model):
+                digest = memory.digest((transcribe.identity, rate), version.tobytes())
+                if digest not in memory.known:
+                    memory.keep(digest, transcribe(version, rate))
+                said.append(str(memory.known[digest]))
+        return utterance.key, said
+
+    return dict(source.map(hear, items=(utterance for utterance in source if utterance.key in truth)))
+
+
+def _decoded(job: TuneJob, flags: tuple[str, ...]) -> dict[str, str]:
+    options = job.source
+    given = {"graph": job.graph, "words": job.words, "mfcc-config": job.mfcc_config, "channel": options.channel}
+    words = [f"--{name}={value}" for name, value in given.items() if value is not None]
+    words += [*flags, f"--skip-bad={job.skip_bad}", "--", str(job.gmm), options.input, "-"]
+    done = subprocess.run([*MDFRONT, "decode", *words], stdin=subprocess.DEVNULL, capture_output=True)
+    if done.returncode:
+        raise InputError(re.sub(r"^ERROR \(\S*\) ", "", from_bytes(done.stderr).strip().rpartition("\n")[2]))
+    return {key: text for key, _, text in (line.partition(" ") for line in from_bytes(done.stdout).splitlines())}
+
+
+def _heard_by_gmm(job: TuneJob, source: Source, memory: Memory) -> dict[str, list[str]]:
+    """A speaker's utterances are normalised together, so each setting is one run of `mdfront decode`."""
+    named = [str(name) for name in (job.graph, job.words, job.mfcc_config, job.model, *source.files())]
+    files = stamps_of([*sorted({own for name in named for own in files_behind(name)}), Path(str(job.gmm)).parent])
+    runs, settings = [], [(), *(("--mask=learned", *_flags(options, job.model)) for options in FOR_FEATURES)]
+    with progress_bar(len(settings), "settings") as bar:
+        for flags in settings:
+            digest = memory.digest((__version__, job, flags, files))
+            if not isinstance(memory.known.get(digest), dict):
+                memory.keep(digest, _decoded(job, flags))
+            runs.append(memory.known[digest])
+            bar.update()
+    return {key: [run[key] for run in runs] for key in runs[0] if all(key in run for run in runs)}
+
+
+def _check(job: TuneJob) -> None:
+    if sum(map(bool, (job.hugging_face, job.recogniser_command, job.gmm))) != 1:
+        raise InputError("name your recogniser. Give one of --hugging-face, --command and --gmm")
+    if bool(job.gmm) != bool(job.graph and job.words) or (not job.gmm and (job.graph or job.words or job.mfcc_config)):
+        raise InputError("--gmm goes with --graph and --words. Give all three, or none")
+    if job.language and not job.hugging_face:
+        raise InputError("--language is for --hugging-face. Leave it out")
+
+
+def tune(job: TuneJob) -> list[str]:
+    """The lines to print."""
+    _check(job)
+    tally, memory = Tally(job.skip_bad), Memory(job.work / "transcripts.jsonl")
+    with ExitStack() as stack:
+        options = job.source
+        if not job.gmm or options.in_folder("wav.scp"):  # Only its keys and files are wanted.
+            options = replace(options, input_type="audio", folder_config=False)
+        source = open_source(options, tally, stack, need="stored", cepstral=job.mfcc_config)
+        truth = _truth(job, source)
+        heard = _heard_by_gmm(job, source, memory) if job.gmm else _heard_as_audio(job, source, truth, memory)
+    rows = []
+    for key in sorted(heard.keys() & truth.keys()):
+        said, *found = (
+            checked_words(" ".join(plain_words(text)), source.name, key) for text in (truth[key], *heard[key])
+        )
+        rows.append([len(said), *(sum(count_errors(said, words)[1:]) for words in found)])
+    if not any(row[0] for row in rows):
+        raise InputError(f"no utterance of {source.name} has both a transcript and a result. Check their names")
+    settings = [NOTHING, *(_flags(options, job.model) for options in (FOR_FEATURES if job.gmm else FOR_AUDIO))]
+    words, *errors = np.array(rows).T
+    return report(Counts(words, dict(zip(settings, errors, strict=True))))

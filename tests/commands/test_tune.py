@@ -1,0 +1,93 @@
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from mdfront.commands.verdict import NOTHING, Counts, report
+from mdfront.decoder.comparison import paired_difference, plain_words
+from mdfront.io.text import read_keyed
+from tests.helpers import mix, read_audio
+
+# It hears its last word only where the recording's start is quiet, and counts its calls.
+RECOGNISER = """import array, os, sys, wave
+if os.path.exists("fail") and os.path.getsize("calls") > 20:
+    sys.exit("out of credit")
+open("calls", "a").write(".")
+start = array.array("h", wave.open(sys.argv[1]).readframes(2000))
+print("One, two; THREE four five six seven eight nine", "ten!" if max(start) < 250 else "")
+"""
+TEN = "one two three four five six seven eight nine ten"
+
+
+def test_a_command_is_judged_and_a_rerun_goes_on(cli, audio):
+    Path("hear it.py").write_text(RECOGNISER)
+    Path("in").mkdir()
+    for n in range(10):
+        samples = np.random.default_rng(n).normal(0, 0.02, 12000)
+        samples[5000:] += audio[20000:27000]
+        soundfile.write(f"in/{n} $(touch made).wav", samples, 16000)
+        Path(f"in/{n} $(touch made).txt").write_text(TEN, "utf-8-sig")
+    words = "tune", "--command", shlex.join([sys.executable, "-S", "hear it.py"]), "in"
+    Path("calls").touch()
+    Path("fail").touch()
+    assert "out of credit" in cli(*words, status=255).err
+    Path("fail").unlink()
+    printed = cli(*words).out
+    assert "mdfront helps: 10.0% of word errors become 0.0%. Use: mdfront enhance " in printed
+    assert "-10.0  -10.0 to -10.0" in printed
+    assert cli(*words).out == printed
+    assert len(Path("calls").read_text()) == 60
+    assert not Path("made").exists()
+
+
+def test_a_kaldi_system_is_helped_in_noise(shared, cli):
+    text, noise = read_keyed(shared / "data/an4/train.text"), np.random.default_rng(0).normal(size=99999)
+    Path("data").mkdir()
+    for key in (keys := list(text)[:26]):
+        soundfile.write(f"{key}.wav", mix(read_audio(shared / f"data/an4/train/{key}.flac"), noise, 10), 16000)
+    for name, value in (("wav.scp", "{}.wav".format), ("text", text.get), ("utt2spk", lambda key: key[:4])):
+        Path("data", name).write_text("".join(f"{key} {value(key)}\n" for key in keys))
+    system = shared / "kaldi/mono"
+    files = f"--gmm={system}/final.mdl", f"--graph={system}/HCLG.fst", f"--words={system}/words.txt"
+    assert "mdfront helps" in cli("tune", *files, "data").out
+
+
+def test_a_hugging_face_model_transcribes(shared, cli, whisper_tiny):
+    key, said = next(iter(read_keyed(shared / "data/an4/train.text").items()))
+    Path("text").write_text(f"{key} {said}\n")
+    words = f"--hugging-face={whisper_tiny}", "--language=en", "--text=text", shared / f"data/an4/train/{key}.flac"
+    printed = cli("tune", *words).out
+    assert float(printed.splitlines()[1].split()[-1].rstrip("%")) <= 100
+    assert "too little speech" in printed
+    assert "cannot load" in cli("tune", "--hugging-face=.", *words[2:], status=255).err
+
+
+@pytest.mark.parametrize(
+    ("count", "change", "verdict"),
+    [
+        (5, [-3], "too little"),
+        (12, [-2, 2, 0], "too little"),
+        (900, [-1, 1, 0], "Nothing helps"),
+        (30, [-1, 0], "helps:"),
+    ],
+)
+def test_the_verdict(count, change, verdict):
+    before = np.full(count, 3)
+    assert verdict in report(Counts(np.full(count, 12), {NOTHING: before, (): before + np.resize(change, count)}))[-1]
+
+
+def test_the_interval_covers_the_truth_19_times_in_20():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(1000):
+        words = rng.integers(5, 30, 25)
+        hard = rng.binomial(words, rng.uniform(0, 0.5, 25))
+        _, low, high = paired_difference(words, hard + rng.binomial(words, 0.1), hard + rng.binomial(words, 0.15))
+        covered += low <= -5 <= high
+    assert 925 < covered < 975
+
+
+def test_case_punctuation_and_tags_are_no_errors():
+    assert plain_words("Don’t [noise] re-enter, ＳＩＲ! <unk> 语音。") == ["dont", "re", "enter", "sir", "语", "音"]

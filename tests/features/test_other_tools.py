@@ -1,0 +1,126 @@
+"""The features of Whisper, librosa and torchaudio."""
+
+import librosa
+import numpy as np
+import pytest
+import soundfile
+import torch
+from transformers import WhisperFeatureExtractor
+from transformers.audio_utils import mel_filter_bank
+
+import mdfront
+from mdfront import InputError, MelConfig
+from tests.helpers import CLEAN, DEMO, read_audio, read_table, write_table
+
+NOISY, SPEECH = read_audio(DEMO), read_audio(CLEAN)
+SHORT = {"sr": 16000, "n_fft": 512, "win_length": 400, "hop_length": 160, "n_mels": 80}
+SHORT_FLAGS = "--sample-frequency=16000", "--frame-shift=10", "--fft-length=512"
+
+
+def whisper(samples, bands=80, **more):
+    return WhisperFeatureExtractor(bands)(samples, sampling_rate=16000, **more).input_features[0]
+
+
+def powers(samples, **settings):
+    return librosa.feature.melspectrogram(y=samples, **settings or SHORT)
+
+
+TOOLS = {
+    "whisper": whisper,
+    "decibels": lambda samples: librosa.power_to_db(powers(samples)),
+    "log10": lambda samples: np.log10(powers(samples) + 1e-10),
+    "power": powers,
+}
+
+
+@pytest.mark.parametrize("bands", [80, 128])
+def test_whispers_features_are_its_own(bands):
+    wanted = whisper(NOISY[:20055], bands, padding=False)
+    np.testing.assert_allclose(mdfront.log_mel(NOISY[:20055], MelConfig.whisper(bands)).T, wanted, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"sr": 22050},
+        SHORT,
+        SHORT | {"htk": True, "norm": None, "center": False, "fmin": 50, "fmax": 7000},
+        {"sr": 22050, "n_fft": 1023, "win_length": 700, "hop_length": 256, "n_mels": 40},
+    ],
+)
+def test_librosas_features_are_its_own(settings):
+    wanted = librosa.power_to_db(powers(NOISY, **settings))
+    np.testing.assert_allclose(mdfront.log_mel(NOISY, MelConfig.librosa(**settings)).T, wanted, atol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:At least one mel filter")
+def test_torchaudios_features_are_torchs_spectra_through_its_filters():
+    """torchaudio has no build for the torch of these tests. transformers has its filters."""
+    spectra = torch.stft(torch.tensor(NOISY), 400, 200, window=torch.hann_window(400), return_complex=True)
+    filters = mel_filter_bank(201, 128, 0, 8000, 16000, mel_scale="htk")
+    wanted = 10 * np.log10(np.maximum(filters.T @ spectra.abs().square().numpy(), 1e-10))
+    config = MelConfig.torchaudio()
+    np.testing.assert_allclose(mdfront.log_mel(NOISY, config).T, wanted, atol=0.02)
+    clean = mdfront.log_mel(SPEECH, config).T
+    assert np.square(mdfront.enhance(wanted, config) - clean).mean() < 0.6 * np.square(wanted - clean).mean()
+
+
+@pytest.mark.parametrize("units", TOOLS)
+def test_the_same_kind_comes_out_nearer_the_clean(cli, units):
+    noisy, clean = TOOLS[units](NOISY), TOOLS[units](SPEECH)
+    np.save("in.npy", noisy)
+    flags = () if units == "whisper" else SHORT_FLAGS
+    assert "WARNING" not in cli("enhance", f"--input-type={units}", *flags, "in.npy", "out.npy").err
+    found = np.load("out.npy")
+    config = MelConfig.whisper() if units == "whisper" else MelConfig.librosa(**SHORT, units=units)
+    np.testing.assert_allclose(found, mdfront.enhance(noisy, config), rtol=1e-4, atol=1e-4 * (units != "power"))
+    if units == "power":
+        noisy, clean, found = np.log(np.array([noisy, clean, found]) + 1e-10)
+    assert np.square(found - clean).mean() < 0.6 * np.square(noisy - clean).mean()
+    cli("enhance", f"--input-type={units}", *flags, "--strength=0", "in.npy", "same.npy")
+    np.testing.assert_allclose(
+        np.load("same.npy"), np.load("in.npy"), rtol=1e-4, atol=0.1 if units == "decibels" else 3e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("units", "name"), [("decibels", "decibels"), ("log10", "base 10"), ("power", "linear powers")]
+)
+@pytest.mark.parametrize("bands", [40, 80, 128])
+def test_unannounced_units_are_refused_by_name(cli, units, name, bands):
+    matrix = mdfront.log_mel(NOISY, MelConfig.librosa(**SHORT | {"n_mels": bands}, units=units))
+    write_table("ark:in", {"utt": matrix})
+    assert name in cli("enhance", "ark:in", "ark:out", status=255).err
+    for enhance in (mdfront.enhance, mdfront.Enhancer(MelConfig(num_mel_bins=bands))):
+        with pytest.raises(InputError, match=name):
+            enhance(matrix)
+
+
+def test_whispers_features_are_recognised_in_a_batch_and_its_padding_stays_on_the_floor(cli):
+    batch = np.stack([whisper(NOISY), whisper(NOISY[:30000])]).astype(np.float16)
+    np.save("in.npy", batch)
+    assert "Whisper's log-mels" in cli("enhance", "in.npy", "out.npy").err
+    found = np.load("out.npy")
+    assert (found.shape, found.dtype) == (batch.shape, batch.dtype)
+    np.testing.assert_allclose(found[1], mdfront.enhance(batch[1]), atol=2e-3)
+    np.testing.assert_allclose(found[1, :, 200:], found[1].max() - 2, atol=2e-3)
+    with pytest.raises(InputError, match="Whisper"):
+        mdfront.Enhancer(MelConfig.lhotse())(batch[0])
+
+
+def test_a_recording_becomes_whispers_features(cli):
+    soundfile.write("in.wav", NOISY, 16000, "FLOAT")
+    cli("features", "--type=whisper", "in.wav", "plain.npy")
+    np.testing.assert_allclose(np.load("plain.npy"), whisper(NOISY, padding=False), atol=1e-3)
+    cli("enhance", "--output=whisper", "in.wav", "ark:out")
+    wanted = mdfront.enhance(np.load("plain.npy"), audio=NOISY)
+    np.testing.assert_allclose(read_table("ark:out")["in"].T, wanted, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("array", "complaint"),
+    [(np.array([[{}]]), "Give floats"), (np.ones(5), "Give floats"), (np.ones((80, 47)), "--num-mel-bins")],
+)
+def test_other_arrays_are_refused(cli, array, complaint):
+    np.save("in.npy", array)
+    assert complaint in cli("enhance", "in.npy", "out.npy", status=255).err
