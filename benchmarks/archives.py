@@ -1,4 +1,4 @@
-"""Print the table of docs/kaldi.md: each kind of stored features, enhanced without its audio.
+"""Print the table of docs/features.md: each kind of stored features, enhanced without its audio.
 
 The recogniser reads log-mels, so it gets the noisy ones plus the change that enhancing made to each archive.
 """

@@ -1,10 +1,8 @@
-"""Print the tables of docs/audio.md: the enhanced waveform's quality, and what it does for neural recognisers."""
+"""Print the table of docs/audio.md on the enhanced waveform's quality."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from measure import Bench, bench_module, print_head, print_row, print_tables
@@ -12,13 +10,10 @@ from threadpoolctl import threadpool_limits
 
 import mdfront
 from mdfront.arrays import Array
-from mdfront.decoder.word_errors import count_errors
 from mdfront.features.resynthesis import audio_config
 
 RATE, FULL_SCALE = 16000, 32768
 PEERS = {"noisereduce": "noisereduce", "RNNoise": "rnnoise", "DeepFilterNet 3": "deepfilternet"}
-RECOGNISERS = ("facebook/wav2vec2-base-960h", "openai/whisper-tiny")
-SNRS = (0, 10)
 TOO_SHORT = 1e-5  # what pystoi gives for under 0.4 s of speech
 
 Denoiser = Callable[[Array], Array]  # on the 16-bit scale
@@ -28,12 +23,12 @@ def _mdfront(enhancer: mdfront.Enhancer, samples: Array) -> Array:
     return FULL_SCALE * mdfront.enhance_audio(samples / FULL_SCALE, RATE, enhancer)[0]
 
 
-def denoisers(shared: Path, *strengths: float) -> dict[str, Denoiser]:
+def denoisers(shared: Path) -> dict[str, Denoiser]:
     methods: dict[str, Denoiser] = {"none": np.asarray}
     methods |= {title: bench_module(shared, "peers").PEERS[name]() for title, name in PEERS.items()}
-    for strength in strengths:
+    for title, strength in (("mdfront", None), ("mdfront, `--strength 1`", 1)):
         enhancer = mdfront.Enhancer(audio_config(RATE), options=mdfront.Options(strength=strength))
-        methods["mdfront" + f", strength {strength}" * (strength < 1)] = partial(_mdfront, enhancer)
+        methods[title] = partial(_mdfront, enhancer)
     return methods
 
 
@@ -59,7 +54,7 @@ def quality(bench: Bench) -> None:
             mixture = speech + tools.noise_for(speech, noise, snr, f"{name}_{snr:02d}dB_{utterance}")
             pairs.append((speech, mixture.round().clip(-FULL_SCALE, FULL_SCALE - 1)))
     print_head("Denoiser", "SI-SDR gain, dB", "STOI", "PESQ")
-    for title, denoise in denoisers(shared, 1).items():
+    for title, denoise in denoisers(shared).items():
         scores = [
             (
                 si_sdr(speech, found) - si_sdr(speech, mixture),
@@ -74,53 +69,6 @@ def quality(bench: Bench) -> None:
         print_row(title, gain, f"{intelligibility:.3f}", f"{rating:.2f}")
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[a-z0-9']+", text.lower())
-
-
-def _recogniser(name: str) -> Callable[[Array], str]:
-    import torch
-    import transformers
-
-    torch.set_num_threads(1)
-    transformers.logging.set_verbosity_error()
-    recognise: Any = transformers.pipeline("automatic-speech-recognition", name, device="cpu")
-    greedy = {"generate_kwargs": {"language": "en", "num_beams": 1, "max_new_tokens": 80}} if "whisper" in name else {}
-    return lambda samples: recognise((samples / FULL_SCALE).astype(np.float32), **greedy)["text"]
-
-
-def recognisers(bench: Bench) -> None:
-    """Each LibriSpeech utterance is mixed with one of the four noises at each SNR."""
-    tools, recordings, folder = (
-        bench_module(shared := bench.shared),
-        list(noises(shared).values()),
-        shared / "data/librispeech",
-    )
-    text = tools.read_table(folder / "test.text")
-    sets = {"clean": [tools.read_audio(folder / f"test/{key}.flac") for key in text]}
-    for turn, snr in enumerate(SNRS):
-        sets[f"{snr} dB"] = [
-            speech + tools.noise_for(speech, recordings[(n + turn) % len(recordings)], snr, key)
-            for n, (key, speech) in enumerate(zip(text, sets["clean"], strict=True))
-        ]
-    models = [_recogniser(name) for name in RECOGNISERS]
-    print_head("Denoiser", *(f"{Path(name).name}, {part}" for name in RECOGNISERS for part in sets))
-    for title, denoise in denoisers(shared, 1, 0.7).items():
-        parts = [
-            [denoise(x) for x in sets[part]] if part != "clean" or title in ("none", "mdfront") else [] for part in sets
-        ]
-        counts = [
-            np.array(
-                [count_errors(_words(said), _words(model(x))) for said, x in zip(text.values(), part, strict=False)]
-            )
-            for model in models
-            for part in parts
-        ]
-        print_row(
-            title, *(float(100 * count[:, 1:].sum() / count[:, 0].sum()) if len(count) else "" for count in counts)
-        )
-
-
 if __name__ == "__main__":
     threadpool_limits(1)
-    print_tables(__doc__, quality, recognisers)
+    print_tables(__doc__, quality)

@@ -1,4 +1,4 @@
-"""Print the tables of docs/results.md on rooms, on what surrounds an utterance, and on neural recognisers."""
+"""Print the tables of docs/results.md on rooms and surroundings, and of docs/audio.md on neural recognisers."""
 
 import json
 import shutil
@@ -7,10 +7,12 @@ import sys
 from pathlib import Path
 
 from measure import MDFRONT, Bench, bench_module, bench_tool, print_head, print_row, print_tables, run
+from scipy.signal import fftconvolve
 
 MODELS = {"default": "", "causal": "--causal", "fast": "--model fast"}
 CLASSIC = "--mask snr --imputer soft-mean"
 RECOGNISERS = ("wav2vec2", "moonshine", "whisper")
+CONDITIONS = {"clean": None, "20 dB": 20, "10 dB": 10, "0 dB": 0, "room": 20}  # with their SNRs
 
 
 def rooms(bench: Bench) -> None:
@@ -35,12 +37,22 @@ def surroundings(bench: Bench) -> None:
         print_row(title, *(json.loads(line.split(maxsplit=1)[1])["all"] for line in lines))
 
 
-def _clean_speech(bench: Bench) -> Path:
-    """The utterances behind the mixtures, in a folder of the same form."""
-    tools, folder = bench_module(bench.shared), bench.work / "neural-clean"
-    speech = bench.shared / "data/librispeech/test-clean"
-    text = tools.read_table(f"{speech}.text")
-    paths = {key: tools.save_wav(folder, key, tools.read_audio(speech / f"{key}.flac")) for key in text}
+def _in_condition(bench: Bench, condition: str) -> Path:
+    """The utterances of the neural benchmark, in a folder of its form. They take turns at the noises and the rooms."""
+    tools, data = bench_module(bench.shared), bench.shared / "data"
+    folder, speech = bench.work / f"neural-{condition.replace(' ', '')}", data / "librispeech/test-clean"
+    noises, responses = (
+        list(map(tools.read_audio, sorted(data.glob(f"{kind}/test/*.flac")))) for kind in ("noise", "rooms")
+    )
+    text, paths = tools.read_table(f"{speech}.text"), {}
+    for n, key in enumerate(text):
+        samples = tools.read_audio(speech / f"{key}.flac")
+        if condition == "room":
+            far = fftconvolve(samples, responses[n // len(noises) % len(responses)])[: len(samples)]
+            samples = far * samples.std() / far.std()
+        if CONDITIONS[condition] is not None:
+            samples = samples + tools.noise_for(samples, noises[n % len(noises)], CONDITIONS[condition], key)
+        paths[key] = tools.save_wav(folder, key, (samples * min(1, 32767 / abs(samples).max())).round())
     tools.write_table(folder / "text", text)
     tools.write_table(folder / "wav.scp", paths)
     return folder
@@ -59,14 +71,18 @@ def neural_errors(bench: Bench, data: Path, options: str | None) -> list[float]:
 
 
 def neural(bench: Bench) -> None:
-    noisy, clean = bench.work / "neural", _clean_speech(bench)
-    bench_tool(bench.shared, "neural.py", "make", noisy)
-    print_head("Speech", "Front end", *RECOGNISERS)
-    for title, options in ({"none": None} | MODELS).items():
-        print_row("noisy", title, *neural_errors(bench, noisy, options))
-    for title, options in {"none": None, "default": ""}.items():
-        print_row("clean", title, *neural_errors(bench, clean, options))
+    bench_tool(bench.shared, "neural.py", "make", noisy := bench.work / "neural")
+    print_head("Front end", *RECOGNISERS)
+    for title, options in {"none": None, "default": "", "fast": "--model fast"}.items():
+        print_row(title, *neural_errors(bench, noisy, options))
+
+
+def harm(bench: Bench) -> None:
+    print_head("Speech", *RECOGNISERS)
+    for condition in CONDITIONS:
+        before, after = (neural_errors(bench, _in_condition(bench, condition), options) for options in (None, ""))
+        print_row(condition, *(f"{old:.1f} → {new:.1f}" for old, new in zip(before, after, strict=True)))
 
 
 if __name__ == "__main__":
-    print_tables(__doc__, rooms, surroundings, neural)
+    print_tables(__doc__, rooms, surroundings, neural, harm)

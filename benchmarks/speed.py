@@ -17,6 +17,8 @@ METHODS = {
     "learned, log-mels alone": "--use-audio=false",
     "learned, from audio to features": "--input-type=audio",
     "learned, causal, with audio": "--causal",
+    "fast, with audio": "--model fast",
+    "fast, log-mels alone": "--model fast --use-audio=false",
     "learned mask, soft-mean": "--imputer soft-mean",
     "denoised mask, without the denoiser": "--denoised scp:{data}/speech.scp",
     "subtraction": "--imputer subtraction",
@@ -41,9 +43,9 @@ def enhancing(bench: Bench, options: str) -> Cost:
     return bench.enhance(options, "noisy")[1]
 
 
-def to_audio(bench: Bench) -> Cost:
+def to_audio(bench: Bench, *options: str) -> Cost:
     run("rm", "-rf", out := bench.work / "audio")
-    return run(*MDFRONT, "enhance", "--output=audio", bench.work / "noisy", out)
+    return run(*MDFRONT, "enhance", "--output=audio", *options, bench.work / "noisy", out)
 
 
 def methods(bench: Bench) -> None:
@@ -55,6 +57,7 @@ def methods(bench: Bench) -> None:
     )
     rows |= {title: partial(enhancing, bench, options) for title, options in METHODS.items()}
     rows["learned, from audio to audio"] = partial(to_audio, bench)
+    rows["fast, from audio to audio"] = partial(to_audio, bench, "--model=fast")
     print_head("Method", "× noisereduce", "× real time", "MB")
     print_row("noisereduce", 1, round(before := peer_speed(bench)), "")
     for title, measure in rows.items():

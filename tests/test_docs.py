@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,8 +15,11 @@ import soundfile
 
 import mdfront
 from mdfront.cli.main import COMMANDS, main
+from mdfront.corpora.manifests import encode_manifest, recording_of
+from mdfront.features import kinds
 from mdfront.methods import table as methods
-from tests.helpers import CLEAN, DEMO, ROOT, read_audio
+from tests.conftest import lacking
+from tests.helpers import CLEAN, DEMO, ROOT, read_audio, read_table
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 OURS = r"(?:.* \| )?(?:mdfront|enhance_feats\.sh|train_enhancer\.sh) .*"
@@ -27,12 +31,15 @@ def blocks(page, language):
 
 
 def write_inputs():
-    for folder in ("conf", "noises", "docs", "data/test"):
+    for folder in ("conf", "noises", "rooms", "recordings", "docs", "data/test"):
         Path(folder).mkdir(parents=True)
     shutil.copytree(ROOT / "egs/demo", "egs/demo")
     shutil.copy(DEMO, "noisy.wav")
     soundfile.write("telephone.wav", read_audio(CLEAN)[::2], 8000)
     soundfile.write("noises/babble.wav", read_audio(DEMO) - read_audio(CLEAN), 16000)
+    soundfile.write("rooms/hall.wav", np.random.default_rng(0).normal(0, 0.2, 4000) * 0.998 ** np.arange(4000), 16000)
+    soundfile.write("recordings/memo.mp3", read_audio(DEMO), 16000)
+    Path("recordings.jsonl.gz").write_bytes(encode_manifest([recording_of("noisy", "noisy.wav", 16000, 84800)]))
     Path("conf/fbank.conf").write_text("--num-mel-bins=23\n")
     Path("conf/mfcc.conf").write_text("--use-energy=false\n")
     columns = {"wav.scp": DEMO, "data/test/wav.scp": DEMO, "data/test/text": "a b", "data/test/utt2spk": "ann"}
@@ -65,12 +72,22 @@ def workspace(prepared, cli, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 
 
+@pytest.fixture
+def needs(page, request):
+    if "ffmpeg " in page.read_text() and not shutil.which("ffmpeg"):
+        lacking("needs ffmpeg on the PATH")
+    if "openai/whisper-tiny" in "".join(blocks(page, "sh") + blocks(page, "python")):
+        request.getfixturevalue("whisper_tiny")
+        if not shutil.which("ffmpeg"):
+            lacking("transformers reads files with ffmpeg")
+
+
 def commands(page):
     return [line for block in blocks(page, "sh") for line in block.splitlines() if re.fullmatch(OURS, line)]
 
 
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
-def test_the_commands_run(workspace, cli, page):
+def test_the_commands_run(workspace, needs, cli, page):
     for line in commands(page):
         program, command, *words = shlex.split(line)
         if program == "mdfront" and ">" not in words:
@@ -80,17 +97,26 @@ def test_the_commands_run(workspace, cli, page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES[2:] if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_python_runs(workspace, page):
+def test_the_python_runs(workspace, needs, page):
     exec("\n".join(blocks(page, "python")), {})
 
 
 def test_the_contributors_methods_plug_in(monkeypatch, noisy):
-    exec(*blocks(ROOT / "CONTRIBUTING.md", "python"), names := {})
+    exec(blocks(ROOT / "CONTRIBUTING.md", "python")[0], names := {})
     for table, name in ((methods.MASKS, "MedianMask"), (methods.IMPUTERS, "FloorImputer")):
         monkeypatch.setattr(methods, name, names[name], raising=False)
         monkeypatch.setitem(table, "new", methods.Method(f"methods.table:{name}", ""))
     found = mdfront.Enhancer(mask="new", imputer="new")(noisy).log_mel
     np.testing.assert_allclose(found, np.where(noisy > np.median(noisy, axis=0), noisy, noisy.min(axis=0)), atol=1e-5)
+
+
+def test_the_contributors_kind_plugs_in(monkeypatch, cli, noisy):
+    exec("\n".join(blocks(ROOT / "CONTRIBUTING.md", "python")), names := {})
+    monkeypatch.setitem(sys.modules, "mdfront.features.kinds.roots", SimpleNamespace(**names))
+    monkeypatch.setitem(kinds.KINDS, "roots", kinds.Entry("roots:CubeRoots", ()))
+    cli("features", "--type=roots", "--dither=0", DEMO, "ark:roots")
+    cli("enhance", "--input-type=roots", "ark:roots", "ark:out")
+    np.testing.assert_allclose(3 * np.log(read_table("ark:out")["noisy"]), mdfront.enhance(noisy), atol=0.05)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

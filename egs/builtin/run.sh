@@ -18,5 +18,18 @@ if [ ! -e "$work/gathered" ]; then
 fi
 
 python3 "$here/train_priors.py" "$work/corpus" "$out"
-python3 "$here/train_networks.py" network "$work/corpus" "$out"
-python3 "$here/train_networks.py" causal-network "$work/corpus" "$out"
+
+round() { # its name, and the round that it starts from
+  local start=-
+  [ $# -eq 1 ] || start=$work/$2.mdf
+  [ -e "$work/$1.mdf" ] || python3 "$here/train_networks.py" "$1" "$work/corpus" "$start" "$work/$1.mdf"
+}
+round first
+round second first
+round causal second
+round fast second
+
+mkdir -p "$out/fast"
+cp "$work/second.mdf" "$out/network.mdf"
+cp "$work/causal.mdf" "$out/causal-network.mdf"
+cp "$work/fast.mdf" "$out/fast/network.mdf"

@@ -23,6 +23,7 @@ TOP = 2047  # the largest rounded value
 MAX_INPUTS = 512  # so that sums of TOP² stay inside 32 bits
 _CACHE_LINE = 64  # bytes; a load across two costs double
 _LANES = 16
+NO_LEAST = np.float32(-3e38)
 
 
 class Packed(NamedTuple):
@@ -91,7 +92,7 @@ def _tile(rows: int, count: int) -> Any:
     """An intrinsic for `rows` rows of `count` panels. Its sums stay in registers, which Numba's loops cannot arrange.
 
     It takes the rounded input, with its int16 pairs viewed as int32, and each row's scale; the three
-    packed arrays; the output; and the first row and panel.
+    packed arrays; the output; the first row and panel; and the least value of a result.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -100,6 +101,7 @@ def _tile(rows: int, count: int) -> Any:
             for kind, value in zip(signature.args[:6], args[:6], strict=True)
         )
         first_row, first_panel, size = args[6], args[7], args[6].type
+        least = _splat(builder, args[8])
         pairs, width = builder.extract_value(x.shape, 1), builder.extract_value(out.shape, 1)
         ints, floats = ir.VectorType(ir.IntType(32), _LANES), ir.VectorType(ir.FloatType(), _LANES)
 
@@ -128,7 +130,9 @@ def _tile(rows: int, count: int) -> Any:
                     place = index(first_panel, size(PANEL), size(column))
                     scale, offset = (builder.load(vector(array, place, floats), align=4) for array in (scales, bias))
                     value = builder.fmul(builder.sitofp(builder.load(total), floats), builder.fmul(scale, row_scale))
-                    builder.store(builder.fadd(value, offset), vector(out, index(row, width, place), floats), align=4)
+                    value = builder.fadd(value, offset)
+                    value = builder.select(builder.fcmp_ordered(">", value, least), value, least)
+                    builder.store(value, vector(out, index(row, width, place), floats), align=4)
 
         # Only AVX-512 has registers enough for a whole tile.
         whole = _has_avx512()
@@ -140,9 +144,18 @@ def _tile(rows: int, count: int) -> Any:
 
     @intrinsic
     def tile(
-        context: Any, x: Any, units: Any, panels: Any, scales: Any, bias: Any, out: Any, row: Any, panel: Any
+        context: Any,
+        x: Any,
+        units: Any,
+        panels: Any,
+        scales: Any,
+        bias: Any,
+        out: Any,
+        row: Any,
+        panel: Any,
+        least: Any,
     ) -> Any:
-        return types.void(x, units, panels, scales, bias, out, types.intp, types.intp), emit
+        return types.void(x, units, panels, scales, bias, out, types.intp, types.intp, types.float32), emit
 
     return tile
 
@@ -155,31 +168,46 @@ def rounded(value: float) -> int:
     return i32(np.floor(value + f32(0.5)))
 
 
+@inline
+def _peak_of(values: Array) -> float:
+    peak = bits_of_float(f32(1e-10))  # Positive floats order as their bits do, and integers vectorise.
+    for i in span(len(values)):
+        peak = max(peak, i32(bits_of_float(values[i]) & i32(0x7FFFFFFF)))
+    return float_from_bits(peak)
+
+
+@inline
+def _round_into(whole: Array, values: Array, top: int) -> float:
+    """Gives the value of one step."""
+    peak = _peak_of(values)
+    gain = f32(top) / peak
+    for i in span(len(values)):
+        whole[i] = rounded(values[i] * gain)
+    return peak / f32(top)
+
+
 @kernel
-def dense(x: Array, panels: Array, scales: Array, bias: Array, relu: bool) -> Array:
-    """x @ weights.T + bias for `pack`ed weights, and its positive part if `relu`."""
+def dense(x: Array, panels: Array, scales: Array, bias: Array, relu: bool, alike: bool) -> Array:
+    """x @ weights.T + bias for `pack`ed weights, and its positive part if `relu`.
+
+    Rows that are `alike` in size share one scale, with as many more bits as their width allows. That is quicker.
+    """
     rows, inputs = x.shape
     if not inputs or inputs != 2 * panels.shape[1] or len(scales) != PANEL * len(panels) or len(bias) != len(scales):
         raise ValueError("the weights do not fit the input")
     whole, row_scales = np.empty((rows, inputs), np.int16), np.empty(rows, np.float32)
-    for t in span(rows):
-        peak = bits_of_float(f32(1e-10))  # Positive floats order as their bits do, and integers vectorise.
-        for i in span(inputs):
-            peak = max(peak, i32(bits_of_float(x[t, i]) & i32(0x7FFFFFFF)))
-        row_scales[t], gain = float_from_bits(peak) / f32(TOP), f32(TOP) / float_from_bits(peak)
-        for i in span(inputs):
-            whole[t, i] = rounded(x[t, i] * gain)
+    if alike:
+        row_scales[:] = _round_into(whole.ravel(), x.ravel(), min(32767, TOP * MAX_INPUTS // inputs))
+    else:
+        for t in span(rows):
+            row_scales[t] = _round_into(whole[t], x[t], TOP)
     pairs, out = whole.view(np.int32), np.empty((rows, len(scales)), np.float32)
-    eights, twos = rows - rows % 8, rows - rows % 2
+    eights, twos, least = rows - rows % 8, rows - rows % 2, f32(0) if relu else NO_LEAST
     for panel in range(len(panels)):
         for row in range(0, eights, 8):
-            _eight_rows(pairs, row_scales, panels, scales, bias, out, row, panel)
+            _eight_rows(pairs, row_scales, panels, scales, bias, out, row, panel, least)
         for row in range(eights, twos, 2):
-            _two_rows(pairs, row_scales, panels, scales, bias, out, row, panel)
+            _two_rows(pairs, row_scales, panels, scales, bias, out, row, panel, least)
         if twos < rows:
-            _one_row(pairs, row_scales, panels, scales, bias, out, twos, panel)
-    if relu:
-        flat = out.ravel()
-        for i in span(len(flat)):
-            flat[i] = max(flat[i], f32(0))
+            _one_row(pairs, row_scales, panels, scales, bias, out, twos, panel, least)
     return out

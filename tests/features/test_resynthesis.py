@@ -60,7 +60,9 @@ def test_the_demo_comes_closer_to_its_speech(audio):
 @pytest.mark.parametrize("strength", [0, 0.3])
 def test_strength_adds_the_noisy_waveform_back(audio, strength):
     enhancer = mdfront.Enhancer(audio_config(16000), options=Options(strength=strength))
-    wanted = strength * mdfront.enhance_audio(audio, 16000)[0] + (1 - strength) * audio
+    full = mdfront.Enhancer(audio_config(16000), options=Options(strength=1))
+    audio = audio - audio.mean()
+    wanted = strength * mdfront.enhance_audio(audio, 16000, full)[0] + (1 - strength) * audio
     np.testing.assert_allclose(mdfront.enhance_audio(audio, 16000, enhancer)[0], wanted, atol=1e-4)
 
 

@@ -21,13 +21,14 @@ from mdfront.features.kinds import kind_of
 from mdfront.io.audio import corpus as corpus_audio
 from mdfront.io.audio.clips import AudioTable, Clip
 from mdfront.io.kaldi import language_models, lexicon
-from mdfront.io.kaldi.config import read_config
+from mdfront.io.kaldi.config import read_assignments, read_config
 from mdfront.io.kaldi.data_dir import read_segments, read_speakers
 from mdfront.io.kaldi.fst import read_graph
 from mdfront.io.kaldi.htk import encode_htk
 from mdfront.io.kaldi.matrices import encode_matrix
 from mdfront.io.kaldi.model import read_acoustic_model
 from mdfront.io.kaldi.tables import MatrixTable, load_matrix
+from mdfront.io.npy import ArrayForm, encode_npy, read_matrices
 from mdfront.methods.table import SCORERS
 from tests.helpers import DEMO, ROOT, read_audio
 from tests.io.audio.test_clips import encoded, shortened
@@ -205,6 +206,11 @@ TARGETS = {
         ],
         _archive,
     ),
+    "compressed": (
+        lambda: [encoded(AUDIO, kind, None) for kind in ("MP3", "OGG", "FLAC", "AIFF", "W64")],
+        lambda: [Clip(str(FILE), *span).read() for span in ((), (0.01, 0.05))],
+    ),
+    "npy": (lambda: [encode_npy([NOISY[:2]], ArrayForm(is_batch=True))], lambda: read_matrices(str(FILE), bool)),
     "range": (lambda: [b":4[2:5,3:9]"], _range),
     "htk": (lambda: [encode_htk(NOISY[:2], 10)], lambda: load_matrix(str(FILE))),
     "config": (lambda: [CONFIG, CONFIG.decode().encode("utf-16")], _config),
@@ -234,6 +240,7 @@ TARGETS = {
             read_segments,
             read_speakers,
             read_curve,
+            read_assignments,
             lexicon.read_symbols,
             lexicon.read_lexicon,
             lexicon.read_word_list,

@@ -1,6 +1,7 @@
-"""stored/format1.mdf is a model as the first release wrote it, with every part. It must never be written anew.
+"""stored/format1.mdf is a model as the first release wrote it, with every part. format2.mdf has a small subband
+network with seeded random weights. Neither may ever be written anew.
 
-It was trained on the demo's clean speech. To keep it small, most of its networks' weights are zero.
+The first was trained on the demo's clean speech. To keep it small, most of its networks' weights are zero.
 """
 
 from pathlib import Path
@@ -20,6 +21,12 @@ DROPS = {
     ("snr", "correlation", False): 1.94,
     ("snr", "sparse", False): 2.17,
 }
+SUBBAND_DROPS = {
+    (True, True): 0.509,
+    (True, False): 0.537,
+    (False, True): 0.873,
+    (False, False): 0.882,
+}  # by (dereverberate, with audio)
 
 
 def test_it_opens_whole():
@@ -37,3 +44,11 @@ def test_each_part_means_what_it_meant(noisy, mask, imputer, causal):
     enhancer = mdfront.Enhancer(model=STORED, mask=mask, imputer=imputer, options=mdfront.Options(causal=causal))
     drop = (noisy[:200] - enhancer(noisy[:200]).log_mel).mean()
     assert drop == pytest.approx(DROPS[mask, imputer, causal], rel=0.02)
+
+
+@pytest.mark.parametrize(("dereverberate", "with_audio"), SUBBAND_DROPS)
+def test_a_subband_network_means_what_it_meant(audio, noisy, dereverberate, with_audio):
+    options = mdfront.Options(dereverberate=dereverberate)
+    enhancer = mdfront.Enhancer(model=STORED.with_name("format2.mdf"), options=options)
+    drop = noisy - enhancer(noisy, audio=audio if with_audio else None).log_mel
+    assert drop.mean() == pytest.approx(SUBBAND_DROPS[dereverberate, with_audio], rel=0.01)

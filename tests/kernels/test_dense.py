@@ -18,18 +18,28 @@ def test_equals_the_float_product(rows, inputs, outputs, relu):
     x = (rng.normal(size=(rows, inputs)) * rng.choice([0, 1e-3, 1, 1e3], (rows, 1))).astype(np.float32)
     weights, bias = rng.normal(size=(outputs, inputs)), rng.normal(size=outputs)
     wanted = np.maximum(x @ weights.T + bias, 0 if relu else -np.inf)
-    error = np.abs(dense(x, *pack(weights, bias), relu)[:, :outputs] - wanted)
+    error = np.abs(dense(x, *pack(weights, bias), relu, False)[:, :outputs] - wanted)
     assert (error <= 4e-3 * np.linalg.norm(x, axis=1, keepdims=True) + 1e-6).all()
 
 
-def test_the_largest_sum_does_not_overflow():
-    ones = np.ones((9, MAX_INPUTS), np.float32)
-    np.testing.assert_allclose(dense(-ones, *pack(ones), False)[:, :9], -MAX_INPUTS, 1e-5)
+@given(st.integers(1, 19), st.sampled_from([2, 40, 480]), st.booleans())
+def test_rows_that_are_alike_may_share_a_scale(rows, inputs, relu):
+    rng = np.random.default_rng(rows)
+    x, weights = rng.normal(size=(rows, inputs)).astype(np.float32), rng.normal(size=(32, inputs))
+    wanted = np.maximum(x @ weights.T, 0 if relu else -np.inf)
+    np.testing.assert_allclose(dense(x, *pack(weights), relu, True), wanted, atol=4e-3 * inputs**0.5)
+
+
+@pytest.mark.parametrize("inputs", [2, 32, 34, 192, MAX_INPUTS])
+@pytest.mark.parametrize("alike", [False, True])
+def test_the_largest_sum_does_not_overflow(inputs, alike):
+    ones = np.ones((9, inputs), np.float32)
+    np.testing.assert_allclose(dense(-ones, *pack(ones), False, alike)[:, :9], -inputs, 1e-5)
 
 
 def test_a_misfit_is_refused_before_any_memory_is_read():
     with pytest.raises(ValueError, match="do not fit"):
-        dense(np.ones((3, 6), np.float32), *pack(np.ones((5, 4))), False)
+        dense(np.ones((3, 6), np.float32), *pack(np.ones((5, 4))), False, False)
 
 
 def test_on_a_processor_without_wide_vectors():

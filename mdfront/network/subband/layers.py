@@ -42,7 +42,7 @@ class SubbandNetwork(Network):
         return sizes.possible and sizes.weight_shapes() == {name: array.shape for name, array in weights.items()}
 
     def _dense(self, name: str, x: Array, relu: bool = False) -> Array:
-        return dense(x, *self.layers[name], relu)
+        return dense(x, *self.layers[name], relu, True)
 
     def look(self, noisy: Array, adapter: Adapter) -> Array:
         return local_inputs(noisy, adapter, self.causal)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.kernels.dense import TOP, four_panels, rounded
+from mdfront.kernels.dense import NO_LEAST, TOP, four_panels, rounded
 from mdfront.kernels.jit import inline, kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32, sigmoid
@@ -45,7 +45,7 @@ def lstm(drive: Array, panels: Array, scales: Array, state: Array, backwards: bo
         for j in span(size):
             whole[0, j] = rounded(hidden[j] * f32(TOP))
         for panel in range(0, len(panels), 4):
-            four_panels(pairs, unit, panels, scales, drive[t], gates, 0, panel)
+            four_panels(pairs, unit, panels, scales, drive[t], gates, 0, panel, NO_LEAST)
         for j in span(size):
             cells[j] = sigmoid(forget[j]) * cells[j] + sigmoid(admit[j]) * _tanh(fresh[j])
         for j in span(size):

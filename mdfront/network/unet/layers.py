@@ -78,7 +78,7 @@ class UNet(Network):
                 self.layers[name.removesuffix(".weight")] = pack(array, bias)
 
     def _dense(self, name: str, x: Array, relu: bool = False) -> Array:
-        return dense(x, *self.layers[name], relu)
+        return dense(x, *self.layers[name], relu, False)
 
     @staticmethod
     def fits(weights: Weights, causal: bool) -> bool:
@@ -99,7 +99,7 @@ class UNet(Network):
 
     def encode(self, inputs: Array, heard: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
         panels, scales, bias = self.layers["stem"]
-        full = dense(with_neighbours(inputs), panels, scales, bias + self.setting @ adapter.setting, True)
+        full = dense(with_neighbours(inputs), panels, scales, bias + self.setting @ adapter.setting, True, False)
         half = self._dense("down_half", _fold(full), relu=heard is None)
         if heard is not None:
             add_relu(half, self._dense("harmonics_half", _fold(self._dense("harmonics", heard, relu=True))))
