@@ -26,8 +26,23 @@ class LazySignal:
         first, last, _ = span.indices(self.length)
         return self.read(first, max(first, last))
 
+    def __reduce__(self) -> Any:
+        return np.asarray, (self[:],)  # Another process cannot reach its file.
+
+
+@dataclass(frozen=True)
+class LazyRows(LazySignal):
+    """Likewise for a long matrix, whose slices are rows."""
+
+    columns: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.length, self.columns
+
 
 Signal: TypeAlias = Array | LazySignal  # mono float32 samples in ±1
+Matrix: TypeAlias = Array | LazyRows
 Samples = TypeVar("Samples", bound=Signal)
 _BLOCK = 1 << 20
 

@@ -12,13 +12,15 @@ import numpy as np
 from mdfront.arrays import Array, Signal, without_offset
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Description
-from mdfront.features.resynthesis import audio_config, headroom
+from mdfront.features.resynthesis import audio_config, headroom, output_rate
 from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.sound import Form
 from mdfront.io.audio.writer import SOFTWARE, subtype_for, write_blocks
 from mdfront.io.spool import gathered
-from mdfront.methods.chain import Chain
+from mdfront.methods.chain import Chain, is_long
 from mdfront.runs.front_end import process
+from mdfront.runs.parallel import ordered_map
+from mdfront.runs.pieces import Piece, audio_pieces
 from mdfront.runs.utterances import Utterance
 
 log = logging.getLogger(__name__)
@@ -67,6 +69,7 @@ class AudioWorker:
     any_rate: bool
     bits: int | None
     scratch: Path
+    jobs: int
     _chains: dict[float, Chain] = field(default_factory=dict)
 
     def _for_rate(self, rate: int) -> tuple[Description, Chain]:
@@ -78,6 +81,16 @@ class AudioWorker:
             self._chains[wanted] = self.chain.with_config(mel)
         return replace(description, layout=replace(description.layout, mel=mel)), self._chains[wanted]
 
+    def _changed(self, utterance: Utterance) -> Iterator[Array]:
+        assert utterance.decoded
+        samples, rate = utterance.decoded
+        description, chain = self._for_rate(rate)
+        noisy, _, result = process(utterance, description, chain, for_audio=True)
+        return chain.change(noisy.log_mel, result).applied(samples, rate)
+
+    def _piece(self, piece: Piece) -> Array:
+        return np.concatenate(list(self._changed(piece.utterance)))[piece.kept]
+
     def _channel(self, utterance: Utterance, clip: Clip, channels: int) -> tuple[Signal, int, int]:
         """The new samples, their rate, and the count of frames."""
         with blaming(utterance.origin, utterance.key):
@@ -88,10 +101,14 @@ class AudioWorker:
             description, chain = self._for_rate(rate)
         if chain.strength:
             samples = without_offset(samples)
-        decoded = replace(utterance, clip=clip, decoded=(samples, rate), sides=sides)
-        noisy, _, result = process(decoded, description, chain, for_audio=True)
-        change = chain.change(noisy.log_mel, result)
-        return gathered(change.applied(samples, rate)), change.output_rate(rate), len(noisy.log_mel)
+        utterance = replace(utterance, clip=clip, sides=sides)
+        mel = description.mel
+        new_rate = output_rate(rate, mel, chain.settings.options.bounded)
+        if sides or not is_long(100 * len(samples) // rate):
+            blocks = self._changed(replace(utterance, decoded=(samples, rate)))
+        else:
+            blocks = ordered_map(self._piece, audio_pieces(utterance, samples, rate, new_rate / rate), self.jobs)
+        return gathered(blocks), new_rate, mel.count_frames(round(len(samples) * mel.sample_frequency / rate))
 
     def __call__(self, order: Order) -> Draft:
         utterance = order.utterance

@@ -4,13 +4,11 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from mdfront.arrays import Array
-from mdfront.errors import InputError, blaming
-from mdfront.features.cepstra import cmvn_stats
+from mdfront.commands.feature_worker import Done, FeatureWorker
+from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Description
 from mdfront.features.kinds import KALDI_KINDS
@@ -21,16 +19,14 @@ from mdfront.io.kaldi.pitch import Pitch
 from mdfront.io.kaldi.specifiers import parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.outputs import Outputs
-from mdfront.methods.chain import Chain
 from mdfront.runs.destination import Destination
-from mdfront.runs.front_end import MethodFlags, chain_for, process
+from mdfront.runs.front_end import MethodFlags, chain_for
 from mdfront.runs.layouts import cepstral_layout
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
-from mdfront.runs.rendering import Renderer, pitch_file, renderer_for
+from mdfront.runs.rendering import pitch_file, renderer_for
 from mdfront.runs.sides import WithSides
 from mdfront.runs.source import Source, SourceOptions
-from mdfront.runs.utterances import Utterance, duration_of
 from mdfront.runs.waiting import BySpeaker
 
 log = logging.getLogger(__name__)
@@ -55,38 +51,6 @@ class EnhanceJob:
     jobs: int
 
 
-class _Done(NamedTuple):
-    key: str
-    features: Array
-    seconds: float
-    mask: Array | None = None
-    variance: Array | None = None
-    stats: Array | None = None  # of normalised features, before and after
-
-
-@dataclass(frozen=True)
-class _Worker:
-    description: Description
-    chain: Chain
-    render: Renderer
-    with_mask: bool
-
-    def __call__(self, utterance: Utterance) -> _Done:
-        processed = process(utterance, self.description, self.chain)
-        result, width = processed.result, self.description.kind.width
-        seconds = duration_of(len(result.log_mel), processed.samples, self.description)
-        if not len(result.log_mel):
-            return _Done(utterance.key, result.log_mel, seconds, result.log_mel, result.log_mel)
-        with blaming(utterance.origin, utterance.key):
-            features = self.render(utterance, processed.noisy, result.log_mel, processed.samples)
-        mask = result.mask[: len(features)] if self.with_mask else None
-        variance = None if result.variance is None else result.variance[: len(features)]
-        stats = None
-        if self.description.normalised and utterance.features is not None:
-            stats = np.array([cmvn_stats(matrix[:, :width]) for matrix in (utterance.features, features)])
-        return _Done(utterance.key, features, seconds, mask, variance, stats)
-
-
 def _output_layout(job: EnhanceJob, description: Description) -> FeatureConfig:
     if not job.mfcc_config and job.output in (None, description.layout.kind):
         return description.layout
@@ -97,13 +61,13 @@ def _output_layout(job: EnhanceJob, description: Description) -> FeatureConfig:
     return cepstral_layout(job.output, job.mfcc_config, description.stated)
 
 
-def _renormalised(results: Iterator[_Done], source: Source) -> Iterator[_Done]:
+def _renormalised(results: Iterator[Done], source: Source) -> Iterator[Done]:
     """Normalised as the input was. A speaker's utterances wait on disk until the last has come."""
     description = source.description
     if description.normalised == "utterance":
         for done in results:
             if done.stats is not None:
-                done = done._replace(features=renormalised(done.features, done.stats[0], done.stats[1], description))
+                done = done._replace(features=renormalised(done.features[:], done.stats[0], done.stats[1], description))
             yield done
         return
     if source.speakers is None:
@@ -112,12 +76,12 @@ def _renormalised(results: Iterator[_Done], source: Source) -> Iterator[_Done]:
         return
     waiting = BySpeaker(source)
     for done in results:
-        extras = [np.empty(0) if matrix is None else matrix for matrix in (done.mask, done.variance)]
+        extras = [np.empty(0) if matrix is None else matrix[:] for matrix in (done.mask, done.variance)]
         stats = np.zeros((2, 2, description.kind.width + 1)) if done.stats is None else done.stats
-        waiting.add(done.key, stats, done.features, np.array(done.seconds), *extras)
+        waiting.add(done.key, stats, done.features[:], np.array(done.seconds), *extras)
     for key, (before, after), (features, seconds, mask, variance) in waiting:
         features = renormalised(features, before, after, description) if len(features) else features
-        yield _Done(key, features, float(seconds), mask, variance)
+        yield Done(key, features, float(seconds), mask, variance)
 
 
 def enhance_all(job: EnhanceJob) -> Tally:
@@ -127,11 +91,13 @@ def enhance_all(job: EnhanceJob) -> Tally:
     with ExitStack() as stack:
         usual = read_mel_config(job.mfcc_config) if job.mfcc_config else method.usual
         wanted = job.output if job.output not in KALDI_KINDS else None
-        source = open_source(job.source, tally, stack, usual=usual, cepstral=job.mfcc_config, wanted=wanted)
+        source = open_source(
+            job.source, tally, stack, usual=usual, cepstral=job.mfcc_config, wanted=wanted, lazily=True
+        )
         layout = _output_layout(job, source.description)
         render = renderer_for(source, layout, job.pitch)
         chain = chain_for(method, source, variance=bool(job.variance_out), lean=not job.mask_out)
-        worker = _Worker(source.description, chain, render, bool(job.mask_out))
+        worker = FeatureWorker(source.description, chain, render, bool(job.mask_out), job.jobs)
         utterances = WithSides(source, method.sides, stack)
         outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), method.model, job.mfcc_config]))
         files = mark_for(method.title(chain)) | pitch_file(render.pitch, source)

@@ -121,7 +121,7 @@ class _Run:
         self.source = open_source(_source_options(job), self.tally, stack, usual=job.method.usual, warps=False)
         self.chain = chain_for(job.method, self.source, variance=False, lean=True)
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mdfront-")))
-        self.worker = AudioWorker(self.source.description, self.chain, _has_own_bands(job), job.bits, scratch)
+        self.worker = AudioWorker(self.source.description, self.chain, _has_own_bands(job), job.bits, scratch, job.jobs)
         self.utterances = WithSides(self.source, job.method.sides, stack)
         self.outputs = stack.enter_context(Outputs(lambda: [*self.utterances.files(), job.method.model]))
 

@@ -22,11 +22,17 @@ _TYPICAL_PERIOD = 1 / 160
 FINE_WIDTH = _RIPPLE.stop - _RIPPLE.start + 2 * _GROUPS + 2
 
 
-def fine_spectra(samples: Signal, centres: Array, rate: float) -> Array:
-    """(frames, FINE_BINS) complex spectra of long windows around the samples `centres`."""
+def fine_spectra(samples: Signal, centres: Array, rate: float, centred: bool = False) -> Array:
+    """(frames, FINE_BINS) complex spectra of long windows around the samples `centres`.
+
+    If `centred`, each loses its mean under the window, so that a constant offset makes no difference.
+    """
     size = round(rate * WINDOW_SECONDS)
     frames = cut_frames(samples, centres - size // 2, size, 1.0)
-    frames *= window("hanning", size)
+    shape = window("hanning", size)
+    if centred:
+        frames -= (frames @ shape / shape.sum())[:, None]
+    frames *= shape
     spectra = transform(frames)[:, :FINE_BINS]
     missing = FINE_BINS - spectra.shape[1]  # below 8 kHz
     return np.pad(spectra, ((0, 0), (0, missing))) if missing else spectra.copy()

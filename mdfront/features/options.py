@@ -51,7 +51,7 @@ def _among(values: Values, names: Values) -> dict[str, Any]:
     return {name: values[name] for name in names if name in values}
 
 
-def _kind_by_options(values: Values) -> str:
+def kind_by_options(values: Values) -> str:
     marked = [kind for kind, entry in KINDS.items() if values.keys() & entry.marks]
     return marked[-1] if marked else "fbank"
 
@@ -64,7 +64,7 @@ def _kind_by_name(files: Sequence[ConfigFile]) -> str | None:
 
 def build_config(values: Values, kind: str | None = None) -> KaldiConfig:
     """Kaldi's defaults with these values. Fbank ignores cepstral ones, so that an mfcc.conf gives its log-mels."""
-    kind = kind or _kind_by_options(values)
+    kind = kind or kind_by_options(values)
     scale = values.get("scale", KINDS[kind].tool or "kaldi")
     values = {
         "dither": KALDI_DITHER,

@@ -24,6 +24,11 @@ def audio_config(rate: float) -> MelConfig:
     return MelConfig(sample_frequency=float(min(max(rate, 8000), 16000)), num_mel_bins=40, snip_edges=False)
 
 
+def output_rate(rate: int, config: MelConfig, bounded: bool) -> int:
+    """Bands that were filled in need a rate that can hold them."""
+    return rate if bounded else max(rate, round(config.sample_frequency))
+
+
 class Filter:
     """Short-time spectra of a signal at one rate, and the log-mels' cells carried onto them."""
 
@@ -88,8 +93,7 @@ class Change:
     first_frame: int = 0  # the number of the first row, where a stream has forgotten the earlier ones
 
     def output_rate(self, rate: int) -> int:
-        """Bands that were filled in need a rate that can hold them."""
-        return rate if self.bounded else max(rate, round(self.config.sample_frequency))
+        return output_rate(rate, self.config, self.bounded)
 
     def _gains(self, rows: range) -> Array:
         """On the magnitudes, at full strength."""

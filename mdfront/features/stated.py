@@ -11,7 +11,7 @@ from mdfront.features.columns import are_unrelated, count_held, count_pitch, fin
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.description import Clues
 from mdfront.features.kinds import KALDI_KINDS, KINDS
-from mdfront.features.options import ConfigFile, KaldiConfig, build_config, config_of
+from mdfront.features.options import ConfigFile, KaldiConfig, build_config, config_of, kind_by_options
 from mdfront.features.plausibility import NOT_BANDS, looks_like_cepstra
 
 HIGHEST_ENERGY = 35.0  # nats; full scale gives 27, so a first column above this is C0
@@ -73,10 +73,11 @@ def stated_config(clues: Clues, rows: Array | None) -> tuple[KaldiConfig, str]:
         files = (clues.cepstral,)
     if files:
         return config_of(files, clues.flags, kind), "by " + " and ".join(file.name for file in files)
-    if foreign and not kind and not clues.flags.keys() & KINDS["plp"].options:
-        if clues.need != "stored":
+    if foreign and not kind:
+        kind = kind_by_options(clues.flags)
+        if kind == "fbank" and clues.need != "stored":
             raise InputError(NOT_BANDS)
-        kind = "mfcc"  # They are used as they are, so it matters little.
+        kind = kind.replace("fbank", "mfcc")  # They are then used as they are, so it matters little.
     if clues.usual:
         values, origin = asdict(clues.usual) | {"allow_downsample": True}, "the model's or --mfcc-config's"
     else:

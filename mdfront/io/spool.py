@@ -1,15 +1,16 @@
 """Arrays that wait on disk, so that memory does not grow with the corpus."""
 
 import itertools
+import math
 import tempfile
 import weakref
 from collections.abc import Iterable
 
 import numpy as np
 
-from mdfront.arrays import Array, LazySignal, Signal, as_float32
+from mdfront.arrays import Array, LazyRows, LazySignal, Signal, as_float32
 
-LONG_SIGNAL = 1 << 23  # samples: 9 minutes at 16 kHz
+LONG_SIGNAL = 1 << 21  # samples: two minutes at 16 kHz
 
 
 class Spool:
@@ -43,21 +44,36 @@ def gathered(blocks: Iterable[Array]) -> Signal:
     return as_float32(held[0] if len(held) == 1 else np.concatenate([np.empty(0, np.float32), *held]))
 
 
-def _on_disk(blocks: Iterable[Array]) -> LazySignal:
-    file = tempfile.TemporaryFile()  # noqa: SIM115
+class Tape:
+    """Blocks of float32 rows, or of samples, that wait in a file without a name."""
 
-    def read(first: int, last: int) -> Array:
-        samples = np.empty(last - first, np.float32)
-        file.seek(samples.itemsize * first)
-        file.readinto(samples.data)
-        return samples
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._length, self._row = 0, tuple[int, ...]()
 
-    weakref.finalize(read, file.close)
-    length = 0
-    for block in blocks:
+    def append(self, block: Array) -> None:
+        self._row = block.shape[1:]
         if block.any():  # Digital silence stays a hole in the file.
-            file.seek(4 * length)
-            file.write(as_float32(block).data)
-        length += len(block)
-    file.truncate(4 * length)
-    return LazySignal(length, read)
+            self._file.seek(4 * math.prod(self._row) * self._length)
+            self._file.write(as_float32(block).data)
+        self._length += len(block)
+
+    def _read(self, first: int, last: int) -> Array:
+        block = np.zeros((last - first, *self._row), np.float32)
+        self._file.seek(4 * math.prod(self._row) * first)
+        self._file.readinto(block.reshape(-1).data)
+        return block
+
+    def signal(self) -> LazySignal:
+        return LazySignal(self._length, self._read)
+
+    def rows(self) -> LazyRows:
+        return LazyRows(self._length, self._read, *self._row)
+
+
+def _on_disk(blocks: Iterable[Array]) -> LazySignal:
+    tape = Tape()
+    for block in blocks:
+        tape.append(block)
+    return tape.signal()

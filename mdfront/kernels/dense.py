@@ -51,12 +51,20 @@ def _splat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), _LANES)(None))
 
 
-def _multiply_pairs(builder: Any, a: Any, b: Any) -> Any:
-    """a₀b₀ + a₁b₁ in each 32-bit lane. LLVM knows this pattern as one instruction."""
+def _products(builder: Any, a: Any, b: Any) -> Any:
+    """Of the int16 halves of each 32-bit lane, as twice as many lanes."""
     halves, wide = ir.VectorType(ir.IntType(16), 2 * _LANES), ir.VectorType(ir.IntType(32), 2 * _LANES)
-    products = builder.mul(*(builder.sext(builder.bitcast(value, halves), wide) for value in (a, b)))
+    return builder.mul(*(builder.sext(builder.bitcast(value, halves), wide) for value in (a, b)))
+
+
+def _sums_of_pairs(builder: Any, products: Any) -> Any:
     picks = (ir.VectorType(ir.IntType(32), _LANES)(list(range(first, 2 * _LANES, 2))) for first in (0, 1))
     return builder.add(*(builder.shuffle_vector(products, products, pick) for pick in picks))
+
+
+def _is_x86() -> bool:
+    """x86 has one instruction for the sums of pairs of products. ARM has one that adds each product to its own sum."""
+    return binding.get_process_triple().startswith(("x86", "i686", "amd64"))
 
 
 def _variable(builder: Any, first: Any) -> Any:
@@ -101,6 +109,7 @@ def _tile(rows: int, count: int) -> Any:
             for kind, value in zip(signature.args[:6], args[:6], strict=True)
         )
         first_row, first_panel, size = args[6], args[7], args[6].type
+        is_x86 = _is_x86()
         least = _splat(builder, args[8])
         pairs, width = builder.extract_value(x.shape, 1), builder.extract_value(out.shape, 1)
         ints, floats = ir.VectorType(ir.IntType(32), _LANES), ir.VectorType(ir.FloatType(), _LANES)
@@ -117,26 +126,33 @@ def _tile(rows: int, count: int) -> Any:
 
         def block(offsets: range, columns: range) -> None:
             numbers = [builder.add(first_row, size(offset)) for offset in offsets]
-            sums = [[_variable(builder, ints(None)) for _ in columns] for _ in numbers]
+            zeros = ints(None) if is_x86 else ir.VectorType(ir.IntType(32), 2 * _LANES)(None)
+            sums = [[_variable(builder, zeros) for _ in columns] for _ in numbers]
             with _counting(builder, pairs) as pair:
                 weights = [weights_at(pair, column) for column in columns]
                 for row, totals in zip(numbers, sums, strict=True):
                     value = _splat(builder, builder.load(builder.gep(x.data, [index(row, pairs, pair)])))
                     for weight, total in zip(weights, totals, strict=True):
-                        builder.store(builder.add(builder.load(total), _multiply_pairs(builder, value, weight)), total)
+                        products = _products(builder, value, weight)
+                        terms = _sums_of_pairs(builder, products) if is_x86 else products
+                        builder.store(builder.add(builder.load(total), terms), total)
             for row, totals in zip(numbers, sums, strict=True):
                 row_scale = _splat(builder, builder.load(builder.gep(row_scales.data, [row])))
                 for column, total in zip(columns, totals, strict=True):
                     place = index(first_panel, size(PANEL), size(column))
                     scale, offset = (builder.load(vector(array, place, floats), align=4) for array in (scales, bias))
-                    value = builder.fmul(builder.sitofp(builder.load(total), floats), builder.fmul(scale, row_scale))
+                    whole = builder.load(total) if is_x86 else _sums_of_pairs(builder, builder.load(total))
+                    value = builder.fmul(builder.sitofp(whole, floats), builder.fmul(scale, row_scale))
                     value = builder.fadd(value, offset)
                     value = builder.select(builder.fcmp_ordered(">", value, least), value, least)
                     builder.store(value, vector(out, index(row, width, place), floats), align=4)
 
-        # Only AVX-512 has registers enough for a whole tile.
-        whole = _has_avx512()
-        height, breadth = (rows, count * PANEL) if whole else (min(rows, 4), _LANES if rows > 1 else PANEL)
+        if not is_x86:
+            height, breadth = min(rows, 2), _LANES
+        elif _has_avx512():  # Only it has registers enough for a whole tile.
+            height, breadth = rows, count * PANEL
+        else:
+            height, breadth = min(rows, 4), _LANES if rows > 1 else PANEL
         for top in range(0, rows, height):
             for left in range(0, count * PANEL, breadth):
                 block(range(top, top + height), range(left, left + breadth, _LANES))

@@ -1,5 +1,6 @@
 """A mask and an imputer, put together and run over one utterance."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -22,8 +23,7 @@ from mdfront.methods.settings import Settings
 from mdfront.methods.table import IMPUTERS, MASKS
 
 # Frames. Both are multiples of the network's blocks, so that its result is the same as in one piece.
-PIECE, OVERLAP = 24_000, 800
-_OFFSET_SHARE, _SAMPLES_FOR_OFFSET = 0.01, 4000  # of the power
+PIECE, OVERLAP = 12_000, 800
 _FRAME_SLACK = 2  # frames by which audio and features may differ, as rounded segment times make them
 
 
@@ -35,12 +35,16 @@ class _Utterance(NamedTuple):
     for_audio: bool
 
 
-def _centred(samples: Array) -> Array:
-    """An offset would pass for a low hum. The small mean that any recording has is left, as in training."""
-    if len(samples) < _SAMPLES_FOR_OFFSET:
-        return samples
-    offset = samples.mean()
-    return samples - offset if offset**2 * len(samples) > _OFFSET_SHARE * (samples @ samples) else samples
+def is_long(frames: int) -> bool:
+    """Longer than any of its pieces would be."""
+    return frames > PIECE + 3 * OVERLAP
+
+
+def piece_spans(frames: int) -> Iterator[tuple[range, slice]]:
+    """The frames of each piece, and which of them to keep."""
+    for start in range(0, frames, PIECE):
+        rows = range(max(0, start - OVERLAP), min(frames, start + PIECE + OVERLAP))
+        yield rows, slice(start - rows.start, start - rows.start + PIECE)
 
 
 def _joined(results: list[Enhanced]) -> Enhanced:
@@ -96,7 +100,7 @@ class Chain:
             )
         return noisy
 
-    def _require_span(self, samples: Signal, frames: int) -> None:
+    def require_span(self, samples: Signal, frames: int) -> None:
         if not len(samples) or abs(self.config.count_frames(len(samples)) - frames) > _FRAME_SLACK:
             raise InputError(
                 f"the audio spans {self.config.count_frames(len(samples))} frames, but the features have {frames}. "
@@ -139,7 +143,7 @@ class Chain:
         mask = sides.pop("mask", None)
         parts: dict[str, Any] = {name: to_log_power(side, self.config) for name, side in sides.items()}
         end = None if rows.stop == len(utterance.noisy) else rows.stop * shift + self.config.window_size
-        samples = None if utterance.audio is None else _centred(utterance.audio[rows.start * shift : end])
+        samples = None if utterance.audio is None else utterance.audio[rows.start * shift : end]
         noisy = utterance.noisy[span]
         powers = to_log_power(noisy, self.config)
         observation = Observation(powers, samples, seed=utterance.seed, for_audio=utterance.for_audio, **parts)
@@ -174,10 +178,10 @@ class Chain:
         if not self.use_audio:
             audio = None
         if audio is not None:
-            self._require_span(audio, frames)
+            self.require_span(audio, frames)
         sides = {name: checked_side(name, side, noisy.shape) for name, side in given.items() if side is not None}
         utterance = _Utterance(noisy, audio, sides, seed, for_audio)
-        if frames <= PIECE + OVERLAP:
+        if not is_long(frames):
             return self._piece(utterance, range(frames))
         names = ["log_mel"]
         if not self.lean:
@@ -185,11 +189,10 @@ class Chain:
         if variance:
             names.append("variance")
         whole = {name: np.empty_like(noisy) for name in names}
-        for start in range(0, frames, PIECE):
-            rows = range(max(0, start - OVERLAP), min(frames, start + PIECE + OVERLAP))
+        for rows, kept in piece_spans(frames):
             piece = self._piece(utterance, rows)
             for name, matrix in whole.items():
-                matrix[start : start + PIECE] = getattr(piece, name)[start - rows.start :][:PIECE]
+                matrix[rows.start :][kept] = getattr(piece, name)[kept]
         return Enhanced(**dict.fromkeys(("mask", "observed"), noisy[:0].copy()) | whole)
 
 

@@ -1,6 +1,6 @@
 """The output of a run: a table, a .npy file, or a new data directory."""
 
-from mdfront.arrays import Array
+from mdfront.arrays import Array, Matrix
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
 from mdfront.features.kinds import KALDI_KINDS
@@ -18,10 +18,10 @@ class _ArrayWriter:
     def __init__(self, sink: Sink, form: ArrayForm) -> None:
         self.sink, self.form, self.matrices = sink, form, list[Array]()
 
-    def write(self, key: str, matrix: Array) -> None:
+    def write(self, key: str, matrix: Matrix) -> None:
         if self.matrices and not self.form.is_batch:
             raise InputError(f"{self.sink.name} holds one utterance, and {key} is a second. Write to ark:out.ark")
-        self.matrices.append(matrix)
+        self.matrices.append(matrix[:])
 
     def finish(self) -> None:
         self.sink.write(encode_npy(self.matrices, self.form))
@@ -65,7 +65,7 @@ class Destination:
             )
         self.writer = TableWriter(spec, outputs, compress, layout.mel.frame_shift, sort_index=self.copy is not None)
 
-    def write(self, key: str, features: Array, seconds: float) -> bool:
+    def write(self, key: str, features: Matrix, seconds: float) -> bool:
         """Whether the utterance was kept: a data directory is invalid with an empty one."""
         if self.copy and not len(features):
             self.tally.skip(f"{self.source.name}, utterance {key}: it is shorter than one frame")

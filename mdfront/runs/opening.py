@@ -97,15 +97,19 @@ def open_source(
     usual: MelConfig | None = None,
     cepstral: str | None = None,
     warps: bool = True,
+    lazily: bool = False,
 ) -> Source:
-    """With its description, which is logged. `warps` lets tables ask for VTLN; the others are as in `Clues`."""
+    """With its description, which is logged.
+
+    `warps` lets tables ask for VTLN, and `lazily` leaves long matrices on disk. The others are as in `Clues`.
+    """
     clues = replace(_what_was_said(options), wanted=wanted, need=need, usual=usual)
     source = Source(options, tally, stack, _channel(options, clues))
     source.config_files = [file.name for file in clues.given]
     table = feature_table(options)
     if table or (is_npy(options.input) and not is_specifier(options.input) and not options.more_inputs):
         if table:
-            source.read_features(table)
+            source.read_features(table, lazily)
         else:
             source.read_arrays(partial(_has_bands_first, clues))
         clues = replace(

@@ -26,7 +26,8 @@ class Sized(Protocol):
 Item = TypeVar("Item", bound=Sized)
 Result = TypeVar("Result")
 
-_CHUNK_ITEMS, _CHUNK_BYTES = 32, 1 << 21
+TOO_BIG_TO_SEND = 1 << 26  # bytes; such an item stays in this process, and may share out its own pieces
+_CHUNK_ITEMS, CHUNK_BYTES = 32, 1 << 21
 _work: Callable[[Any], Any]
 _messages: list[tuple[int, str]] = []
 
@@ -84,11 +85,15 @@ def even_shares(items: list[Any], most: int) -> list[list[Any]]:
 
 
 def _chunks(items: Iterator[Item]) -> Iterator[list[Item]]:
-    chunk, size = [], 0
+    chunk: list[Item] = []
+    size = 0
     for item in items:
+        if chunk and item.size() >= TOO_BIG_TO_SEND:
+            yield chunk
+            chunk, size = [], 0
         chunk.append(item)
         size += item.size()
-        if len(chunk) == _CHUNK_ITEMS or size >= _CHUNK_BYTES:
+        if len(chunk) == _CHUNK_ITEMS or size >= CHUNK_BYTES:
             yield chunk
             chunk, size = [], 0
     if chunk:
@@ -104,6 +109,8 @@ def _results(future: Future[tuple[list[Result], list[tuple[int, str]]]]) -> list
 
 def ordered_map(work: Callable[[Item], Result], items: Iterator[Item], jobs: int) -> Generator[Result, None, None]:
     """`map(work, items)`. For further processes, `work` must pickle."""
+    if multiprocessing.parent_process():  # A worker starts none of its own.
+        jobs = 1
     # The first item is always done here: the kernels are then compiled once, before any worker starts.
     yield from map(work, items if jobs == 1 else itertools.islice(items, 1))
     if jobs == 1:
@@ -111,6 +118,11 @@ def ordered_map(work: Callable[[Item], Result], items: Iterator[Item], jobs: int
     pending: deque[Future[Any]] = deque()
     with worker_pool(jobs, work) as pool:
         for chunk in _chunks(items):
+            if chunk[0].size() >= TOO_BIG_TO_SEND:
+                while pending:
+                    yield from _results(pending.popleft())
+                yield work(chunk.pop())
+                continue
             pending.append(pool.submit(_work_through, chunk))
             if len(pending) > 2 * jobs:
                 yield from _results(pending.popleft())

@@ -9,14 +9,16 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from mdfront.arrays import Array
+import numpy as np
+
+from mdfront.arrays import Array, LazyRows, Matrix
 from mdfront.errors import InputError, TooShortError
 from mdfront.features.description import Description
 from mdfront.io.audio.clips import holds_audio
 from mdfront.io.audio.tree import list_tree
 from mdfront.io.kaldi.mark import is_enhanced, lists_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier, parse_rspecifier
-from mdfront.io.kaldi.tables import MatrixTable
+from mdfront.io.kaldi.tables import LazyMatrixTable, MatrixTable
 from mdfront.io.kaldi.text_tables import read_speakers
 from mdfront.io.npy import ArrayForm, read_matrices
 from mdfront.runs.by_speaker import Lookup
@@ -26,6 +28,7 @@ from mdfront.runs.recordings import Recordings
 from mdfront.runs.utterances import Utterance
 
 _SAMPLE_FRAMES, _SAMPLE_UTTERANCES, _SAMPLE_RECORDINGS = 20_000, 200, 10
+_SAMPLE_COLUMNS = 13
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,16 @@ def _attempt(work: Callable[[Any], Result], item: Any) -> Result | InputError:
         return work(item)
     except InputError as error:
         return error
+
+
+def _sample_of(matrix: LazyRows) -> Array:
+    """Its first rows, or all if its mean is near zero: only the whole shows whether it was normalised."""
+    blocks = (matrix[first : first + _SAMPLE_FRAMES] for first in range(0, len(matrix), _SAMPLE_FRAMES))
+    start = matrix[:_SAMPLE_FRAMES]
+    with np.errstate(all="ignore"):
+        mean = sum(block.sum(axis=0, dtype=float) for block in blocks) / len(matrix)
+        is_centred = np.all(np.abs(mean)[:_SAMPLE_COLUMNS] < start.std(axis=0)[:_SAMPLE_COLUMNS] / 2)
+    return matrix[:] if is_centred else start
 
 
 def feature_table(options: SourceOptions) -> str | None:
@@ -148,11 +161,16 @@ class Source:
         """From now on, stored features come with their audio."""
         self.recordings = self.recordings or self._open_recordings(self.options.audio)
 
-    def read_features(self, rspecifier: str) -> None:
-        self.table = table = self.stack.enter_context(MatrixTable(rspecifier))
+    def _stored(self, key: str, matrix: Matrix) -> Utterance:
+        if isinstance(matrix, LazyRows):
+            return Utterance(key, self.name, long_features=matrix)
+        return Utterance(key, self.name, features=matrix)
+
+    def read_features(self, rspecifier: str, lazily: bool) -> None:
+        self.table = table = self.stack.enter_context((LazyMatrixTable if lazily else MatrixTable)(rspecifier))
         self.name = table.name
         self.tally.skip_bad |= "p" in table.spec.flags
-        self._stream = (Utterance(key, self.name, features=matrix) for key, matrix in table.records(self.tally.bad))
+        self._stream = itertools.starmap(self._stored, table.records(self.tally.bad))
 
     def read_arrays(self, has_bands_first: Callable[[tuple[int, ...]], bool]) -> None:
         self.arrays, self.array_form = read_matrices(self.name, has_bands_first)
@@ -171,14 +189,17 @@ class Source:
 
     def sample(self) -> dict[str, Array]:
         """The first stored matrices. They are read ahead, and still come in their turn."""
-        frames = 0
+        frames, found = 0, {}
         for utterance in self._stream:
-            assert utterance.features is not None
             self._ahead.append(utterance)
-            frames += len(utterance.features)
+            long = utterance.long_features
+            matrix = utterance.features if long is None else _sample_of(long)
+            assert matrix is not None
+            found[utterance.key] = matrix
+            frames += len(matrix)
             if frames >= _SAMPLE_FRAMES or (frames and len(self._ahead) >= _SAMPLE_UTTERANCES):
                 break
-        return {item.key: item.features for item in self._ahead if item.features is not None}
+        return found
 
     def first_rate(self) -> int | None:
         for utterance in itertools.islice(self._stream, _SAMPLE_RECORDINGS):

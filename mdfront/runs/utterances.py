@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mdfront.arrays import Array, Signal
+from mdfront.arrays import Array, LazyRows, Signal
 from mdfront.errors import InputError, TooShortError, blaming
 from mdfront.features.description import Description
 from mdfront.features.extract import Analysis, analyse
@@ -16,6 +16,7 @@ from mdfront.features.resampling import resample
 from mdfront.features.stored import plain_features
 from mdfront.io.audio.clips import Clip
 from mdfront.io.text import to_bytes
+from mdfront.runs.parallel import TOO_BIG_TO_SEND
 
 _MAX_UPSAMPLING = 48
 _ROUNDING = 1e-6  # seconds
@@ -26,6 +27,7 @@ class Utterance:
     key: str
     origin: str  # the file to blame
     features: Array | None = None
+    long_features: LazyRows | None = None  # in their place, for a run that asked for that
     clip: Clip | None = None
     decoded: tuple[Signal, int] | None = None  # the clip's samples and rate, if a run has read them already
     stats: Array | None = None  # that normalised the features
@@ -39,6 +41,8 @@ class Utterance:
 
     def size(self) -> int:
         """Bytes, in memory or yet to be read."""
+        if self.long_features is not None:
+            return TOO_BIG_TO_SEND
         return (0 if self.features is None else self.features.nbytes) + (self.clip.size() if self.clip else 0)
 
 
@@ -81,8 +85,13 @@ def log_mels_of(utterance: Utterance, description: Description) -> tuple[Analysi
         return analysed(samples, utterance, description), samples
     assert utterance.features is not None
     stored = stored_log_mels(utterance.features, description, utterance.stats)
+    return stored, audio_beside(utterance, description)
+
+
+def audio_beside(utterance: Utterance, description: Description) -> Signal | None:
+    """That of stored features."""
     try:
-        return stored, None if utterance.clip is None else samples_of(utterance.clip, description)
+        return None if utterance.clip is None else samples_of(utterance.clip, description, utterance.decoded)
     except InputError as error:
         raise InputError(f"its audio: {error}. To enhance without the audio, add --use-audio false") from None
 

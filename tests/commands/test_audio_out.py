@@ -8,8 +8,7 @@ from scipy.signal import resample_poly
 import mdfront
 from mdfront.io import spool
 from mdfront.io.text import read_keyed
-from mdfront.methods import chain
-from tests.helpers import CLEAN, DEMO, read_audio, read_table, run_process, si_sdr
+from tests.helpers import CLEAN, DEMO, read_audio, run_process, si_sdr
 
 
 @pytest.mark.parametrize(
@@ -83,20 +82,6 @@ def test_audio_goes_from_pipe_to_pipe(cli, name):
 def test_what_cannot_be_audio_is_refused(cli, data_dir, archive, words, complaint):
     assert complaint in cli("enhance", *words, status=255).err
     assert not list(Path().glob("*out*"))
-
-
-def test_pieces_on_disk_give_what_memory_gives(cli, audio, monkeypatch):
-    soundfile.write("in.wav", resample_poly(np.tile(audio, 7), 3, 2), 24000)
-    for name in ("whole", "pieces"):
-        cli("enhance", "in.wav", f"{name}.wav")
-        cli("enhance", "--dither=0", f"--mask-out=ark:{name}.mask", "in.wav", f"ark:{name}.ark")
-        monkeypatch.setattr(spool, "LONG_SIGNAL", 1000)
-        monkeypatch.setattr(chain, "PIECE", 1600)
-    np.testing.assert_allclose(read_audio("pieces.wav"), read_audio("whole.wav"), atol=1e-3)
-    for kind in ("ark", "mask"):
-        np.testing.assert_allclose(
-            read_table(f"ark:pieces.{kind}")["in"], read_table(f"ark:whole.{kind}")["in"], atol=0.02
-        )
 
 
 def test_a_long_telephone_recording_keeps_its_duration(cli, monkeypatch):

@@ -1,11 +1,14 @@
 import os
+import re
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from llvmlite import binding
 
 from mdfront.kernels.dense import MAX_INPUTS, dense, pack
 from mdfront.kernels.smoothing import smooth
@@ -47,6 +50,25 @@ def test_on_a_processor_without_wide_vectors():
     plain = {"NUMBA_CPU_NAME": "generic", "MDFRONT_NO_CACHE": "1"}
     done = subprocess.run([sys.executable, "-c", f"import tests.conftest; {code}"], env=os.environ | plain, cwd=ROOT)
     assert done.returncode == 0
+
+
+def test_the_form_for_arm_is_right_and_cross_compiles_to_vector_products(monkeypatch):
+    monkeypatch.setattr("mdfront.kernels.dense._is_x86", bool)
+    for_arm = numba.njit(dense.py_func)
+    rng = np.random.default_rng(0)
+    arguments = rng.normal(size=(11, 64)).astype(np.float32), *pack(rng.normal(size=(32, 64))), True, True
+    np.testing.assert_allclose(for_arm(*arguments), dense(*arguments), atol=0.01)
+
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    code = for_arm.inspect_llvm(for_arm.signatures[0])
+    code = code.replace("@llvm.x86.", "@outside.")  # Numba counts references with one of x86's own intrinsics.
+    module = binding.parse_assembly(re.sub(r'"target-(cpu|features)"="[^"]*"| immarg', "", code))
+    machine = binding.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine(opt=3, codemodel="small")
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    loops = [block for block in re.split(r"\n\.LBB|\bb\.\w+", machine.emit_assembly(module)) if "smlal" in block]
+    assert max(len(re.findall(r"smlal2?\s+v\d+\.4s", block)) for block in loops) >= 16
+    assert not any(re.search(r"\b(str|stp)\s+q", block) for block in loops)  # The sums stay in registers.
 
 
 @given(st.integers(1, 9), st.integers(1, 9), st.integers(0, 3))

@@ -5,12 +5,15 @@ kaldiio sees only records whose type and size were checked here, so it never unp
 
 import io
 import struct
+import tempfile
+import weakref
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from kaldiio import matio
 
-from mdfront.arrays import Array, as_float32
+from mdfront.arrays import Array, LazyRows, Matrix, as_float32
 from mdfront.errors import InputError
 from mdfront.io.inputs import Stream, read_buffer, read_exactly
 
@@ -18,6 +21,9 @@ BINARY_MARK = b"\0B"
 MAX_CELLS = 1 << 28  # 9 hours of 80 bands
 MAX_COLUMNS = 1 << 16
 
+LONG_ROWS = 60_000  # ten minutes
+
+_COPIED_BYTES = 1 << 22
 _PLAIN = {b"FM": 4, b"DM": 8, b"FV": 4, b"DV": 8}  # bytes in a cell
 _COMPRESSED = {b"CM": 1, b"CM2": 2, b"CM3": 1}
 _COLUMN_HEADER = 8  # bytes that CM keeps for each column
@@ -47,8 +53,15 @@ def _require_asserts() -> None:
         raise InputError("kaldiio misreads archives under `python -O`. Run without -O or PYTHONOPTIMIZE")
 
 
-def read_binary(stream: Stream) -> Array:
-    """A matrix or vector, from just after the binary mark. A vector comes back as one row."""
+class _Record(NamedTuple):
+    kind: bytes
+    header: bytes
+    rows: int
+    columns: int
+    size: int  # bytes after the header
+
+
+def _read_header(stream: Stream) -> _Record:
     _require_asserts()
     kind = read_token(stream, limit=4)
     if kind in _COMPRESSED:
@@ -65,13 +78,53 @@ def read_binary(stream: Stream) -> Array:
     else:
         raise InputError(f"the record is of type {kind!r}, not a matrix. Give a table of features")
     check_shape(rows, columns)
-    if not rows * columns:
-        return np.empty((0, 0), np.float32)
-    if kind == b"FM":  # kaldiio would hold three copies at once.
-        return as_float32(np.frombuffer(read_buffer(stream, size), "<f4").reshape(rows, columns))
-    record = io.BytesIO(b"".join([BINARY_MARK, kind, b" ", header, read_exactly(stream, size)]))
+    return _Record(kind, header, rows, columns, size)
+
+
+def _decoded(record: _Record, body: bytes | bytearray) -> Array:
+    if record.kind == b"FM":  # kaldiio would hold three copies at once.
+        return as_float32(np.frombuffer(body, "<f4").reshape(record.rows, record.columns))
+    data = io.BytesIO(b"".join([BINARY_MARK, record.kind, b" ", record.header, body]))
     with np.errstate(all="ignore"):
-        return as_float32(matio.read_matrix_or_vector(record)).reshape(rows, columns)
+        return as_float32(matio.read_matrix_or_vector(data)).reshape(record.rows, record.columns)
+
+
+def _body(stream: Stream, record: _Record) -> Array:
+    if not record.rows * record.columns:
+        return np.empty((0, 0), np.float32)
+    return _decoded(record, read_buffer(stream, record.size))
+
+
+def read_binary(stream: Stream) -> Array:
+    """A matrix or vector, from just after the binary mark. A vector comes back as one row."""
+    return _body(stream, _read_header(stream))
+
+
+def _on_disk(stream: Stream, record: _Record) -> LazyRows:
+    """Any stretch of its rows is made into a record of its own. CM alone is kept column by column."""
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    for start in range(0, record.size, _COPIED_BYTES):
+        file.write(read_buffer(stream, min(_COPIED_BYTES, record.size - start)))
+
+    def stretch(position: int, size: int) -> bytes:
+        file.seek(position)
+        return file.read(size)
+
+    def read(first: int, last: int) -> Array:
+        count, place = last - first, 8 if record.kind in _COMPRESSED else 1
+        if not count:
+            return np.empty((0, record.columns), np.float32)
+        if record.kind == b"CM":
+            ahead = _COLUMN_HEADER * record.columns
+            columns = (stretch(ahead + n * record.rows + first, count) for n in range(record.columns))
+            body = b"".join([stretch(0, ahead), *columns])
+        else:
+            body = stretch(record.size // record.rows * first, record.size // record.rows * count)
+        header = record.header[:place] + struct.pack("<i", count) + record.header[place + 4 :]
+        return _decoded(record._replace(header=header, rows=count), body)
+
+    weakref.finalize(read, file.close)
+    return LazyRows(record.rows, read, record.columns)
 
 
 def read_text(stream: Stream, start: bytes = b"") -> Array:
@@ -107,6 +160,15 @@ def read_text(stream: Stream, start: bytes = b"") -> Array:
             raise InputError("the data is truncated: the text matrix has no closing ']'. Write or copy it again")
 
 
+def read_lazily(stream: Stream) -> Matrix:
+    """Like `read_matrix`, but a long binary matrix waits on disk."""
+    if not stream.peek(2).startswith(BINARY_MARK):
+        return read_matrix(stream)
+    stream.read(len(BINARY_MARK))
+    record = _read_header(stream)
+    return _on_disk(stream, record) if record.rows > LONG_ROWS and record.columns else _body(stream, record)
+
+
 def read_matrix(stream: Stream) -> Array:
     first = stream.read(1)
     if first != BINARY_MARK[:1]:
@@ -116,20 +178,20 @@ def read_matrix(stream: Stream) -> Array:
     return read_binary(stream)
 
 
-def matrix_pieces(matrix: Array, text: bool = False, compress: bool = False) -> Iterator[bytes]:
+def matrix_pieces(matrix: Matrix, text: bool = False, compress: bool = False) -> Iterator[bytes]:
     """Its record, in pieces that stay small for a long recording unless it is compressed."""
-    if not matrix.size:  # Kaldi reads no other empty shape, and cannot stream a compressed one.
+    is_empty = 0 in matrix.shape
+    if is_empty:  # Kaldi reads no other empty shape, and cannot stream a compressed one.
         matrix, compress = np.empty((0, 0)), False
-    matrix = as_float32(matrix)
-    blocks = (matrix[start : start + _ROWS_AT_ONCE] for start in range(0, len(matrix), _ROWS_AT_ONCE))
+    blocks = (as_float32(matrix[start : start + _ROWS_AT_ONCE]) for start in range(0, len(matrix), _ROWS_AT_ONCE))
     if text:
         row_format = "\n  " + "%.7g " * matrix.shape[1]
-        yield b" [" if matrix.size else b" [ "
+        yield b" [ " if is_empty else b" ["
         yield from ("".join(row_format % tuple(row) for row in block.tolist()).encode() for block in blocks)
         yield b"]\n"
     elif compress:
         with np.errstate(all="ignore"):  # A constant column divides by zero in a branch that is not taken.
-            matio.write_array(record := io.BytesIO(), matrix, compression_method=_AUTOMATIC_COMPRESSION)
+            matio.write_array(record := io.BytesIO(), as_float32(matrix[:]), compression_method=_AUTOMATIC_COMPRESSION)
         yield record.getvalue()
     else:
         yield BINARY_MARK + b"FM " + struct.pack("<bibi", 4, len(matrix), 4, matrix.shape[1])

@@ -2,7 +2,7 @@
 
 import os
 
-from mdfront.arrays import Array
+from mdfront.arrays import Matrix
 from mdfront.errors import InputError
 from mdfront.io.inputs import open_input
 from mdfront.io.kaldi.htk import encode_htk
@@ -34,12 +34,12 @@ class TableWriter:
             with open_input(spec.target) as stream:
                 self.places = keyed(lines_of(stream, spec.target), needs="location")
 
-    def write(self, key: str, matrix: Array) -> None:
+    def write(self, key: str, matrix: Matrix) -> None:
         check_key(key, self.spec.target)
         if self.spec.kind == "htk":
             if os.path.basename(key) != key:
                 raise InputError(f"utterance {key}: a key with '/' cannot name an HTK file. Write an archive")
-            self.outputs.write(self.folder / f"{key}.fbk", encode_htk(matrix, self.frame_shift))
+            self.outputs.write(self.folder / f"{key}.fbk", encode_htk(matrix[:], self.frame_shift))
             return
         pieces, flush = matrix_pieces(matrix, "t" in self.spec.flags, self.compress), "f" in self.spec.flags
         if self.archive:

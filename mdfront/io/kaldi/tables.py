@@ -11,7 +11,7 @@ from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
 from mdfront.io.inputs import Stream, files_behind, open_input, split_offset
 from mdfront.io.kaldi import htk
-from mdfront.io.kaldi.matrices import read_matrix
+from mdfront.io.kaldi.matrices import read_lazily, read_matrix
 from mdfront.io.kaldi.specifiers import parse_rspecifier
 from mdfront.io.spool import Spool
 from mdfront.io.text import (
@@ -193,3 +193,16 @@ class MatrixTable(Table[Array]):
 
     def _wrap(self, record: Array) -> Array:
         return record
+
+
+class LazyMatrixTable(MatrixTable):
+    """Its long matrices are `LazyRows`. It is for reading in order."""
+
+    def _load(self, location: str) -> Any:
+        if split_offset(location)[1] is None:
+            return load_matrix(location)
+        with open_input(location) as stream, blaming(location):
+            return read_lazily(stream)
+
+    def _read(self, stream: Stream) -> Any:
+        return read_lazily(stream)

@@ -67,7 +67,7 @@ class HarmonicityMask:
     def _log_ratios(self, audio: Array, starts: Array) -> Array:
         config, rate = self.config, self.config.sample_frequency
         margin = round(PERIODS[-1] * rate) + _SEARCH + 1
-        periods = pitch_periods(power_of(fine_spectra(audio, starts + config.window_size // 2, rate)))
+        periods = pitch_periods(power_of(fine_spectra(audio, starts + config.window_size // 2, rate, centred=True)))
         wide = cut_frames(audio, starts - margin, config.window_size + 2 * margin, 1.0)
         periodic, rest = (
             power_of(transform(taper(part, config)[0])) @ mel_filters(config) + np.float32(1e-30)

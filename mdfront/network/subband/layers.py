@@ -61,7 +61,7 @@ class SubbandNetwork(Network):
         centres = frame_starts(frames, config)[frames.start % 2 :: 2] + config.window_size // 2
         power = np.empty((len(centres), FINE_BINS), np.float32)
         for rows, block in in_blocks(centres):
-            power[rows] = power_of(fine_spectra(audio, block, config.sample_frequency))
+            power[rows] = power_of(fine_spectra(audio, block, config.sample_frequency, centred=True))
         return power
 
     def _hear(self, power: Array) -> tuple[Array, Array]:

@@ -47,7 +47,7 @@ def _coarse(samples: Array, hop: int) -> Array:
 def _take(heard: Array, wet: Array, dry: Array, hop: int) -> Take:
     """From waveforms, which may be one and the same."""
     coarse = _coarse(heard, hop)
-    fine = fine_spectra(heard, hop * np.arange(TAKE_FRAMES) + GRID.window_size // 2, RATE)
+    fine = fine_spectra(heard, hop * np.arange(TAKE_FRAMES) + GRID.window_size // 2, RATE, centred=True)
     wet_power = power_of(coarse if wet is heard else _coarse(wet, hop))
     dry_power = wet_power if dry is wet else power_of(_coarse(dry, hop))
     scale = 1 / (wet_power.mean(axis=0) @ UNDO_EMPHASIS + np.float32(1e-12))

@@ -1,0 +1,78 @@
+"""A long recording goes through in pieces, on disk, and comes out as if it had been whole."""
+
+import numpy as np
+import pytest
+import soundfile
+
+import mdfront
+from mdfront.io import spool
+from mdfront.io.kaldi import matrices
+from mdfront.io.kaldi.tables import LazyMatrixTable
+from mdfront.methods import chain
+from tests.helpers import assert_tables_close, read_audio, read_table, si_sdr, write_table
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    def shrink():
+        monkeypatch.setattr(spool, "LONG_SIGNAL", 1000)
+        monkeypatch.setattr(matrices, "LONG_ROWS", 100)
+        monkeypatch.setattr(chain, "PIECE", 1600)
+
+    return shrink
+
+
+@pytest.mark.parametrize("name", ["plain", "cm", "cm2", "cm3"])
+def test_rows_on_disk_are_those_in_memory(shared, small_pieces, name):
+    small_pieces()
+    wanted = read_table(archive := f"ark:{shared}/kaldi/tables/{name}.ark")
+    with LazyMatrixTable(archive) as table:
+        found = dict(table.records())
+    assert not any(isinstance(matrix, np.ndarray) for matrix in found.values())
+    assert_tables_close({key: np.vstack([rows[:33], rows[33:]]) for key, rows in found.items()}, wanted)
+
+
+@pytest.mark.parametrize("flags", [("--dither=0",), ("--dither=0", "--snip-edges=false", "--num-ceps=13")])
+def test_pieces_of_features_give_what_the_whole_gives(cli, audio, small_pieces, flags):
+    soundfile.write("in.wav", np.tile(audio, 9), 16000)
+    kind = "mfcc" if len(flags) > 1 else "fbank"
+    cli("features", *flags, "in.wav", "ark,scp:in.ark,in.scp")
+    for name, jobs in (("whole", 1), ("pieces", 2)):
+        cli("enhance", *flags, f"--mask-out=ark:{name}.mask", "in.wav", f"ark:{name}.heard")
+        cli(
+            "enhance",
+            *flags,
+            f"--jobs={jobs}",
+            "--audio=in.wav",
+            f"--input-type={kind}",
+            "scp:in.scp",
+            f"ark:{name}.stored",
+        )
+        small_pieces()
+    for kind in ("heard", "mask", "stored"):
+        assert_tables_close(read_table(f"ark:pieces.{kind}"), read_table(f"ark:whole.{kind}"), atol=0.1)
+
+
+@pytest.mark.parametrize("rate", [16000, 22050])
+def test_pieces_of_audio_give_what_the_whole_gives(cli, audio, small_pieces, rate):
+    soundfile.write("in.wav", np.tile(audio, 12)[:-77], rate)
+    cli("enhance", "in.wav", "whole.wav")
+    small_pieces()
+    cli("enhance", "in.wav", "pieces.wav")
+    cli("enhance", "--jobs=2", "in.wav", "shared.wav")
+    assert np.array_equal(read_audio("shared.wav"), read_audio("pieces.wav"))
+    assert si_sdr(read_audio("whole.wav"), read_audio("pieces.wav")) > (50 if rate == 16000 else 25)
+
+
+def test_a_long_normalised_matrix_is_still_known_for_one(cli, noisy, small_pieces):
+    small_pieces()
+    rows = np.tile(noisy, (9, 1))
+    write_table("ark:in", {"short": noisy - noisy.mean(axis=0), "long": rows - rows.mean(axis=0)})
+    assert "mean-normalised by utterance" in cli("enhance", "ark:in", "ark:out").err
+    np.testing.assert_allclose(read_table("ark:out")["long"].mean(axis=0), 0, atol=1e-3)
+
+
+def test_the_library_cuts_the_same_pieces(noisy, small_pieces):
+    wanted = mdfront.enhance(rows := np.tile(noisy, (9, 1)))
+    small_pieces()
+    np.testing.assert_allclose(mdfront.enhance(rows), wanted, atol=1e-4)
