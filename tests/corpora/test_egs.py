@@ -49,3 +49,13 @@ def test_a_recipe_takes_a_kaldi_system(shared, tmp_path, monkeypatch):
     )
     assert float(row["clean"]) < 35
     assert not Path("my work/exp/main").exists()
+
+
+def test_the_public_benchmark_runs_from_local_folders(shared, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    make("an4", shared, Path("corpus"))
+    options = "--an4=corpus", "--snrs=5", "--peer=copy=cp {in} {out}", "work"
+    printed = subprocess.check_output([sys.executable, ROOT / "benchmarks/public.py", *options], text=True)
+    rows = {cells[0]: cells[1:-1] for cells in (line[2:-2].split(" | ") for line in printed.splitlines()[2:])}
+    assert rows["copy"] == rows["none"]
+    assert float(rows["mdfront"][-1]) < float(rows["none"][-1])
