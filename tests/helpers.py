@@ -12,9 +12,9 @@ from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import Model
-from mdfront.models.parts import mixture_part
 from mdfront.priors.level import speech_level
 from mdfront.priors.mixture import Mixture
+from mdfront.priors.parts import mixture_part
 
 ROOT = Path(__file__).parent.parent
 DEMO = ROOT / "egs/demo/noisy.wav"

@@ -28,7 +28,7 @@ def signatures():
             for member in members.keys() - fields:
                 if member == "__call__" or not member.startswith("_"):
                     own = getattr(value, member)
-                    found[f"{path}.{member}"] = _parameters(own) if inspect.isroutine(own) else []
+                    found[f"{path}.{member}"] = _parameters(own) if callable(own) else []
     return found
 
 

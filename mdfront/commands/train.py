@@ -14,9 +14,9 @@ from mdfront.features.config import MelConfig
 from mdfront.io.model_file import encode_model, load_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import Model, why_not_general
-from mdfront.models.parts import NETWORKS, Part
 from mdfront.network.architectures import ARCHITECTURES, NEWEST
 from mdfront.priors.fitting.priors import ITERATIONS, PriorPlan, PriorTrainer
+from mdfront.priors.parts import NETWORKS, Part
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.source import Source, SourceOptions

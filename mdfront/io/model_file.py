@@ -18,8 +18,8 @@ from mdfront.io.kaldi.config import format_config
 from mdfront.io.kaldi.objects import ObjectReader, read_diagonal_gmm
 from mdfront.io.npz import encode_npz, read_npz
 from mdfront.models.model import GENERAL_RANGE, Model
-from mdfront.models.parts import MIXTURES, NETWORKS, mixture_part
 from mdfront.network.architectures import OF_FORMAT_1
+from mdfront.priors.parts import MIXTURES, NETWORKS, mixture_part
 
 FORMAT = "mdfront model"
 VERSION = 2

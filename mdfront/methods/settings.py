@@ -12,8 +12,8 @@ from mdfront.io.model_file import load_model
 from mdfront.methods.options import Options
 from mdfront.methods.table import IMPUTERS, MASKS, look_up
 from mdfront.models.model import Model, why_not_general
-from mdfront.models.parts import NETWORKS
 from mdfront.network.base import Network
+from mdfront.priors.parts import NETWORKS
 
 log = logging.getLogger(__name__)
 

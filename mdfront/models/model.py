@@ -10,13 +10,13 @@ import numpy as np
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MAX_RATE, MelConfig
 from mdfront.features.filterbank import band_centres, live_bands
-from mdfront.models.parts import CHECKS, NETWORKS, Part, classifier_of, exemplars_of, mixture_of, process_of
 from mdfront.network.architectures import ARCHITECTURES, check_network
 from mdfront.network.base import Network
 from mdfront.priors.classifier import Classifier, own_bands
 from mdfront.priors.exemplars import Exemplars
 from mdfront.priors.level import speech_level
 from mdfront.priors.mixture import Mixture
+from mdfront.priors.parts import CHECKS, NETWORKS, Part, classifier_of, exemplars_of, mixture_of, process_of
 from mdfront.priors.process import Process
 
 GENERAL_BANDS = MelConfig(num_mel_bins=64)  # what the built-in priors are kept in

@@ -1,9 +1,9 @@
 import numpy as np
 
 from mdfront.models.model import GENERAL_BANDS, Model
-from mdfront.models.parts import NETWORKS
 from mdfront.network.subband.sizes import Sizes
 from mdfront.network.unet.layers import weight_shapes
+from mdfront.priors.parts import NETWORKS
 
 SMALL = Sizes(blocks=2, half=32, quarter=32, whole=64)
 

@@ -27,7 +27,7 @@ def test_equals_the_training_graph(audio, architecture, config, heard, causal):
 
     noisy, adapter = mdfront.log_mel(audio, config)[:FRAMES], adapter_for(config)
     centres = frame_starts(range(FRAMES), config) + config.window_size // 2
-    fine = power_of(fine_spectra(audio, centres, 16000))[None][: int(heard)]
+    fine = power_of(fine_spectra(audio, centres, 16000, centred=architecture != "unet"))[None][: int(heard)]
     graph = graph_for(Plan(1, 0, 0, 0, architecture, causal, None, 0), random_weights(architecture, causal))
     with torch.no_grad():
         dry, wet = graph(noisy[None], fine, adapter, 1)

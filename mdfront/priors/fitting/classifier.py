@@ -6,10 +6,10 @@ import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.features.config import MelConfig
-from mdfront.models.parts import Part
 from mdfront.network.training.batches import Corpus, Mixer
 from mdfront.priors.classifier import BANDS, CellDescriber, own_bands
 from mdfront.priors.fitting.mixture import fit_mixture, term_weights
+from mdfront.priors.parts import Part
 
 _COMPONENTS, _ITERATIONS = 8, 10
 _BATCHES, _BATCH_FRAMES, _EVERY = 60, 4000, 6  # Neighbouring frames say much the same, so most are dropped.

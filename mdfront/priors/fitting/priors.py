@@ -10,10 +10,10 @@ from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import to_log_power
 from mdfront.features.remap import band_map
-from mdfront.models.parts import Part, mixture_part
 from mdfront.priors.exemplars import STEP
 from mdfront.priors.fitting.mixture import fit_mixture, k_means
 from mdfront.priors.level import speech_level
+from mdfront.priors.parts import Part, mixture_part
 
 ITERATIONS = 20
 FRAMES_PER_COMPONENT = 10  # the fewest that give a usable fit

@@ -22,7 +22,7 @@ def test_kaldis_syntax_as_people_save_it(tmp_path, saved):
         ("--num-mel-bins 40", r":2: .*--name=value"),
         ("--dither=0,5", r":2: .*decimal point"),
         ("--snip-edges=", r":2: .*true or false"),
-        ("--vtln-warp=0.9", r":2: .*not supported"),
+        ("--subtract-mean=true", r":2: .*not supported"),
         ("--frame-length=0.025", "milliseconds"),
         ("--high-freq=9000", "inside 0..8000"),
         ("--dither=nan", "finite"),
