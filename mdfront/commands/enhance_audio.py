@@ -158,7 +158,17 @@ class _Run:
         job = self.job
         model = job.method.model
         model = digest_of(Path(model)) if model and os.path.isfile(model) else model
-        settings = repr((__version__, job.method, model, self.source.description.mel, job.bits, job.source.channel))
+        settings = repr(
+            (
+                __version__,
+                job.method,
+                self.chain.is_restrained,
+                model,
+                self.source.description.mel,
+                job.bits,
+                job.source.channel,
+            )
+        )
         for utterance in self.utterances:
             leaf = tree[utterance.key]
             try:

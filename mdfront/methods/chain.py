@@ -18,6 +18,7 @@ from mdfront.features.scenes import find_scenes
 from mdfront.kernels.smoothing import smooth
 from mdfront.methods.masks.threshold import subtract_noise
 from mdfront.methods.observation import Enhanced, Evidence, Mask, Observation
+from mdfront.methods.options import Unchosen
 from mdfront.methods.restraint import shares_of
 from mdfront.methods.settings import Settings
 from mdfront.methods.table import IMPUTERS, MASKS
@@ -63,7 +64,7 @@ class Chain:
     def __init__(self, settings: Settings, *, check: bool = True, lean: bool = False, use_audio: bool = True) -> None:
         self.settings, self.config = settings, settings.config
         self.check, self.lean, self.use_audio = check, lean, use_audio
-        self.strength = 1.0 if settings.options.strength is None else settings.options.strength
+        self.strength = float(settings.options.strength)
         self._estimate_mask = MASKS[settings.mask].load()(settings)
         self._impute = IMPUTERS[settings.imputer].load()(settings)
 
@@ -78,7 +79,7 @@ class Chain:
     def is_restrained(self) -> bool:
         """Whether the strength of audio out follows the recording. Other methods take the whole change."""
         settings = self.settings
-        is_default = settings.options.strength is None and settings.mask == settings.imputer == "learned"
+        is_default = isinstance(settings.options.strength, Unchosen) and settings.mask == settings.imputer == "learned"
         return is_default and self.config.use_power and settings.network.MODERN
 
     def change(self, noisy: Array, result: Enhanced) -> Change:

@@ -48,7 +48,7 @@ def test_a_rerun_does_only_what_is_missing_or_changed(cli, tree, audio):
     assert [name for name in first if first[name] == second[name]] == ["a.mp3.wav"]
     assert len(second) == 4
     assert "4 recordings were done already" in cli("enhance", "--skip-bad", "in", "in/out").err
-    assert "enhanced 4" in cli("enhance", "--skip-bad", "--strength=0.5", "in", "in/out").err
+    assert "enhanced 4" in cli("enhance", "--skip-bad", "--strength=1", "in", "in/out").err
 
 
 def test_several_files_go_into_a_folder(cli, tree):
