@@ -33,7 +33,7 @@ def load(path: Path) -> dict[str, Array]:
 
 
 def measure(bench: Bench, part: str, kind_name: str, settings: str, transform: str) -> tuple[float, float]:
-    """Word errors, and the processor's seconds."""
+    """Word errors, and the processor's seconds in the quicker of two runs."""
     data, config = bench.work / part, bench.work / f"{kind_name}.conf"
     plain, stored, enhanced, stats_file = (bench.work / f"{name}.ark" for name in ("plain", "in", "out", "stats"))
     config.write_text(f"--dither=0\n{settings}\n")
@@ -47,7 +47,10 @@ def measure(bench: Bench, part: str, kind_name: str, settings: str, transform: s
     options = [f"--config={config}", f"--utt2spk={data}/utt2spk"]
     if "--norm-vars" in transform:
         options.append(f"--cmvn-stats=ark:{stats_file}")
-    cost = run(*MDFRONT, "enhance", *options, f"ark:{stored}", f"ark:{enhanced}")
+    cost = min(
+        (run(*MDFRONT, "enhance", *options, f"ark:{stored}", f"ark:{enhanced}") for _ in range(2)),
+        key=lambda own: own.seconds,
+    )
 
     kind, log_mels = kind_of(read_config(config).features), load(data / "feats.ark")
     for key, matrix in load(enhanced).items():
@@ -63,7 +66,7 @@ def archives(bench: Bench) -> None:
     print_head("Archive", "Word errors", "Speed, % of log-mels'")
     usual = 0.0
     for title, archive in ARCHIVES.items():
-        errors, seconds = measure(bench, "noisy", *archive)
+        errors, seconds = measure(bench, bench.at_snr(5), *archive)
         usual = usual or seconds
         print_row(title, errors, round(100 * usual / seconds))
 

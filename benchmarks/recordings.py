@@ -38,13 +38,14 @@ def surroundings(bench: Bench) -> None:
 
 
 def _in_condition(bench: Bench, condition: str) -> Path:
-    """The utterances of the neural benchmark, in a folder of its form. They take turns at the noises and the rooms."""
+    """64 of the neural benchmark's utterances, in a folder of its form. They take turns at the noises and rooms."""
     tools, data = bench_module(bench.shared), bench.shared / "data"
     folder, speech = bench.work / f"neural-{condition.replace(' ', '')}", data / "librispeech/test-clean"
     noises, responses = (
         list(map(tools.read_audio, sorted(data.glob(f"{kind}/test/*.flac")))) for kind in ("noise", "rooms")
     )
     text, paths = tools.read_table(f"{speech}.text"), {}
+    text = dict(item for n, item in enumerate(text.items()) if n // 16 % 2 == 0)
     for n, key in enumerate(text):
         samples = tools.read_audio(speech / f"{key}.flac")
         if condition == "room":
