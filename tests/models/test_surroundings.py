@@ -60,7 +60,11 @@ def test_reverberation_goes_unless_it_is_to_stay(shared, talkers):
 def test_a_long_recording_has_no_seams(audio):
     period = 500  # frames; the network's blocks begin at other places in each
     repeats = enhanced(np.tile(audio[: period * HOP], 6))[period : 5 * period].reshape(4, period, -1)
-    assert abs(repeats - repeats.mean(axis=0)).mean(axis=2).max() < 0.5
+    steps = np.diff(repeats, axis=1)
+    for seam in (800, 1600, 2400):
+        repeat, frame = divmod(seam - period - 1, period)
+        assert abs(steps[repeat, frame] - np.median(steps[:, frame], axis=0)).mean() < 0.3
+    assert abs(repeats - repeats.mean(axis=0)).mean() < 0.2
 
 
 def test_audio_out_leaves_clean_speech_alone_and_keeps_some_noise(talkers):
