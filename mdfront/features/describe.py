@@ -142,14 +142,16 @@ def _with_origin(description: Description, clues: Clues) -> Description:
     return description
 
 
-def _with_units(clues: Clues, rows: Array) -> Clues:
+def _with_units(clues: Clues, first: Array, rows: Array) -> Clues:
     """Whisper's features say all about themselves. Those of other units are refused until they are announced."""
     files = clues.given or clues.own
     announced = [config_of([file], clues.flags).features for file in files] or [build_config(clues.flags).features]
     as_logs = all(layout.kind == "fbank" and layout.use_log_fbank for layout in announced)
-    if not (clues.check and as_logs and clues.input_type is None and not clues.enhanced):
+    if not (clues.check and as_logs and clues.input_type is None) or clues.enhanced or clues.has_stats:
         return clues
-    units = other_units(rows, all(layout.mel.use_power for layout in announced))
+    units = other_units(
+        first if len(first) >= _ROWS_FOR_UNITS else rows, all(layout.mel.use_power for layout in announced)
+    )
     if units == "whisper" and not (files or clues.usual):
         return replace(clues, input_type=units)
     if units and not (units == "decibels" and looks_like_cepstra(rows)) and not has_unit_variance(rows):
@@ -161,7 +163,7 @@ def _of_rows(matrices: list[Array], clues: Clues) -> Description:
     deltas = _deltas(matrices, clues)
     matrices = [matrix[:, : matrix.shape[1] // (1 + deltas.order)] for matrix in matrices]
     rows = np.concatenate([matrix[:_ROWS] for matrix in matrices])
-    clues = _with_units(clues, matrices[0] if len(matrices[0]) >= _ROWS_FOR_UNITS else rows)
+    clues = _with_units(clues, matrices[0], rows)
     description = _as_stated(clues, rows)
     is_open = clues.input_type in KINDS.keys() - {*KALDI_KINDS, "whisper"} and not (clues.given or clues.own)
     if is_open and not {"sample_frequency", "frame_shift"} <= clues.flags.keys():

@@ -26,11 +26,15 @@ def run_recipe(name, *words):
 def test_a_recipe_learns_its_words(shared, tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     make(name, shared, Path("the corpus"))
-    rows = run_recipe(name, "--lexicon", "the corpus/cmudict", "--train-options", "--gaussians 2", "the corpus")
     script = (ROOT / f"egs/{name}/run.sh").read_text()
     script = script.replace("spectral_methods", (ROOT / "egs/common.sh").read_text())
     titles = re.findall(r"^([^|\n]*) \| (?:main|spectral) \|", script, re.MULTILINE)
     assert titles
+    options = ["--lexicon", "the corpus/cmudict", "--train-options", "--gaussians 2"]
+    if name not in ("an4", "fsdd"):  # The others repeat these two's methods, so their first and last will do.
+        titles = [titles[0], titles[-1]]
+        options += ["--rows", f"^({'|'.join(titles)})$"]
+    rows = run_recipe(name, *options, "the corpus")
     assert [row["Method"] for row in rows[: len(titles)]] == titles
     assert float(rows[0]["clean"]) < 35
 

@@ -16,6 +16,7 @@ from tests.helpers import DEMO, read_audio
 AUDIO = read_audio(DEMO)
 FBANK, FBANK_40 = mdfront.log_mel(AUDIO), mdfront.log_mel(AUDIO, MelConfig(num_mel_bins=40))
 MFCC, HIRES = FBANK @ cepstral_matrix(23), FBANK_40 @ cepstral_matrix(40, 40)
+UNIT = (FBANK - FBANK.mean(axis=0)) / FBANK.std(axis=0)
 WITH_IVECTOR = np.hstack([FBANK_40, np.tile(np.random.default_rng(0).normal(size=30), (len(FBANK_40), 1))])
 
 FBANK_CONF = ConfigFile("conf/fbank.conf", {"num_mel_bins": 40})
@@ -53,6 +54,12 @@ CASES = {
     "MFCCs to decode": Case(stored(MFCC, own=(MFCC_CONF,), has_audio=True, need="stored"), "mfcc", 23, "13 MFCCs"),
     "announced MFCCs": Case(stored(MFCC, input_type="mfcc"), "mfcc", 23, "Kaldi's defaults"),
     "normalised": Case(stored(FBANK - FBANK.mean(axis=0)), "fbank", 23, "mean-normalised by utterance"),
+    "unit variance, but not in the first utterance": Case(
+        Clues(sample={"a": UNIT[:200] / 2, "b": UNIT, "c": UNIT}, has_stats=True),
+        "fbank",
+        23,
+        "variance-normalised by speaker",
+    ),
     "deltas": Case(stored(add_deltas(FBANK)), "fbank", 23, "deltas of order 2"),
     "an i-vector": Case(stored(WITH_IVECTOR), "fbank", 40, "30 columns that are no spectrum"),
     "a plp.conf": Case(Clues(given=(ConfigFile("conf/plp.conf", {}),)), "plp", 23, "13 PLPs", True),
@@ -64,7 +71,7 @@ REFUSALS = {
     "C0 for the energy": (stored(MFCC, given=(ConfigFile("mfcc.conf", {}),)), "--use-energy=false"),
     "MFCCs for PLPs": (stored(MFCC, input_type="plp"), "unlike PLPs"),
     "another width": (stored(FBANK_40, given=(ConfigFile("fbank.conf", {}),)), "has 40 columns"),
-    "unit variance": (stored((FBANK - FBANK.mean(axis=0)) / FBANK.std(axis=0)), "--cmvn-stats"),
+    "unit variance": (stored(UNIT), "--cmvn-stats"),
     "statistics for plain features": (stored(FBANK, has_stats=True), "have a mean"),
 }
 

@@ -114,7 +114,7 @@ def test_a_recording_becomes_whispers_features(cli):
     np.testing.assert_allclose(np.load("plain.npy"), whisper(NOISY, padding=False), atol=1e-3)
     cli("enhance", "--output=whisper", "in.wav", "ark:out")
     wanted = mdfront.enhance(np.load("plain.npy"), audio=NOISY)
-    np.testing.assert_allclose(read_table("ark:out")["in"].T, wanted, atol=0.05)
+    assert abs(read_table("ark:out")["in"].T - wanted).mean() < 0.005  # From audio, it also sees below the floor.
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def write_blocks(
                 sound.write(block)
     except soundfile.LibsndfileError as error:
         if "ystem error" in error.error_string:
-            raise OSError(f"cannot write {target}") from None
+            raise InputError(f"cannot write {target}. Check the disk and its quota, and TMPDIR") from None
         raise InputError(f"{kind} cannot hold {form.channels} channels at {form.rate} Hz. Write a .wav file") from None
     if kind == "WAV" and isinstance(target, Path) and target.stat().st_size >= 1 << 32:
         raise InputError("the audio is over the 4 GiB that WAV can hold. Write a .flac file")
