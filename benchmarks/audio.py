@@ -26,8 +26,8 @@ def _mdfront(enhancer: mdfront.Enhancer, samples: Array) -> Array:
 def denoisers(shared: Path) -> dict[str, Denoiser]:
     methods: dict[str, Denoiser] = {"none": np.asarray}
     methods |= {title: bench_module(shared, "peers").PEERS[name]() for title, name in PEERS.items()}
-    for title, strength in (("mdfront", None), ("mdfront, `--strength 1`", 1)):
-        enhancer = mdfront.Enhancer(audio_config(RATE), options=mdfront.Options(strength=strength))
+    for title, options in (("mdfront", mdfront.Options()), ("mdfront, `--strength 1`", mdfront.Options(strength=1))):
+        enhancer = mdfront.Enhancer(audio_config(RATE), options=options)
         methods[title] = partial(_mdfront, enhancer)
     return methods
 

@@ -11,6 +11,8 @@ ROWS = {
     ("learned", "built in"): "--use-audio=false",
     ("learned, causal, with audio", "built in"): "--causal",
     ("learned, causal", "built in"): "--use-audio=false --causal",
+    ("fast, with audio", "built in"): "--model fast",
+    ("fast", "built in"): "--model fast --use-audio=false",
     ("denoised mask on DeepFilterNet, with audio", "built in"): DENOISED,
     ("learned, with audio", "AN4"): TUNED,
     ("learned", "AN4"): f"{TUNED} --use-audio=false",
