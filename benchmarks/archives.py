@@ -32,6 +32,13 @@ def load(path: Path) -> dict[str, Array]:
     return dict(kaldiio.load_ark(str(path)))
 
 
+def by_speaker(matrices: dict[str, Array], speakers: dict[str, str]) -> dict[str, Array]:
+    stats: dict[str, Array] = {}
+    for key, matrix in matrices.items():
+        stats[speakers[key]] = stats.get(speakers[key], 0) + cmvn_stats(matrix)
+    return stats
+
+
 def measure(bench: Bench, part: str, kind_name: str, settings: str, transform: str) -> tuple[float, float]:
     """Word errors, and the processor's seconds in the quicker of two runs."""
     data, config = bench.work / part, bench.work / f"{kind_name}.conf"
@@ -40,13 +47,14 @@ def measure(bench: Bench, part: str, kind_name: str, settings: str, transform: s
     run(*MDFRONT, "features", f"--config={config}", data, f"ark:{plain}")
     run(*MDFRONT, "features", f"--config={config}", *transform.split(), data, f"ark:{stored}")
     speakers, noisy = read_keyed(data / "utt2spk"), load(plain)
-    stats: dict[str, Array] = {}
-    for key, matrix in noisy.items():
-        stats[speakers[key]] = stats.get(speakers[key], 0) + cmvn_stats(matrix)
+    stats = by_speaker(noisy, speakers)
     kaldiio.save_ark(str(stats_file), stats)
     options = [f"--config={config}", f"--utt2spk={data}/utt2spk"]
     if "--norm-vars" in transform:
         options.append(f"--cmvn-stats=ark:{stats_file}")
+        # The result has unit variance again. The recogniser needs the variance that enhanced features have.
+        run(*MDFRONT, "enhance", f"--config={config}", f"ark:{plain}", f"ark:{enhanced}")
+        stats = by_speaker(load(enhanced), speakers)
     cost = min(
         (run(*MDFRONT, "enhance", *options, f"ark:{stored}", f"ark:{enhanced}") for _ in range(2)),
         key=lambda own: own.seconds,

@@ -15,6 +15,7 @@ from mdfront.io.inputs import Stream, open_file, read_buffer
 from mdfront.io.kaldi.matrices import MAX_CELLS
 
 SUFFIX = ".npy"
+_MAX_HEADER = 1 << 16  # bytes; NumPy would allocate whatever a file claims
 
 
 class ArrayForm(NamedTuple):
@@ -33,6 +34,8 @@ def read_npy(stream: Stream) -> Array:
     """Floats alone, so nothing is unpickled."""
     try:
         major, _ = np.lib.format.read_magic(stream)
+        if major > 1 and int.from_bytes(stream.peek(4)[:4], "little") > _MAX_HEADER:
+            raise ValueError
         read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
         shape, is_fortran, dtype = read_header(stream)
     except (ValueError, TypeError, SyntaxError, TokenError, IndexError, RecursionError):

@@ -1,5 +1,7 @@
 """The features of Whisper, librosa and torchaudio."""
 
+import io
+
 import librosa
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from transformers.audio_utils import mel_filter_bank
 
 import mdfront
 from mdfront import InputError, MelConfig
+from mdfront.io.npy import read_npy
 from tests.helpers import CLEAN, DEMO, read_audio, read_table, write_table
 
 NOISY, SPEECH = read_audio(DEMO), read_audio(CLEAN)
@@ -124,3 +127,13 @@ def test_a_recording_becomes_whispers_features(cli):
 def test_other_arrays_are_refused(cli, array, complaint):
     np.save("in.npy", array)
     assert complaint in cli("enhance", "in.npy", "out.npy", status=255).err
+
+
+def test_a_header_that_claims_gigabytes_is_refused_before_it_is_read():
+    class Watched(io.BufferedReader):
+        def read(self, size=-1):
+            assert size < 1 << 20
+            return super().read(size)
+
+    with pytest.raises(InputError, match="damaged"):
+        read_npy(Watched(io.BytesIO(b"\x93NUMPY\2\0\xff\xff\xff\xff{")))
