@@ -91,11 +91,12 @@ class AudioWorker:
     def _piece(self, piece: Piece) -> Array:
         return np.concatenate(list(self._changed(piece.utterance)))[piece.kept]
 
-    def _channel(self, utterance: Utterance, clip: Clip, channels: int) -> tuple[Signal, int, int]:
-        """The new samples, their rate, and the count of frames."""
+    def _channel(self, utterance: Utterance, clip: Clip) -> tuple[Signal, Form, int]:
+        """The new samples, the file's form at their rate, and the count of frames."""
         with blaming(utterance.origin, utterance.key):
-            samples, rate = clip.signal()
-            if len(samples) * channels > MAX_OUTPUT_SAMPLES:
+            samples, form = clip.decode()
+            rate = form.rate
+            if len(samples) * form.channels > MAX_OUTPUT_SAMPLES:
                 raise InputError(f"the audio has over {MAX_OUTPUT_SAMPLES} samples. Cut it into segments")
             sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
             description, chain = self._for_rate(rate)
@@ -104,26 +105,26 @@ class AudioWorker:
         utterance = replace(utterance, clip=clip, sides=sides)
         mel = description.mel
         new_rate = output_rate(rate, mel, chain.settings.options.bounded)
+        frames = mel.count_frames(round(len(samples) * mel.sample_frequency / rate))
         if sides or not is_long(100 * len(samples) // rate):
             blocks = self._changed(replace(utterance, decoded=(samples, rate)))
         else:
             blocks = ordered_map(self._piece, audio_pieces(utterance, samples, rate, new_rate / rate), self.jobs)
-        return gathered(blocks), new_rate, mel.count_frames(round(len(samples) * mel.sample_frequency / rate))
+        return gathered(blocks), form._replace(rate=new_rate), frames
 
     def __call__(self, order: Order) -> Draft:
         utterance = order.utterance
         assert utterance.clip
-        with blaming(utterance.origin, utterance.key):
-            form, chosen = utterance.clip.form(), utterance.clip.channel
-        numbers = range(form.channels) if chosen is None else [chosen]
-        results = [self._channel(utterance, replace(utterance.clip, channel=n), form.channels) for n in numbers]
-        channels, (_, rate, frames) = [samples for samples, _, _ in results], results[0]
+        chosen = utterance.clip.channel
+        first, form, frames = self._channel(utterance, replace(utterance.clip, channel=chosen or 0))
+        others = range(1, form.channels) if chosen is None else ()
+        channels = [first, *(self._channel(utterance, replace(utterance.clip, channel=n))[0] for n in others)]
         if (gain := headroom(_blocks(channels))) < _NOTABLE_GAIN:
             log.warning("utterance %s is %.1f dB quieter, so as not to clip", utterance.key, -20 * np.log10(gain))
         blocks = (np.float32(gain) * block for block in _blocks(channels))
         tags: Mapping[str, str] = {"software": SOFTWARE} | ({"comment": order.comment} if order.comment else {})
         path = self.scratch / secrets.token_hex(8)
         with blaming(utterance.origin, utterance.key):
-            form = Form(rate, len(channels), subtype_for(order.kind, form.subtype, self.bits))
+            form = Form(form.rate, len(channels), subtype_for(order.kind, form.subtype, self.bits))
             write_blocks(path, blocks, form, order.kind, tags)
         return Draft(utterance.key, path, frames)

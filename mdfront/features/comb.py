@@ -4,12 +4,26 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.features.filterbank import triangles
+from mdfront.kernels.jit import kernel
+from mdfront.kernels.linear import span
+from mdfront.kernels.special import f32, log, sigmoid
 
 _TOP_HERTZ, _ENVELOPE_REACH = 4000, 250
 _PERIODS = np.linspace(1 / 400, 1 / 65, 256)  # seconds
 _CERTAINTY = 60  # how far the most salient period outweighs the others
 # The new gain's log odds, fitted by least squares on the development set.
 _OFFSET, _OWN_WEIGHT, _COMB_WEIGHT = -0.8, 0.82, 7.5
+
+
+@kernel
+def _shifted(gain: Array, teeth: Array) -> Array:
+    """The new gains, in the place of `teeth`."""
+    old, new = gain.ravel(), teeth.ravel()
+    for i in span(len(old)):
+        odds = max(old[i], f32(1e-12)) / max(f32(1) - old[i], f32(1e-12))
+        moved = sigmoid(f32(_OFFSET) + f32(_OWN_WEIGHT) * log(odds) + f32(_COMB_WEIGHT) * new[i])
+        new[i] = f32(0) if old[i] <= 0 else f32(1) if old[i] >= 1 else moved
+    return teeth
 
 
 class Comb:
@@ -33,7 +47,7 @@ class Comb:
 
     def __call__(self, gain: Array, spectra: Array) -> Array:
         """Gains of 0 and 1 stay as they are."""
-        low, gain = len(self.smoother), gain.clip(0, 1)
-        kept, removed = gain**_OWN_WEIGHT * np.float32(np.exp(_OFFSET)), (1 - gain) ** _OWN_WEIGHT
-        kept[:, :low] *= np.exp(_COMB_WEIGHT * self._shape(np.abs(spectra[:, :low]) * gain[:, :low]))
-        return kept / (kept + removed)
+        low, gain = len(self.smoother), as_float32(gain)
+        teeth = np.zeros_like(gain)
+        teeth[:, :low] = self._shape(np.abs(spectra[:, :low]) * gain[:, :low].clip(0, 1))
+        return _shifted(gain, teeth)

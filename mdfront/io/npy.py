@@ -34,7 +34,7 @@ def read_npy(stream: Stream) -> Array:
     """Floats alone, so nothing is unpickled."""
     try:
         major, _ = np.lib.format.read_magic(stream)
-        if major > 1 and int.from_bytes(stream.peek(4)[:4], "little") > _MAX_HEADER:
+        if major != 1 and int.from_bytes(stream.peek(4)[:4], "little") > _MAX_HEADER:
             raise ValueError
         read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
         shape, is_fortran, dtype = read_header(stream)

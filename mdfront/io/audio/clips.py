@@ -144,10 +144,10 @@ class Clip:
         first, last = self._span(rate, len(whole))
         return gathered(whole[start : min(start + _BLOCK, last)].copy() for start in range(first, last, _BLOCK))
 
-    def signal(self) -> tuple[Signal, int]:
-        """The samples of one channel, and their rate."""
+    def decode(self) -> tuple[Signal, Form]:
+        """The samples of one channel, and the form of the file."""
         with self._open() as sound:
-            rate, channels, _ = sound.form
+            channels = sound.form.channels
             if self.channel is None and channels > 1:
                 log.warning("%s has %d channels; using the first. Choose with --channel", self.location, channels)
             if (channel := self.channel or 0) >= channels:
@@ -155,7 +155,12 @@ class Clip:
             samples = self._samples(sound, channel)
         for note in sound.notes:
             log.warning("%s: %s", self.location, note)
-        return samples, rate
+        return samples, sound.form
+
+    def signal(self) -> tuple[Signal, int]:
+        """Those samples, and their rate."""
+        samples, form = self.decode()
+        return samples, form.rate
 
     def read(self) -> tuple[Array, int]:
         """The same in memory, however long."""
