@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
-from mdfront.errors import InputError, require_like
+from mdfront.errors import InputError, require_like, require_type
 from mdfront.features.kinds import KINDS
 
 WINDOWS = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
@@ -52,13 +52,22 @@ def _samples_in(milliseconds: float, rate: float, scale: str) -> int:
     return int(rate * 0.001 * milliseconds)
 
 
+def _or_else(value: Any, default: Any, what: str) -> Any:
+    """An argument of librosa or torchaudio, for which None and 0 mean the default."""
+    require_like(0.0 if value is None else value, 0.0, what)
+    return value or default
+
+
 def _bands(count: int, low: float, high: float | None, scale: str, norm: str | None, power: float) -> dict[str, Any]:
     """From the arguments of librosa or torchaudio."""
+    require_type(norm, str, "norm", optional=True)
+    require_type(scale, str, "mel_scale")
+    require_like(power, 0.0, "power")
     _require(norm in (None, "slaney"), "norm must be None or 'slaney'")
     _require(power in (1, 2), "power must be 1 or 2")
     _require(scale in ("htk", "slaney"), "mel_scale must be 'htk' or 'slaney'")
-    edges = {"num_mel_bins": count, "low_freq": low, "high_freq": high or 0.0}
-    return edges | {"filterbank": scale, "normalise_filters": bool(norm), "use_power": power == 2}
+    edges = {"num_mel_bins": count, "low_freq": low, "high_freq": _or_else(high, 0.0, "the highest frequency")}
+    return edges | {"filterbank": scale, "normalise_filters": bool(norm), "use_power": bool(power == 2)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +146,10 @@ class MelConfig:
         return cls(**TOOLS["whisper"] | settings)
 
     @classmethod
-    def _in_samples(cls, tool: str, rate: float, n_fft: int, window: int, hop: int, **more: Any) -> "MelConfig":
+    def _in_samples(
+        cls, tool: str, rate: float, n_fft: int, window: int, hop: int, center: bool, **more: Any
+    ) -> "MelConfig":
+        require_like(center, True, "center")
         for name, value in (("the rate", rate), ("n_fft", n_fft), ("win_length", window), ("hop_length", hop)):
             require_like(value, 0.0, name)
             _require(value > 0, f"{name} must be positive")
@@ -146,7 +158,7 @@ class MelConfig:
             "frame_shift": 1000 * hop / rate,
             "fft_length": n_fft,
         }
-        settings: dict[str, Any] = {"sample_frequency": rate, "scale": tool}
+        settings: dict[str, Any] = {"sample_frequency": rate, "scale": tool, "snip_edges": not center}
         return cls(**TOOLS[tool] | frames | settings | more)
 
     @classmethod
@@ -167,10 +179,10 @@ class MelConfig:
         units: str = "decibels",
     ) -> "MelConfig":
         """`power_to_db` of `librosa.feature.melspectrogram` with these arguments, or that in other `units`."""
+        require_like(htk, False, "htk")
         bands = _bands(n_mels, fmin, fmax, "htk" if htk else "slaney", norm, power)
-        return cls._in_samples(
-            "librosa", sr, n_fft, win_length or n_fft, hop_length, snip_edges=not center, units=units, **bands
-        )
+        window = _or_else(win_length, n_fft, "win_length")
+        return cls._in_samples("librosa", sr, n_fft, window, hop_length, center, units=units, **bands)
 
     @classmethod
     def torchaudio(
@@ -190,11 +202,11 @@ class MelConfig:
         units: str = "decibels",
     ) -> "MelConfig":
         """`AmplitudeToDB` of torchaudio's `MelSpectrogram` with these arguments, or that in other `units`."""
-        window, bands = win_length or n_fft, _bands(n_mels, f_min, f_max, mel_scale, norm, power)
-        hop = hop_length or window // 2
-        return cls._in_samples(
-            "torchaudio", sample_rate, n_fft, window, hop, snip_edges=not center, units=units, **bands
-        )
+        require_like(n_fft, 0, "n_fft")
+        bands = _bands(n_mels, f_min, f_max, mel_scale, norm, power)
+        window = _or_else(win_length, n_fft, "win_length")
+        hop = _or_else(hop_length, window // 2, "hop_length")
+        return cls._in_samples("torchaudio", sample_rate, n_fft, window, hop, center, units=units, **bands)
 
     @cached_property
     def window_size(self) -> int:

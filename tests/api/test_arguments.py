@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given
 from hypothesis.extra import numpy as arrays
 
 import mdfront
@@ -54,12 +53,12 @@ def test_a_chunk_is_pointed_to_the_stream():
         mdfront.enhance_audio(AUDIO[:320], 16000)
 
 
-ANYTHING = st.one_of(
-    st.sampled_from([None, True, -1, 0, 3, 16000, 10**400, 0.5, np.nan, np.inf, 1j, "", "x", b"ab", [], {}, object()]),
-    st.sampled_from([[[1.0], []], [None], {"a": 1}, {"a": {1: "b"}}, (16000, AUDIO), AUDIO, NOISY, torch.ones(3, 3)]),
-    st.sampled_from([mdfront.MelConfig(), mdfront.Options(), mdfront.MelConfig, torch.ones(5, dtype=torch.bfloat16)]),
-    arrays.arrays(arrays.scalar_dtypes(), arrays.array_shapes(min_dims=0, min_side=0, max_side=4)),
-)
+ODD_VALUES = [
+    *(None, True, -1, 0, 3, 16000, 10**400, 0.5, np.nan, np.inf, 1j, "", "x", b"ab", [], {}, object()),
+    *([[1.0], []], [None], {"a": 1}, {"a": {1: "b"}}, (16000, AUDIO), AUDIO, NOISY, torch.ones(3, 3)),
+    *(mdfront.MelConfig(), mdfront.Options(), mdfront.MelConfig, torch.ones(5, dtype=torch.bfloat16)),
+]
+ANY_ARRAY = arrays.arrays(arrays.scalar_dtypes(), arrays.array_shapes(min_dims=0, min_side=0, max_side=4))
 METHOD = dict.fromkeys(("config", "model", "mask", "imputer", "options"))
 SIDES = dict.fromkeys(("audio", "mask", "speech", "noise", "denoised"))
 # Each with arguments that work, of which one is then replaced.
@@ -74,10 +73,11 @@ CALLS = {
     "AudioStream": (mdfront.AudioStream, {"rate": 16000, "model": None, "mask": None, "options": None}),
     "AudioStream.push": (lambda chunk: mdfront.AudioStream().push(chunk), {"chunk": AUDIO}),
     "wrap_feature_extractor": (mdfront.wrap_feature_extractor, {"extractor": None, "enhancer": None}),
-    "MelConfig.librosa": (
-        mdfront.MelConfig.librosa,
-        dict.fromkeys(("win_length", "fmax", "norm")) | {"sr": 16000, "power": 2},
-    ),
+    "MelConfig.whisper": (mdfront.MelConfig.whisper, {"num_mel_bins": 80}),
+    **{
+        make.__qualname__: (make, make.__kwdefaults__)
+        for make in (mdfront.MelConfig.librosa, mdfront.MelConfig.torchaudio)
+    },
     "load_model": (mdfront.load_model, {"path": None}),
     "read_mel_config": (mdfront.read_mel_config, {"path": None}),
     "plot_word_errors": (mdfront.plot_word_errors, {"curves": None}),
@@ -89,14 +89,26 @@ CALLS = {
 }
 
 
+def require_our_errors(name, value):
+    """With the value in the place of each argument in turn."""
+    function, arguments = CALLS[name]
+    for argument in arguments:
+        try:
+            with suppress(mdfront.InputError):
+                function(**arguments | {argument: value})
+        except TypeError as error:
+            assert type(error) is TypeError, argument
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", CALLS)
-@settings(max_examples=120)
-@given(data=st.data(), value=ANYTHING)
-def test_a_wrong_argument_raises_only_our_error_or_a_type_error(name, data, value):
-    function, arguments = CALLS[name]
-    try:
-        with suppress(mdfront.InputError):
-            function(**arguments | {data.draw(st.sampled_from(list(arguments))): value})
-    except TypeError as error:
-        assert type(error) is TypeError
+def test_an_odd_argument_raises_only_our_error_or_a_type_error(name):
+    for value in ODD_VALUES:
+        require_our_errors(name, value)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", CALLS)
+@given(value=ANY_ARRAY)
+def test_any_array_raises_only_our_error_or_a_type_error(name, value):
+    require_our_errors(name, value)
