@@ -45,6 +45,7 @@ Signal: TypeAlias = Array | LazySignal  # mono float32 samples in ±1
 Matrix: TypeAlias = Array | LazyRows
 Samples = TypeVar("Samples", bound=Signal)
 _BLOCK = 1 << 20
+_CACHE_LINE = 64  # bytes
 
 
 def as_array(values: Any, what: str) -> Array:
@@ -69,6 +70,15 @@ def as_float32(values: ArrayLike) -> Array:
     return array if array.flags.behaved else array.copy()
 
 
+def aligned(values: Array, dtype: type = np.float32) -> Array:
+    """A copy that starts on a cache line. A kernel's load across two lines costs double."""
+    size = values.size * np.dtype(dtype).itemsize
+    room = np.empty(size + _CACHE_LINE, np.uint8)
+    copy: Array = room[-room.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
 def without_offset(samples: Samples) -> Samples:
     """Less their mean."""
     total = sum(samples[first : first + _BLOCK].sum(dtype=float) for first in range(0, len(samples), _BLOCK))
@@ -76,6 +86,11 @@ def without_offset(samples: Samples) -> Samples:
     if isinstance(samples, LazySignal):
         return cast(Samples, LazySignal(len(samples), lambda first, last: samples[first:last] - offset))
     return cast(Samples, samples - offset)
+
+
+def row_means(matrix: Array) -> Array:
+    """Of float32 rows; several times quicker than NumPy's where they are short."""
+    return matrix @ np.full(matrix.shape[1], 1 / matrix.shape[1], np.float32)
 
 
 def log_mean_exp(values: Array) -> Array:

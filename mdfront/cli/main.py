@@ -1,5 +1,6 @@
 """The `mdfront` command."""
 
+import ctypes
 import gc
 import os
 import shlex
@@ -60,6 +61,7 @@ COMMANDS = {
     "info": info,
 }
 NOTHING_DONE_STATUS, ERROR_STATUS = 1, 255  # Kaldi's
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _KEPT_BYTES = -1, -3, 1 << 25  # the first two are from malloc.h
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -106,6 +108,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _keep_freed_memory() -> None:
+    """glibc would give each utterance's arrays back to the system, and fault their pages in again for the next."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_M_MMAP_THRESHOLD, _KEPT_BYTES // 4)
+        set_option(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+
+
 def run() -> NoReturn:
     """The entry point of a process of its own, which may therefore change signals and the collector."""
     if sys.getfilesystemencoding() != "utf-8":  # Paths in users' files are UTF-8, whatever the locale.
@@ -114,6 +123,8 @@ def run() -> NoReturn:
     for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
             signal.signal(number, _terminate)
+    if not os.environ.get("NOM"):
+        _keep_freed_memory()
     gc.set_threshold(100_000)  # Importing Numba makes many objects, and none of them garbage.
     status = main()
     gc.freeze()  # Likewise for the interpreter's exit.

@@ -1,5 +1,6 @@
 """Enhancing one recording into a file."""
 
+import io
 import logging
 import secrets
 from collections.abc import Iterator, Mapping
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 MAX_OUTPUT_SAMPLES = 1 << 30  # over all channels: three hours of 48 kHz stereo
 _BLOCK = 1 << 18
+_IN_MEMORY = 1 << 20  # samples; libsndfile waits for the disk whenever it closes a file
 _NOTABLE_GAIN = 0.9
 
 
@@ -41,14 +43,17 @@ class Order(NamedTuple):
 
 class Draft(NamedTuple):
     key: str
-    path: Path  # in the worker's scratch folder
+    content: bytes | Path  # a file in the worker's scratch folder, if it is long
     frames: int
 
     def pieces(self) -> Iterator[bytes]:
         """Its bytes, which can be had once."""
-        with self.path.open("rb") as stream:
+        if isinstance(self.content, bytes):
+            yield self.content
+            return
+        with self.content.open("rb") as stream:
             yield from iter(lambda: stream.read(4 * _BLOCK), b"")
-        self.path.unlink()
+        self.content.unlink()
 
 
 def _blocks(channels: list[Signal]) -> Iterator[Array]:
@@ -123,8 +128,9 @@ class AudioWorker:
             log.warning("utterance %s is %.1f dB quieter, so as not to clip", utterance.key, -20 * np.log10(gain))
         blocks = (np.float32(gain) * block for block in _blocks(channels))
         tags: Mapping[str, str] = {"software": SOFTWARE} | ({"comment": order.comment} if order.comment else {})
-        path = self.scratch / secrets.token_hex(8)
+        is_short = len(first) * len(channels) <= _IN_MEMORY
+        target = io.BytesIO() if is_short else self.scratch / secrets.token_hex(8)
         with blaming(utterance.origin, utterance.key):
             form = Form(form.rate, len(channels), subtype_for(order.kind, form.subtype, self.bits))
-            write_blocks(path, blocks, form, order.kind, tags)
-        return Draft(utterance.key, path, frames)
+            write_blocks(target, blocks, form, order.kind, tags)
+        return Draft(utterance.key, target if isinstance(target, Path) else target.getvalue(), frames)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from mdfront.arrays import Array
@@ -58,7 +59,7 @@ class Description:
     def mel(self) -> MelConfig:
         return self.layout.mel
 
-    @property
+    @cached_property
     def kind(self) -> Kind:
         return kind_of(self.layout)
 

@@ -1,5 +1,7 @@
 """Archives do not say what they hold. These checks catch what cannot be plain log-mels."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -24,7 +26,7 @@ _MIN_ROWS = 8  # fewer frames have a zero mean by chance
 
 
 def require_finite(matrix: Array, what: str) -> None:
-    if matrix.size and not (np.isfinite(matrix.max()) and np.isfinite(matrix.min())):
+    if matrix.size and not (math.isfinite(matrix.max()) and math.isfinite(matrix.min())):
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(f"the {what} hold {matrix[row, column]} at frame {row}, column {column}. Compute them again")
 
@@ -77,7 +79,7 @@ def looks_like_log_mels(matrix: Array) -> bool:
 
 
 def _require_unnormalised(log_mel: Array) -> None:
-    if len(log_mel) < _MIN_ROWS or not log_mel.any():
+    if len(log_mel) < _MIN_ROWS or not (log_mel[0, 0] or log_mel.any()):
         return
     means = np.full(len(log_mel), 1 / len(log_mel), np.float32) @ log_mel
     last = means[-max(3, len(means) // 3) :]

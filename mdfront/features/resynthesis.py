@@ -1,5 +1,6 @@
 """From a change of the log-mels to a change of the waveform."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,6 +20,7 @@ _TOP_BANDS = 0.15  # the share of the bands whose mean gain serves above the las
 _MOST_FILL = 5.0  # nats of gain on the excitation's magnitude
 
 
+@lru_cache(maxsize=16)
 def audio_config(rate: float) -> MelConfig:
     """The bands in which to enhance audio that is to stay audio: the network's own."""
     return MelConfig(sample_frequency=float(min(max(rate, 8000), 16000)), num_mel_bins=40, snip_edges=False)
@@ -29,14 +31,17 @@ def output_rate(rate: int, config: MelConfig, bounded: bool) -> int:
     return rate if bounded else max(rate, round(config.sample_frequency))
 
 
+def _quick_size(least: int) -> int:
+    """The first size from `least` on that has no prime factor but 2, 3 and 5."""
+    return next(size for size in itertools.count(least) if 30**16 % size == 0)
+
+
 class Filter:
     """Short-time spectra of a signal at one rate, and the log-mels' cells carried onto them."""
 
     def __init__(self, rate: int, config: MelConfig) -> None:
-        from scipy.fft import next_fast_len  # slow to import
-
         self.rate, self.config = rate, config
-        self.hop = next_fast_len(max(1, round(HOP_SECONDS * rate)), real=True)
+        self.hop = _quick_size(max(1, round(HOP_SECONDS * rate)))
         self.size = size = OVERLAP * self.hop
         self.window = as_float32(np.sin(np.pi * (np.arange(size) + 0.5) / size) * np.sqrt(2 / OVERLAP))
         frequencies = np.arange(size // 2 + 1) * rate / size
@@ -65,13 +70,13 @@ class Filter:
 
     def waveform(self, spectra: Array) -> Array:
         """The hops that all their windows reach."""
-        from scipy.fft import irfft
-
-        pieces, hops = (
-            (irfft(spectra, self.size) * self.window).reshape(-1, OVERLAP, self.hop),
-            len(spectra) - OVERLAP + 1,
-        )
-        return np.sum([pieces[OVERLAP - 1 - n :, n][:hops] for n in range(OVERLAP)], axis=0).ravel()
+        windows = as_float32(np.fft.irfft(spectra, self.size))
+        windows *= self.window
+        pieces, hops = windows.reshape(-1, OVERLAP, self.hop), len(spectra) - OVERLAP + 1
+        total = pieces[OVERLAP - 1 :, 0].copy()
+        for n in range(1, OVERLAP):
+            total += pieces[OVERLAP - 1 - n :, n][:hops]
+        return total.ravel()
 
 
 filter_for = lru_cache(maxsize=4)(Filter)

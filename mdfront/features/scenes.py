@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mdfront.arrays import Array
+from mdfront.arrays import Array, row_means
 from mdfront.kernels.extremes import opening, trailing_mean
 
 # Times are in frames of 10 ms, and levels in nats. They were chosen on the development sets.
@@ -26,9 +26,11 @@ def _steps(log_power: Array, levels: Array, scale: float) -> list[int]:
     if len(levels) < shortest + _MARGIN * scale:
         return []
     floors = opening(trailing_mean(log_power, _SMOOTHING), shortest)
-    floor = floors.mean(axis=1)
+    floor = row_means(floors)
     jumps = floor[_EDGE:] - floor[:-_EDGE]
     candidates = np.flatnonzero(np.abs(jumps) > _STEP)
+    if not len(candidates):
+        return []
     steps: list[int] = []
     for first in candidates[np.argsort(-np.abs(jumps[candidates]), kind="stable")]:
         rising = np.sign(jumps[first])
@@ -65,7 +67,7 @@ def _bang(levels: Array, scale: float) -> list[int]:
 
 def find_scenes(log_power: Array, frame_shift: float) -> list[range]:
     """Consecutive ranges that cover all the frames. Most utterances are one. `frame_shift` is in ms."""
-    levels, scale = log_power.mean(axis=1), 10 / np.clip(frame_shift, 1, 40)
+    levels, scale = row_means(log_power), 10 / min(max(frame_shift, 1), 40)
     cuts = {0, len(levels), *_steps(log_power, levels, scale)}
     for first, last in list(pairwise(sorted(cuts))):
         cuts.update(first + cut for cut in _bang(levels[first:last], scale))

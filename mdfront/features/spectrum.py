@@ -113,9 +113,10 @@ def taper(frames: Array, config: MelConfig) -> tuple[Array, Array]:
 
 def transform(frames: Array) -> Array:
     """The complex spectrum of each frame."""
-    from scipy.fft import rfft  # slow to import, and runs on archives never need it
-
-    return rfft(frames)
+    # SciPy's is as quick, but takes long to import. NumPy stays in single precision only if it has to scale.
+    spectra = np.fft.rfft(frames, norm="forward").astype(np.complex64, copy=False)
+    spectra.view(np.float32)[:] *= np.float32(frames.shape[-1])
+    return spectra
 
 
 @kernel

@@ -6,7 +6,7 @@ import secrets
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import TracebackType
 from typing import IO
@@ -42,32 +42,32 @@ class Sink:
         self.name, self.stream, self.command, self.is_file = name, stream, command, is_file
         self.position = 0
 
-    @contextlib.contextmanager
-    def _reporting(self) -> Iterator[None]:
-        try:
-            yield
-        except BrokenPipeError:
-            if self.command:
-                self.command.check()
-            raise InputError(f"cannot write {self.name}: its reader stopped early. Check that program") from None
-        except OSError as error:
-            raise InputError(f"cannot write {self.name}: {error.strerror}. Check the disk and its quota") from None
+    def _failure(self, error: OSError) -> InputError:
+        if not isinstance(error, BrokenPipeError):
+            return InputError(f"cannot write {self.name}: {error.strerror}. Check the disk and its quota")
+        if self.command:
+            self.command.check()
+        return InputError(f"cannot write {self.name}: its reader stopped early. Check that program")
 
     def write(self, data: bytes, flush: bool = False) -> None:
-        with self._reporting():
+        try:
             self.stream.write(data)
             if flush:
                 self.stream.flush()
+        except OSError as error:
+            raise self._failure(error) from None
         self.position += len(data)
 
     def close(self) -> None:
         if self.stream.closed:
             return
-        with self._reporting():
+        try:
             self.stream.flush()
             if self.is_file:
                 os.fsync(self.stream.fileno())
             self.stream.close()
+        except OSError as error:
+            raise self._failure(error) from None
         if self.command:
             self.command.check()
 

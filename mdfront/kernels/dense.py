@@ -5,15 +5,14 @@ the weights anew. Here they are packed once, and x86 multiplies twice as many 16
 floats in a cycle. Values keep 11 bits, about what the stored weights have.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 
-from mdfront.arrays import Array, as_float32
+from mdfront.arrays import Array, aligned, as_float32
+from mdfront.kernels.emitting import counting, splat, variable
 from mdfront.kernels.jit import inline, intrinsic, kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import bits_of_float, f32, float_from_bits, i32
@@ -21,7 +20,6 @@ from mdfront.kernels.special import bits_of_float, f32, float_from_bits, i32
 PANEL = 32  # columns of weights that lie together
 TOP = 2047  # the largest rounded value
 MAX_INPUTS = 512  # so that sums of TOP² stay inside 32 bits
-_CACHE_LINE = 64  # bytes; a load across two costs double
 _LANES = 16
 NO_LEAST = np.float32(-3e38)
 
@@ -40,15 +38,8 @@ def pack(weights: Array, bias: Array | None = None) -> Packed:
     weights = as_float32(np.pad(weights, (padding, (0, 0))))
     scales = np.abs(weights).max(axis=1) / TOP + np.float32(1e-20)
     pairs = np.rint(weights / scales[:, None]).astype(np.int16).view(np.int32)
-    room = np.empty(pairs.size + _CACHE_LINE, np.int32)
-    panels = room[-room.ctypes.data % _CACHE_LINE // 4 :][: pairs.size].reshape(-1, inputs // 2, PANEL)
-    panels[:] = pairs.reshape(-1, PANEL, inputs // 2).transpose(0, 2, 1)
+    panels = aligned(pairs.reshape(-1, PANEL, inputs // 2).transpose(0, 2, 1), np.int32)
     return Packed(panels, as_float32(scales), as_float32(np.pad(np.zeros(outputs) if bias is None else bias, padding)))
-
-
-def _splat(builder: Any, value: Any) -> Any:
-    vector = builder.insert_element(ir.VectorType(value.type, _LANES)(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), _LANES)(None))
 
 
 def _products(builder: Any, a: Any, b: Any) -> Any:
@@ -65,29 +56,6 @@ def _sums_of_pairs(builder: Any, products: Any) -> Any:
 def _is_x86() -> bool:
     """x86 has one instruction for the sums of pairs of products. ARM has one that adds each product to its own sum."""
     return binding.get_process_triple().startswith(("x86", "i686", "amd64"))
-
-
-def _variable(builder: Any, first: Any) -> Any:
-    """Made in the entry block, where LLVM turns it into a register."""
-    with builder.goto_entry_block():
-        builder.position_at_start(builder.block)
-        slot = builder.alloca(first.type)
-    builder.store(first, slot)
-    return slot
-
-
-@contextmanager
-def _counting(builder: Any, count: Any) -> Iterator[Any]:
-    """Repeats what is emitted inside it, at least once, and gives the round's number."""
-    counter, body = _variable(builder, count.type(0)), builder.append_basic_block()
-    builder.branch(body)
-    builder.position_at_end(body)
-    number = builder.load(counter)
-    yield number
-    following, end = builder.add(number, count.type(1)), builder.append_basic_block()
-    builder.store(following, counter)
-    builder.cbranch(builder.icmp_signed("<", following, count), body, end)
-    builder.position_at_end(end)
 
 
 def _has_avx512() -> bool:
@@ -110,7 +78,7 @@ def _tile(rows: int, count: int) -> Any:
         )
         first_row, first_panel, size = args[6], args[7], args[6].type
         is_x86 = _is_x86()
-        least = _splat(builder, args[8])
+        least = splat(builder, args[8], _LANES)
         pairs, width = builder.extract_value(x.shape, 1), builder.extract_value(out.shape, 1)
         ints, floats = ir.VectorType(ir.IntType(32), _LANES), ir.VectorType(ir.FloatType(), _LANES)
 
@@ -127,17 +95,17 @@ def _tile(rows: int, count: int) -> Any:
         def block(offsets: range, columns: range) -> None:
             numbers = [builder.add(first_row, size(offset)) for offset in offsets]
             zeros = ints(None) if is_x86 else ir.VectorType(ir.IntType(32), 2 * _LANES)(None)
-            sums = [[_variable(builder, zeros) for _ in columns] for _ in numbers]
-            with _counting(builder, pairs) as pair:
+            sums = [[variable(builder, zeros) for _ in columns] for _ in numbers]
+            with counting(builder, pairs) as pair:
                 weights = [weights_at(pair, column) for column in columns]
                 for row, totals in zip(numbers, sums, strict=True):
-                    value = _splat(builder, builder.load(builder.gep(x.data, [index(row, pairs, pair)])))
+                    value = splat(builder, builder.load(builder.gep(x.data, [index(row, pairs, pair)])), _LANES)
                     for weight, total in zip(weights, totals, strict=True):
                         products = _products(builder, value, weight)
                         terms = _sums_of_pairs(builder, products) if is_x86 else products
                         builder.store(builder.add(builder.load(total), terms), total)
             for row, totals in zip(numbers, sums, strict=True):
-                row_scale = _splat(builder, builder.load(builder.gep(row_scales.data, [row])))
+                row_scale = splat(builder, builder.load(builder.gep(row_scales.data, [row])), _LANES)
                 for column, total in zip(columns, totals, strict=True):
                     place = index(first_panel, size(PANEL), size(column))
                     scale, offset = (builder.load(vector(array, place, floats), align=4) for array in (scales, bias))

@@ -10,7 +10,7 @@ import numba
 import numba.extending
 from numba.core import event
 
-from mdfront.kernels.shared_cache import share_cache
+from mdfront.kernels.cache import load_quickly, share_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,6 +45,7 @@ def kernel(function: Function) -> Function:
         with contextlib.suppress(RuntimeError):  # Numba found no writable folder.
             cached = numba.njit(cache=True, **_OPTIONS)(function)
             share_cache(cached)
+            load_quickly(cached)
             return cast(Function, cached)
     return cast(Function, numba.njit(**_OPTIONS)(function))
 

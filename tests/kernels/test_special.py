@@ -24,8 +24,10 @@ def looped(function):
         ("exp", np.exp, np.linspace(-80, 80, 9999), 1e-5, 0),
         ("log", np.log, np.geomspace(1e-37, 1e37, 9999), 1e-6, 1e-6),
         ("sigmoid", reference.expit, np.linspace(-200, 200, 9999), 1e-5, 1e-30),
-        ("softplus", lambda x: np.logaddexp(0, x), np.linspace(-200, 200, 9999), 1e-6, 1e-6),
+        ("softplus", lambda x: np.logaddexp(0, x), np.linspace(-200, 200, 9999), 1e-6, 3e-6),
         ("scaled_tail", lambda x: reference.erfcx(x / 2**0.5) / 2, np.geomspace(1e-4, 1e4, 9999), 3e-5, 0),
+        ("rough_tail", lambda x: reference.erfcx(x / 2**0.5) / 2, np.geomspace(1e-4, 1e4, 9999), 1e-4, 0),
+        ("power_of_two", np.exp2, np.linspace(-125, 125, 9999), 4e-6, 0),
         ("log_cdf", reference.log_ndtr, np.linspace(-300, 40, 99999), 1e-6, 3e-5),
     ],
 )

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from mdfront.arrays import Array, as_float32
+from mdfront.arrays import Array, aligned
 from mdfront.kernels.jit import inline, kernel
-from mdfront.kernels.linear import bounded_map, eliminate, normalise_scores, span
-from mdfront.kernels.special import f32, log, log_cdf, truncated_moments, u64
+from mdfront.kernels.linear import bounded_map, eliminate, normalise_scores, relaxations, span, system_of, zeros
+from mdfront.kernels.special import f32, i32, log, log_cdf, truncated_moments, u64
 from mdfront.methods.observation import RELIABLE, Estimate, Evidence
 from mdfront.methods.settings import Settings
 
 _MIN_POSTERIOR = 0.1  # relative to the best cluster's; a lower one is not worth its solve
 _UNBOUNDED = 1e4
+_PARABOLA_TOP, _PARABOLA_BEND = 1.35, 0.36  # within 0.3 of log Φ from -4 up
 
 
 @inline
@@ -29,36 +30,54 @@ def _sort_cells(reliability: Array, order: Array) -> int:
 
 @inline
 def _take_best(scores: Array, count: int) -> int:
-    """The index of the highest of the first `count` scores, which is then struck out."""
-    best, highest = 0, scores[0]
-    for k in range(count):
-        if scores[k] > highest:
-            best, highest = k, scores[k]
+    """The index of the highest of the first `count` scores, which is then struck out. Both loops vectorise."""
+    highest, best = scores[0], i32(0)
+    for k in span(count):
+        highest = max(highest, scores[k])
+    for k in span(count):
+        best = max(best, i32(k) if scores[k] == highest else i32(0))
     scores[best] = f32(-3e38)
     return best
 
 
-@kernel
+@inline
 def _screen(y: Array, order: Array, missing: int, bounded: bool, prior: tuple[Array, ...], scores: Array) -> None:
-    """scores[0]: each cluster's log weight and bound terms. scores[1]: those plus a diagonal density."""
+    """A rough log posterior of each cluster: its covariance is taken as diagonal, and log Φ as half a parabola."""
     log_weights, means, scales, log_scales = prior
     count = len(log_weights)
     for k in span(count):
-        scores[0, k] = log_weights[k]
+        scores[k] = log_weights[k]
     for n in span(missing if bounded else 0):
         d = order[n]
         for k in span(count):
-            scores[0, k] += log_cdf((y[d] - means[d, k]) * scales[d, k])
-    for k in span(count):
-        scores[1, k] = scores[0, k]
+            short = min((y[d] - means[d, k]) * scales[d, k] - f32(_PARABOLA_TOP), f32(0))
+            scores[k] -= f32(_PARABOLA_BEND) * short * short
     for n in range(missing, len(order)):
         d = order[n]
         for k in span(count):
             b = (y[d] - means[d, k]) * scales[d, k]
-            scores[1, k] += log_scales[d, k] - f32(0.5) * b * b
+            scores[k] += log_scales[d, k] - f32(0.5) * b * b
 
 
-@kernel
+@inline
+def _add_bound_terms(
+    y: Array, is_missing: Array, listed: Array, means: Array, scales: Array, terms: Array, posteriors: Array
+) -> None:
+    """The log probability that each listed cluster's unreliable cells lie under their observations."""
+    for n in span(len(listed)):
+        for d in span(len(y)):
+            terms[n, d] = (y[d] - means[listed[n], d]) * scales[listed[n], d]
+    flat = terms.ravel()
+    for i in span(len(flat)):  # One long loop is far quicker than a short one for each cluster.
+        flat[i] = log_cdf(flat[i])
+    for n in span(len(listed)):
+        total = f32(0)
+        for d in span(len(y)):
+            total += is_missing[d] * terms[n, d]
+        posteriors[n] += total
+
+
+@inline
 def _condition(
     y: Array, order: Array, missing: int, extra: int, mean: Array, covariance: Array, system: Array
 ) -> float:
@@ -90,30 +109,34 @@ def _impute(
     reliability: Array,
     level: float,
     prior: tuple[Array, ...],
-    clusters: tuple[Array, Array, Array],
+    clusters: tuple[Array, ...],
     shortlist: int,
     averaged: int,
     bounded: bool,
     with_variance: bool,
 ) -> tuple[Array, Array]:
-    (frames, bands), (means, covariances, precisions) = values.shape, clusters
-    count, width = precisions.shape[:2]
+    (frames, bands), (means, scales, covariances, relaxation) = values.shape, clusters
+    count, _, width = relaxation.shape
     estimate, variance = values.copy(), np.zeros((frames if with_variance else 0, bands), np.float32)
-    order, scores = np.empty(bands, np.uint32), np.empty((2, count), np.float32)
-    listed, posteriors = np.empty(shortlist, np.int64), np.empty(shortlist, np.float32)
-    system = np.zeros((bands + 1, bands + 1), np.float32)
-    y, bounds, gaps, squares = np.empty((4, bands), np.float32)
-    x, slope = np.zeros(width, np.float32), np.empty(width, np.float32)
+    order, scores = np.empty(bands, np.uint32), np.empty(count, np.float32)
+    listed, posteriors = np.empty(shortlist, np.uint32), np.empty(shortlist, np.float32)
+    terms = np.empty((shortlist, width), np.float32)
+    system = system_of(bands + 1)
+    bounds, gaps, squares = zeros(bands), zeros(bands), zeros(bands)
+    y, is_missing, x, wanted = zeros(width), zeros(width), zeros(width), zeros(width)
     for t in range(frames):
         missing = _sort_cells(reliability[t], order)
         if not missing:
             continue
         for d in span(bands):
             y[d], gaps[d], squares[d] = values[t, d] - f32(level), 0, 0
+            is_missing[d] = reliability[t, d] < f32(RELIABLE)
         _screen(y, order, missing, bounded, prior, scores)
         for n in range(shortlist):
-            k = listed[n] = _take_best(scores[1], count)
-            posteriors[n] = scores[0, k] + _condition(y, order, missing, 0, means[k], covariances[k], system)
+            k = listed[n] = _take_best(scores, count)
+            posteriors[n] = prior[0][k] + _condition(y, order, missing, 0, means[k], covariances[k], system)
+        if bounded:
+            _add_bound_terms(y, is_missing, listed, means, scales, terms, posteriors)
         normalise_scores(posteriors, shortlist)
         least, total = posteriors.max() * f32(_MIN_POSTERIOR), f32(0)
         for _ in range(averaged):
@@ -126,7 +149,7 @@ def _impute(
                 bounds[d] = x[d] if bounded else f32(_UNBOUNDED)
             for n in span(missing):
                 x[order[n]] = min(bounds[order[n]], f32(0))
-            bounded_map(precisions[k], order, missing, bounds, x, slope)
+            bounded_map(relaxation[k], order, missing, bounds, x, wanted)
             if with_variance:
                 _condition(y, order, missing, missing, means[k], covariances[k], system)
             total += weight
@@ -157,10 +180,11 @@ class ClusterImputer:
         self.settings = settings
         prior = settings.model.mixture("full", settings.config)
         log_weights, means, scales = prior.by_band()
-        padding = -settings.config.num_mel_bins % 8  # whole SIMD vectors
-        precisions = np.pad(np.linalg.inv(prior.full_covariances), ((0, 0), (0, padding), (0, padding)))
-        self.screen = (log_weights, means, scales, np.log(scales))
-        self.clusters = as_float32(prior.means), as_float32(prior.full_covariances), as_float32(precisions)
+        relaxation = relaxations(np.linalg.inv(prior.full_covariances))
+        padding = relaxation.shape[2] - settings.config.num_mel_bins
+        self.screen = tuple(map(aligned, (log_weights, means, scales, np.log(scales))))
+        by_cluster = [np.pad(table.T, ((0, 0), (0, padding))) for table in (means, scales)]
+        self.clusters = tuple(map(aligned, (*by_cluster, prior.full_covariances, relaxation)))
         self.shortlist = min(max(settings.options.shortlist, settings.options.clusters), len(log_weights))
 
     def __call__(self, evidence: Evidence) -> Estimate:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.kernels.jit import kernel
-from mdfront.kernels.linear import eliminate, span
+from mdfront.kernels.linear import eliminate, span, system_of
 from mdfront.kernels.special import f32, truncated_moments, u64
 from mdfront.methods.observation import RELIABLE, Estimate, Evidence
 from mdfront.methods.settings import Settings
@@ -91,7 +91,7 @@ def _impute(
     """`joint` is the covariance of every cell within reach of a frame, numbered as by `_neighbours`."""
     (frames, bands), reach = values.shape, len(correlations) // 2
     estimate, variance = values.copy(), np.zeros_like(values)
-    system = np.zeros((most + bands + 1, most + bands + 1), np.float32)
+    system = system_of(most + bands + 1)
     for t in range(frames):
         missing = np.flatnonzero(reliability[t] < f32(RELIABLE))
         if not len(missing):

@@ -1,86 +1,220 @@
-"""Soft-mask mean imputation (Faubel, Raja, McDonough and Klakow 2008)."""
+"""Soft-mask mean imputation (Faubel, Raja, McDonough and Klakow 2008).
+
+In the paper's letters: y is a cell, θ its reliability, L the floor, b = (y − μ)/σ, a = (L − μ)/σ, and Z = Φ(b) − Φ(a).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from mdfront.arrays import Array, as_float32
-from mdfront.kernels.jit import kernel
-from mdfront.kernels.linear import normalise_scores, span
-from mdfront.kernels.special import INV_SQRT_2PI, exp, f32, log, normal_cdf, scaled_tail
+from mdfront.arrays import Array, aligned
+from mdfront.kernels.jit import inline, kernel
+from mdfront.kernels.linear import VECTOR, normalise_scores, span, zeros
+from mdfront.kernels.special import INV_SQRT_2PI, LN2, f32, log, normal_cdf, power_of_two, rough_tail
 from mdfront.methods.observation import Estimate, Evidence
 from mdfront.methods.settings import Settings
-from mdfront.priors.mixture import FLOOR_MARGIN
+from mdfront.priors.mixture import FLOOR_MARGIN, Mixture
 
-_TAIL = 10.0  # deviations beyond which φ and Φ are carried as a log factor, before they underflow
+_TAIL = 10.0  # deviations at which exp(±b²/2) is held, before it leaves float32
+_LEAST_MASS = 0.01  # of Φ(b), where the floor would take nearly all of it
+_BEAM = 3.6  # nats, times the root of the bands. On the development set it loses under 0.001% of the posterior.
+_FEW_BANDS = 23  # Under so many, the beam stays as it is.
+_LEAST_POSTERIOR = 1e-6
+_NO_BOUND = 1e4
+
+
+class _Prior(NamedTuple):
+    """The last four are (components, bands), with the bands padded to whole vectors."""
+
+    floor: float
+    log_weights: Array
+    band_means: Array  # (bands, components)
+    band_scales: Array
+    peaks: Array  # (bands,) of a usual component's density
+    means: Array
+    scales: Array  # 1/σ
+    floor_cdfs: Array  # Φ(a)
+    floor_bells: Array  # φ(a)
+
+
+def _tabled(mixture: Mixture) -> _Prior:
+    log_weights, means, scales = mixture.by_band()
+    a = (mixture.floor - means).astype(np.float64) * scales
+    a = np.maximum(a, -_TAIL - 2)  # Lower still, φ(a) would be a slow, subnormal float32.
+    tables = means, scales, normal_cdf(a), INV_SQRT_2PI * np.exp(-a * a / 2)
+    by_component = [np.pad(table.T, ((0, 0), (0, -len(means) % VECTOR)), "edge") for table in tables]
+    peaks = INV_SQRT_2PI * by_component[1].mean(axis=0)
+    return _Prior(f32(mixture.floor), *map(aligned, (log_weights, means, scales, peaks, *by_component)))
+
+
+class _Frame(NamedTuple):
+    """Each has a value for each band."""
+
+    y: Array
+    theta: Array
+    uniform: Array  # the density of a cell that is noise, times its probability
+    is_bounded: Array  # 1, or 0 where the cell is scored as a plain Gaussian
+    weights: Array  # of the cells' log-likelihoods; 0 in the padding
+    caps: Array  # of b, in the rough score
+
+
+class _Cells(NamedTuple):
+    """Each is (listed components, bands)."""
+
+    ends: Array  # b
+    bells: Array  # exp(−b|b|/2)
+    tails: Array  # the scaled tail beyond |b|
+    likelihoods: Array
+    means: Array  # of the clean value
+    variances: Array
+
+
+@inline
+def _read(values: Array, reliability: Array, level: float, prior: _Prior, bounded: bool, frame: _Frame) -> None:
+    for d in span(len(values)):
+        frame.y[d] = max(values[d] - f32(level), prior.floor + f32(FLOOR_MARGIN))
+        frame.theta[d] = theta = reliability[d]
+        frame.uniform[d] = (f32(1) - theta) / (frame.y[d] - prior.floor)
+        frame.is_bounded[d] = bounded and theta < 1
+        frame.weights[d] = f32(1) if bounded else theta
+    for d in span(len(frame.y)):
+        saving = log(f32(1) + frame.theta[d] * prior.peaks[d] / max(frame.uniform[d], f32(1e-30)))
+        frame.caps[d] = np.sqrt(f32(2) * saving) if frame.is_bounded[d] else f32(_NO_BOUND)
+
+
+@inline
+def _shortlist(frame: _Frame, prior: _Prior, scores: Array, listed: Array) -> int:
+    """List the components whose rough score is near the best, and count them.
+
+    A cell costs b²/2, but above the mean no more than it costs to call the cell noise.
+    """
+    bands, count = prior.band_means.shape
+    for k in span(count):
+        scores[k] = prior.log_weights[k]
+    for d in span(bands):
+        y, cap, weight = frame.y[d], frame.caps[d], f32(0.5) * frame.weights[d]
+        for k in span(count):
+            b = min((y - prior.band_means[d, k]) * prior.band_scales[d, k], cap)
+            scores[k] -= weight * b * b
+    best, chosen = scores[0], 0
+    for k in span(count):
+        best = max(best, scores[k])
+    least = best - f32(_BEAM) * np.sqrt(f32(max(bands, _FEW_BANDS)))
+    for k in span(count):
+        listed[chosen] = k
+        chosen += scores[k] >= least
+    return chosen
+
+
+@inline
+def _edges(cells: _Cells, prior: _Prior, n: int, k: int, d: int) -> tuple[float, float, float]:
+    """φ(b), φ(a) and Z. Below the mean all three are divided by exp(−b²/2), so that they cannot underflow."""
+    b, bell, tail = cells.ends[n, d], cells.bells[n, d], cells.tails[n, d]
+    unit = bell if b < 0 else f32(1)
+    top = f32(INV_SQRT_2PI) * (f32(1) if b < 0 else bell)
+    cdf = tail if b < 0 else f32(1) - tail * bell
+    return top, prior.floor_bells[k, d] * unit, max(cdf - prior.floor_cdfs[k, d] * unit, f32(_LEAST_MASS) * cdf)
+
+
+@inline
+def _held(b: float) -> float:
+    return min(max(b, f32(-_TAIL)), f32(_TAIL))
+
+
+@inline
+def _truncate(frame: _Frame, prior: _Prior, listed: Array, with_variance: bool, cells: _Cells) -> None:
+    """The likelihood of each bounded cell, and the moments of its clean value.
+
+    The costly steps run over all the cells at once, since a processor overlaps short loops badly.
+    """
+    width = len(frame.y)
+    ends, bells, tails = cells.ends.ravel(), cells.bells.ravel(), cells.tails.ravel()
+    for i in span(len(listed) * width):
+        tails[i] = rough_tail(abs(_held(ends[i])))
+    for i in span(len(listed) * width):
+        b = _held(ends[i])
+        bells[i] = power_of_two(f32(-0.5 / LN2) * b * abs(b))
+    for n in span(len(listed)):
+        k = listed[n]
+        for d in span(width):
+            top, bottom, mass = _edges(cells, prior, n, k, d)
+            scale = prior.scales[k, d]
+            mixed = frame.theta[d] * top * scale + frame.uniform[d] * mass
+            cells.likelihoods[n, d] = mixed if frame.is_bounded[d] else scale
+            cells.means[n, d] = prior.means[k, d] - (top - bottom) / (mass * scale)
+        for d in span(width if with_variance else 0):
+            top, bottom, mass = _edges(cells, prior, n, k, d)
+            scale, hazard = prior.scales[k, d], (top - bottom) / mass
+            a = (prior.floor - prior.means[k, d]) * scale
+            spread = f32(1) - (_held(cells.ends[n, d]) * top - a * bottom) / mass - hazard * hazard
+            cells.variances[n, d] = min(max(spread, f32(0)), f32(1)) / (scale * scale)
+
+
+@inline
+def _leave_whole(prior: _Prior, listed: Array, cells: _Cells) -> None:
+    """`_truncate`, without bounds."""
+    for n in span(len(listed)):
+        for d in span(prior.means.shape[1]):
+            cells.likelihoods[n, d] = scale = prior.scales[listed[n], d]
+            cells.means[n, d] = prior.means[listed[n], d]
+            cells.variances[n, d] = f32(1) / (scale * scale)
+
+
+@inline
+def _weigh(frame: _Frame, prior: _Prior, listed: Array, cells: _Cells, posteriors: Array) -> None:
+    """The exponent that the likelihoods lack is put back here."""
+    width, flat = len(frame.y), cells.likelihoods.ravel()
+    for i in span(len(listed) * width):
+        flat[i] = log(flat[i])
+    for n in span(len(listed)):
+        total = prior.log_weights[listed[n]]
+        for d in span(width):
+            b = cells.ends[n, d]
+            exponent = f32(0.5) * b * (min(b, f32(0)) if frame.is_bounded[d] else b)
+            total += frame.weights[d] * (cells.likelihoods[n, d] - exponent)
+        posteriors[n] = total
+    normalise_scores(posteriors, len(listed))
 
 
 @kernel
 def _impute(
-    values: Array,
-    reliability: Array,
-    level: float,
-    floor: float,
-    log_weights: Array,
-    means: Array,
-    scales: Array,
-    below_floor: Array,
-    bounded: bool,
-    with_variance: bool,
+    values: Array, reliability: Array, level: float, prior: _Prior, bounded: bool, with_variance: bool
 ) -> tuple[Array, Array]:
-    """In the paper's letters: y a cell, θ its reliability, b = (y − μ)/σ, a = (L − μ)/σ, Z = Φ(b) − Φ(a).
-
-    `scales` is 1/σ, and `below_floor` stacks Φ(a), φ(a) and a φ(a). All are (bands, components).
-    """
-    frames, bands = values.shape
-    count = len(log_weights)
+    (frames, bands), (count, width) = values.shape, prior.means.shape
     estimate, variance = values.copy(), np.zeros((frames if with_variance else 0, bands), np.float32)
-    scores = np.empty(count, np.float32)
-    bells, masses, ends = np.empty_like(means), np.empty_like(means), np.empty_like(means)
-    for t in range(frames):
-        if reliability[t].min() == 1:
-            continue
-        for k in span(count):
-            scores[k] = log_weights[k]
+    frame = _Frame(zeros(width), zeros(width), zeros(width), zeros(width), zeros(width), zeros(width))
+    room = np.zeros((6, count, width), np.float32)
+    cells = _Cells(room[0], room[1], room[2], room[3], room[4], room[5])
+    scores, order = zeros(count), np.empty(count, np.uint32)
+    y, gaps, squares = zeros(width), zeros(width), zeros(width)  # the moments are of the clean value less y
+    lowest, highest = (prior.floor, f32(0)) if bounded else (f32(-_NO_BOUND), f32(_NO_BOUND))
+    for t in span(frames):
+        _read(values[t], reliability[t], level, prior, bounded, frame)
+        listed = order[: _shortlist(frame, prior, scores, order)]
+        for n in span(len(listed)):
+            k = listed[n]
+            for d in span(width):
+                cells.ends[n, d] = (frame.y[d] - prior.means[k, d]) * prior.scales[k, d]
+        if bounded:
+            _truncate(frame, prior, listed, with_variance, cells)
+        else:
+            _leave_whole(prior, listed, cells)
+        _weigh(frame, prior, listed, cells, scores)
         for d in span(bands):
-            y, theta = max(values[t, d] - f32(level), f32(floor + FLOOR_MARGIN)), reliability[t, d]
-            if theta == 1 or not bounded:
-                for k in span(count):
-                    b = (y - means[d, k]) * scales[d, k]
-                    scores[k] += theta * (log(scales[d, k]) - f32(0.5) * b * b)
+            y[d], gaps[d], squares[d] = values[t, d] - f32(level), 0, 0
+        for n in span(len(listed)):
+            posterior = scores[n]
+            if posterior < f32(_LEAST_POSTERIOR):
                 continue
-            uniform = (f32(1) - theta) / (y - f32(floor))
-            for k in span(count):
-                exact = (y - means[d, k]) * scales[d, k]
-                b = min(max(exact, f32(-_TAIL)), f32(_TAIL))
-                bell = exp(f32(-0.5) * b * b)
-                tail = scaled_tail(abs(b)) * bell
-                cdf = tail if b < 0 else f32(1) - tail
-                mass = max(cdf - below_floor[0, d, k], f32(0.01) * cdf)
-                bell *= f32(INV_SQRT_2PI)
-                beyond = f32(0.5) * (exact * exact - b * b) if exact < 0 else f32(0)
-                scores[k] += log(theta * bell * scales[d, k] + uniform * mass) - beyond
-                bells[d, k], masses[d, k], ends[d, k] = bell, mass, b
-        normalise_scores(scores, count)
+            for d in span(width):
+                gap = min(max(cells.means[n, d], lowest) - y[d], highest)
+                gaps[d] += posterior * gap
+                squares[d] += posterior * (gap * gap + cells.variances[n, d])
         for d in span(bands):
-            y, theta = values[t, d] - f32(level), reliability[t, d]
-            if theta == 1:
-                continue
-            gap, square = f32(0), f32(0)  # moments of the clean value less y
-            if not bounded:
-                for k in span(count):
-                    gap += scores[k] * (means[d, k] - y)
-                    square += scores[k] * ((means[d, k] - y) * (means[d, k] - y) + f32(1) / scales[d, k] ** 2)
-            else:
-                for k in span(count):
-                    drop = (bells[d, k] - below_floor[1, d, k]) / (masses[d, k] * scales[d, k])
-                    gap += scores[k] * min(max(means[d, k] - drop, f32(floor)) - y, f32(0))
-                for k in span(count if with_variance else 0):
-                    hazard = (bells[d, k] - below_floor[1, d, k]) / masses[d, k]
-                    spread = f32(1) - (ends[d, k] * bells[d, k] - below_floor[2, d, k]) / masses[d, k] - hazard * hazard
-                    own = min(max(means[d, k] - hazard / scales[d, k], f32(floor)) - y, f32(0))
-                    square += scores[k] * (own * own + min(max(spread, f32(0)), f32(1)) / scales[d, k] ** 2)
-            estimate[t, d] += (f32(1) - theta) * gap
+            doubt = f32(1) - frame.theta[d]
+            estimate[t, d] += doubt * gaps[d]
             if with_variance:
-                variance[t, d] = max((f32(1) - theta) * (square - (f32(1) - theta) * gap * gap), f32(0))
+                variance[t, d] = max(doubt * (squares[d] - doubt * gaps[d] * gaps[d]), f32(0))
     return estimate, variance
 
 
@@ -89,24 +223,11 @@ class SoftMeanImputer:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        prior = settings.model.mixture("diagonal", settings.config)
-        self.floor, self.tables = prior.floor, prior.by_band()
-        a = (self.floor - self.tables[1]).astype(np.float64) * self.tables[2]
-        a = np.maximum(a, -_TAIL - 2)  # Lower still, φ(a) would be a slow, subnormal float32.
-        bell = INV_SQRT_2PI * np.exp(-a * a / 2)
-        self.below_floor = as_float32([normal_cdf(a), bell, a * bell])
+        self.prior = _tabled(settings.model.mixture("diagonal", settings.config))
 
     def __call__(self, evidence: Evidence) -> Estimate:
-        values, reliability, settings = evidence.values, evidence.reliability, self.settings
+        settings = self.settings
         level = evidence.level(settings.config)
-        mean, variance = _impute(
-            values,
-            reliability,
-            level,
-            self.floor,
-            *self.tables,
-            self.below_floor,
-            settings.options.bounded,
-            settings.variance,
-        )
+        choices = settings.options.bounded, settings.variance
+        mean, variance = _impute(evidence.values, evidence.reliability, level, self.prior, *choices)
         return Estimate(mean, variance if settings.variance else None)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mdfront.arrays import Array, as_float32, log_mean_exp, quantile
+from mdfront.arrays import Array, as_float32, log_mean_exp, quantile, row_means
 from mdfront.features.config import LOG_FLOOR
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
-from mdfront.kernels.special import f32, sigmoid
+from mdfront.kernels.special import f32, sigmoid, u64
 
 _START_SECONDS = 3.0
 _START_SHARE = 0.25  # of the first seconds' values lie under the starting estimate
@@ -41,19 +41,34 @@ def follow_noise(noisy: Array, state: Array, rate: float) -> Array:
     return track
 
 
+@kernel
+def _follow_both_ways(noisy: Array, start: Array, rate: float) -> Array:
+    """The mean of a pass forwards from the noise `start`, and one back from where that ends."""
+    frames, bands = noisy.shape
+    state, backwards = np.zeros((2, bands), np.float32), np.empty_like(noisy)
+    for band in span(bands):
+        state[0, band] = start[band]
+    for t in span(frames):
+        for band in span(bands):
+            backwards[t, band] = noisy[u64(frames - 1) - t, band]
+    track = follow_noise(noisy, state, rate)
+    back_track = follow_noise(backwards, state, rate)
+    for t in span(frames):
+        for band in span(bands):
+            track[t, band] = (track[t, band] + back_track[u64(frames - 1) - t, band]) / f32(2)
+    return track
+
+
 def tracked_noise(noisy: Array, frame_shift: float) -> Array:
     """A tracker driven by speech-presence probability, run forwards and then backwards.
 
     It starts from the quiet cells of the first seconds, so the recording may open with speech.
     """
-    loudness = noisy @ np.full(noisy.shape[1], 1 / noisy.shape[1], np.float32)
+    loudness = row_means(noisy)
     sounding = loudness > log_mean_exp(loudness) - _SILENT
     heard = noisy if sounding.all() else noisy[sounding]
     noise = quantile(heard[: int(1000 * _START_SECONDS / frame_shift)], _START_SHARE)
-    state, rate = np.stack([noise, np.zeros_like(noise)]), frame_shift / 1000 / _MEMORY_SECONDS
-    track = follow_noise(heard, state, rate)
-    track += follow_noise(heard[::-1].copy(), state, rate)[::-1]
-    track /= 2
+    track = _follow_both_ways(heard, noise, frame_shift / 1000 / _MEMORY_SECONDS)
     return track if heard is noisy else track[np.maximum(np.cumsum(sounding) - 1, 0)]
 
 

@@ -72,7 +72,7 @@ def run_filter(
     (frames, bands), count = noisy.shape, particles.shape[1]
     result, terms = np.zeros((3, frames, bands), np.float32), np.ones((2 * bands + 1, count), np.float32)
     noise, scores = np.empty_like(particles), np.empty((len(prior), count), np.float32)
-    weights, beaten = np.empty((2, count), np.float32)
+    weights, beaten = np.empty(count, np.float32), np.empty(count, np.float32)
     for t in range(frames):
         weights[:] = 0
         for d in span(bands):
