@@ -81,7 +81,8 @@ def neural(bench: Bench) -> None:
 def harm(bench: Bench) -> None:
     print_head("Speech", *RECOGNISERS)
     for condition in CONDITIONS:
-        before, after = (neural_errors(bench, _in_condition(bench, condition), options) for options in (None, ""))
+        data = _in_condition(bench, condition)
+        before, after = (neural_errors(bench, data, options) for options in (None, ""))
         print_row(condition, *(f"{old:.1f} → {new:.1f}" for old, new in zip(before, after, strict=True)))
 
 

@@ -9,6 +9,7 @@ from mdfront.arrays import Array, as_array
 from mdfront.errors import InputError, require_type
 from mdfront.features.config import MAX_RATE
 from mdfront.features.extract import as_samples
+from mdfront.io.audio.sound import MIN_RATE
 
 MAX_CHANNELS = 1024
 _FEW = 32  # A longer second axis is of samples, if it is also the longer of the two.
@@ -20,8 +21,8 @@ def checked_rate(rate: Any) -> int:
             raise InputError("the rate is an array. Give the audio first, and then its rate")
         rate = rate.item()
     require_type(rate, numbers.Real, "the rate")
-    if not 1000 <= rate <= MAX_RATE or rate != round(rate):
-        raise InputError(f"the rate is {rate}. Give a whole number of hertz, from 1000 to {MAX_RATE}")
+    if not MIN_RATE <= rate <= MAX_RATE or rate != round(rate):
+        raise InputError(f"the rate is {rate}. Give a whole number of hertz, from {MIN_RATE} to {MAX_RATE}")
     return int(rate)
 
 

@@ -135,8 +135,7 @@ def enhance(log_mel: ArrayLike, config: MelConfig | None = None, *, audio: Array
     """The (frames, bands) log-mels of one utterance, enhanced by the default method.
 
     Without `config`, they are taken to have Kaldi's default settings at their own width, unless they are Whisper's.
-    `audio`
-    is the waveform behind them, if it is at hand. For any other method, build an `Enhancer`.
+    `audio` is the waveform behind them, if it is at hand. For any other method, build an `Enhancer`.
     """
     require_type(config, MelConfig, "config", optional=True)
     array = as_array(log_mel, "the features")

@@ -1,6 +1,5 @@
 """Enhancing inside a Hugging Face feature extractor. Neither torch nor transformers is imported here."""
 
-import copy
 from typing import Any, TypeVar
 
 import numpy as np
@@ -50,7 +49,7 @@ def wrap_feature_extractor(extractor: Extractor, enhancer: Enhancer | None = Non
 
     def as_class(kind: Any, source: Any) -> Any:
         instance = object.__new__(kind)
-        vars(instance).update(copy.copy(vars(source)))
+        vars(instance).update(vars(source))
         return instance
 
     class Enhancing(plain):

@@ -7,6 +7,7 @@ from mdfront.cli.arguments import Parser, add_flag, add_number, add_pitch_option
 from mdfront.cli.logs import log
 from mdfront.cli.method import add_method_options, listing
 from mdfront.cli.step import add_step_options, step_job
+from mdfront.features.kinds import KALDI_KINDS
 from mdfront.methods.options import Options
 from mdfront.methods.table import IMPUTERS, MASKS
 
@@ -28,9 +29,7 @@ def add_arguments(parser: Parser) -> None:
     add_source_options(parser)
     add_method_options(parser)
     group = parser.add_argument_group("output")
-    group.add_argument(
-        "--output", choices=("fbank", "mfcc", "plp", "audio"), help="what to write (default: what was read)"
-    )
+    group.add_argument("--output", choices=(*KALDI_KINDS, "audio"), help="what to write (default: what was read)")
     add_pitch_options(group)
     add_flag(group, "--compress", "compress the features as Kaldi does", default=True)
     for name in ("--write-utt2num-frames", "--write-utt2dur"):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mdfront.cli.arguments import Parser, filled
+from mdfront.features.kinds import KALDI_KINDS
 
 if TYPE_CHECKING:
     from mdfront.commands.step_flags import StepJob
@@ -25,7 +26,7 @@ def add_step_options(parser: Parser, script: str, arguments: str) -> None:
     parser.prog, parser.usage = script, f"{script} [options] {arguments}"
     parser.add_argument("data", metavar=arguments.split()[0], type=Path, help="a data directory; it is never changed")
     parser.add_argument("--cmd", default="run.pl", help="how to run jobs (default: run.pl, which needs no Kaldi)")
-    for kind in ("fbank", "mfcc", "plp"):
+    for kind in KALDI_KINDS:
         parser.add_argument(f"--{kind}-config", metavar="FILE", help=f"the recipe's {kind}.conf, as for make_{kind}.sh")
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from mdfront.commands.shares import check_folders, copy_of, in_place_of, report_warnings, write_copy
 from mdfront.errors import InputError
-from mdfront.io.kaldi.data_dir import DataDir, read_segments, split_by_speaker
+from mdfront.io.kaldi.data_dir import DataDir, split_by_speaker
 from mdfront.io.outputs import Outputs
 from mdfront.runs.launcher import MDFRONT, Launcher, why_failed
 
@@ -80,8 +80,7 @@ def _speakers_shares(job: DecodeStepJob, data: DataDir) -> list[list[str]]:
         raise InputError(f"{job.data} has no utt2spk. Give a Kaldi data directory")
     if (count := len(set(data.speakers.values()))) < job.nj:
         raise InputError(f"{job.data} has {count} speakers, too few for --nj {job.nj}. Give a smaller one")
-    if "segments" in data.tables:
-        read_segments(job.data / "segments")  # A fault is reported here, with its line in the user's file.
+    data.check_segments()
     return split_by_speaker(data.speakers, job.nj)
 
 

@@ -17,7 +17,7 @@ from mdfront.features.resynthesis import audio_config
 from mdfront.io.audio.formats import SUFFIXES
 from mdfront.io.audio.tree import Leaf
 from mdfront.io.audio.writer import FORMATS, own_comment
-from mdfront.io.inputs import digest_of
+from mdfront.io.inputs import digest_of, identity_of
 from mdfront.io.kaldi.data_dir import DataDir
 from mdfront.io.kaldi.mark import AUDIO_FOLDER, mark_for
 from mdfront.io.kaldi.specifiers import is_specifier
@@ -156,19 +156,8 @@ class _Run:
     def _missing(self, tree: dict[str, Leaf]) -> Iterator[Order]:
         """Each result's comment is a digest of its input and options, by which a rerun knows that it is current."""
         job = self.job
-        model = job.method.model
-        model = digest_of(Path(model)) if model and os.path.isfile(model) else model
-        settings = repr(
-            (
-                __version__,
-                job.method,
-                self.chain.is_restrained,
-                model,
-                self.source.description.mel,
-                job.bits,
-                job.source.channel,
-            )
-        )
+        method = job.method, self.chain.is_restrained, identity_of(job.method.model)
+        settings = repr((__version__, method, self.source.description.mel, job.bits, job.source.channel))
         for utterance in self.utterances:
             leaf = tree[utterance.key]
             try:

@@ -3,11 +3,9 @@
 import hashlib
 import itertools
 import logging
-import os
 import re
 import shutil
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -15,8 +13,8 @@ from mdfront import __version__
 from mdfront.commands.shares import check_folders, copy_of, in_place_of, report_warnings, write_copy
 from mdfront.commands.step_flags import StepJob, enhancing_flags, input_flags
 from mdfront.errors import InputError
-from mdfront.io.inputs import files_behind
-from mdfront.io.kaldi.data_dir import DataDir, read_segments
+from mdfront.io.inputs import files_behind, stamps_of
+from mdfront.io.kaldi.data_dir import DataDir
 from mdfront.io.kaldi.mark import AUDIO_FOLDER
 from mdfront.io.kaldi.mark import MARK as ENHANCED_BY
 from mdfront.io.outputs import Outputs
@@ -40,13 +38,7 @@ def _digest(*parts: object) -> str:
 
 
 def _stamps(locations: Iterable[str]) -> list[tuple[str, int, int]]:
-    """The size and age of each file that is named, which tell a rerun whether a job's input has changed."""
-    stamps = []
-    for name in sorted({name for location in locations for name in files_behind(location)}):
-        with suppress(OSError, ValueError):
-            if os.path.isfile(name):
-                stamps.append((name, (status := os.stat(name)).st_size, status.st_mtime_ns))
-    return stamps
+    return stamps_of(name for location in locations for name in files_behind(location))
 
 
 def _check_destination(job: StepJob) -> None:
@@ -65,8 +57,7 @@ def _check_destination(job: StepJob) -> None:
 
 def _keys(data: DataDir, flags: list[str]) -> list[str]:
     """The utterances, or for audio the recordings, which are enhanced whole."""
-    if "segments" in data.tables:
-        read_segments(data.folder / "segments")  # A fault is reported here, with its line in the user's file.
+    data.check_segments()
     to_audio = "--output=audio" in flags
     name = "segments" if "segments" in data.tables else "wav.scp"
     if "feats.scp" in data.tables and "--input-type=audio" not in flags and not to_audio:
@@ -199,12 +190,8 @@ def enhance_step(job: StepJob) -> int:
     _check_destination(job)
     data, flags = DataDir(job.data, features=True), enhancing_flags(job)
     keys = _keys(data, flags)
-    settings = (
-        __version__,
-        flags,
-        _stamps(f"{word} |" for word in flags),
-        _stamps(flag.partition("=")[2] for flag in flags),
-    )
+    named = [location for flag in flags for location in (f"{flag} |", flag.partition("=")[2])]  # in a pipe, or whole
+    settings = __version__, flags, _stamps(named)
     work = feat_dir.resolve() / f"enhanced_{job.out.resolve().name}.{_digest(job.out.resolve())}"
     shares = [_Share(data, own, work, settings, job.to_audio) for own in even_shares(keys, job.nj)]
     job.out.mkdir(parents=True, exist_ok=True)

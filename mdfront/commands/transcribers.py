@@ -7,7 +7,6 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterable
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,15 +18,10 @@ from mdfront.arrays import Array
 from mdfront.errors import InputError
 from mdfront.features.resampling import resample
 from mdfront.io.audio.writer import encode_audio
+from mdfront.io.inputs import stamps_of
 from mdfront.io.text import from_bytes
 
 _WHISPER_SECONDS = 30
-
-
-def stamps_of(names: Iterable[Path | str]) -> list[tuple[str, int, int]]:
-    """The size and age of the files among these, and of those in the folders."""
-    paths = [own for name in names for own in (sorted(Path(name).iterdir()) if os.path.isdir(name) else [name])]
-    return [(str(path), os.path.getsize(path), os.stat(path).st_mtime_ns) for path in paths if os.path.isfile(path)]
 
 
 class Memory:
@@ -66,7 +60,7 @@ class CommandTranscriber:
         if operators := {"|", ">", "<", "&&", ";", "2>/dev/null"} & set(words):
             raise InputError(f"--command has '{min(operators)}', but no shell runs it. Put the line into a script")
         self.words = words if any("{}" in word for word in words) else [*words, "{}"]
-        self.identity = self.words, stamps_of(filter(os.path.isfile, [str(shutil.which(words[0])), *words[1:]]))
+        self.identity = self.words, stamps_of([str(shutil.which(words[0])), *words[1:]])
 
     def __call__(self, samples: Array, rate: int) -> str:
         with tempfile.TemporaryDirectory(prefix="mdfront-") as folder:
@@ -86,7 +80,7 @@ class HubTranscriber:
         if not (find_spec("transformers") and find_spec("torch")):
             raise InputError("--hugging-face needs transformers and torch. Run: pip install transformers torch")
         self.name, self.language = name, language
-        self.identity = name, language, stamps_of([name])
+        self.identity = name, language, stamps_of(Path(name).glob("*"))
         self._pipeline = self._load()
 
     def _load(self) -> Any:

@@ -15,13 +15,14 @@ from mdfront import __version__
 from mdfront.api.enhancer import SHORTEST_SECONDS, Enhancer, enhance_audio
 from mdfront.arrays import Array
 from mdfront.commands.score import checked_words
-from mdfront.commands.transcribers import CommandTranscriber, HubTranscriber, Memory, stamps_of
+from mdfront.commands.transcribers import CommandTranscriber, HubTranscriber, Memory
 from mdfront.commands.verdict import NOTHING, Counts, report
 from mdfront.decoder.comparison import plain_words
 from mdfront.decoder.word_errors import count_errors
 from mdfront.errors import InputError, blaming
 from mdfront.features.resynthesis import audio_config
-from mdfront.io.inputs import files_behind
+from mdfront.io.inputs import files_behind, stamps_of
+from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.io.kaldi.text_tables import read_table
 from mdfront.io.text import from_bytes, read_lines
 from mdfront.methods.options import Options
@@ -128,10 +129,18 @@ def _decoded(job: TuneJob, flags: tuple[str, ...]) -> dict[str, str]:
     return {key: text for key, _, text in (line.partition(" ") for line in from_bytes(done.stdout).splitlines())}
 
 
+def _files_decoded(job: TuneJob, source: Source) -> Iterator[Path | str]:
+    for name in (job.graph, job.words, job.mfcc_config, job.model, *source.files()):
+        yield from files_behind(str(name))
+    yield from Path(str(job.gmm)).parent.glob("*")
+    if listed := job.source.in_folder("feats.scp"):  # The source is of the audio, if there is any.
+        with MatrixTable(f"scp:{listed}") as table:
+            yield from table.files()
+
+
 def _heard_by_gmm(job: TuneJob, source: Source, memory: Memory) -> dict[str, list[str]]:
     """A speaker's utterances are normalised together, so each setting is one run of `mdfront decode`."""
-    named = [str(name) for name in (job.graph, job.words, job.mfcc_config, job.model, *source.files())]
-    files = stamps_of([*sorted({own for name in named for own in files_behind(name)}), Path(str(job.gmm)).parent])
+    files = stamps_of(_files_decoded(job, source))
     runs, settings = [], [(), *(("--mask=learned", *_flags(options, job.model)) for options in FOR_FEATURES)]
     with progress_bar(len(settings), "settings") as bar:
         for flags in settings:

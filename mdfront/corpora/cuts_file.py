@@ -3,7 +3,6 @@
 import logging
 import os
 import secrets
-import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -20,7 +19,7 @@ from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig
 from mdfront.corpora.journal import Journal
 from mdfront.corpora.manifests import encode_manifest, read_manifest, reading
 from mdfront.errors import InputError, blaming
-from mdfront.io.inputs import digest_of, open_file
+from mdfront.io.inputs import identity_of, open_file
 from mdfront.io.outputs import Outputs
 from mdfront.runs.front_end import MethodFlags
 from mdfront.runs.progress import Tally
@@ -63,7 +62,6 @@ def _config_for(job: ManifestJob) -> EnhancedFbankConfig:
 def _enhanced(
     job: ManifestJob, cuts: list[Any], journal: Journal, config: EnhancedFbankConfig, tally: Tally
 ) -> list[Any]:
-    journal.begin()
     results = journal.finished(cuts)
     if results:
         log.info("%d of %d were done already", len(results), len(cuts))
@@ -73,8 +71,6 @@ def _enhanced(
     try:
         results |= zip((cut.id for cut in missing), work.run(missing, stem, job.jobs), strict=True)
     except InputError as error:
-        if not journal.has_records():
-            shutil.rmtree(journal.folder)
         advice = "What is done is kept for a rerun; to go on without such cuts, add --skip-bad"
         raise InputError(f"{job.manifest}, {error}. {advice}") from None
     for cut in cuts:
@@ -89,13 +85,12 @@ def _enhanced(
 def _run(job: ManifestJob, cuts: list[Any], out: str, entry: Callable[[Any], Any]) -> Tally:
     """`entry` gives what the new manifest is to have for each cut."""
     tally, config = Tally(job.skip_bad), _config_for(job)
-    model = digest_of(Path(config.model)) if config.model and os.path.isfile(config.model) else None
-    journal = Journal(Path(job.storage).resolve(), repr((__version__, config, model, job.method.use_audio)))
-    with Outputs(lambda: [job.manifest, job.config, config.model]) as outputs:
-        outputs.refuse_input(Path(out))
+    settings = __version__, config, identity_of(config.model), job.method.use_audio
+    journal = Journal(Path(job.storage).resolve(), repr(settings))
+    with journal.kept(), Outputs(lambda: [job.manifest, job.config, config.model]) as outputs:
+        manifest = outputs.open(out)
         done = _enhanced(job, cuts, journal, config, tally)
-        outputs.write(out, encode_manifest(map(entry, done), out))
-    journal.end()
+        manifest.write(encode_manifest(map(entry, done), out))
     return tally
 
 

@@ -3,7 +3,9 @@
 import hashlib
 import json
 import os
-from contextlib import suppress
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,11 +29,31 @@ class Journal:
     def _digest(self, cut: Any) -> str:
         return hashlib.sha256(repr((self.settings, cut.to_dict())).encode(errors="replace")).hexdigest()
 
-    def begin(self) -> None:
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """For the length of a run. One that is refused before it has done anything leaves the folder as it was."""
+        existed = self.folder.is_dir()
         if not (self.folder / _MARK).is_file():
             vacant_folder(self.folder)
             self.folder.mkdir(parents=True, exist_ok=True)
             (self.folder / _MARK).write_text("Repeat the mdfront command to finish these features.\n")
+        try:
+            yield
+        except InputError:
+            if not self.has_records():
+                self._clear(existed)
+            raise
+        for path in (*self.folder.glob(f"*{_SUFFIX}"), self.folder / _MARK):
+            path.unlink()
+
+    def _clear(self, keep_folder: bool) -> None:
+        for path in self.folder.iterdir():
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+        if not keep_folder:
+            self.folder.rmdir()
 
     def record(self, cut: Any, result: Any, storage: Path) -> None:
         with storage.with_name(storage.name + _SUFFIX).open("a", encoding="ascii") as lines:
@@ -51,7 +73,3 @@ class Journal:
 
     def has_records(self) -> bool:
         return any(self.folder.glob(f"*{_SUFFIX}"))
-
-    def end(self) -> None:
-        for path in (*self.folder.glob(f"*{_SUFFIX}"), self.folder / _MARK):
-            path.unlink()

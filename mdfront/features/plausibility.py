@@ -89,7 +89,11 @@ def _require_unnormalised(log_mel: Array) -> None:
         raise InputError("the last columns have a zero mean, as deltas do. Enhance before add-deltas, not after")
 
 
+def are_cepstra(matrix: Array) -> bool:
+    return matrix.shape[1] > 2 and looks_like_cepstra(matrix) and matrix.min() < 0
+
+
 def require_log_mels(matrix: Array) -> None:
-    if matrix.shape[1] > 2 and looks_like_cepstra(matrix) and matrix.min() < 0:
+    if are_cepstra(matrix):
         raise InputError(NOT_BANDS)
     _require_unnormalised(matrix)

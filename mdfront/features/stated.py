@@ -12,7 +12,7 @@ from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.description import Clues
 from mdfront.features.kinds import KALDI_KINDS, KINDS
 from mdfront.features.options import ConfigFile, KaldiConfig, build_config, config_of, kind_by_options
-from mdfront.features.plausibility import NOT_BANDS, looks_like_cepstra
+from mdfront.features.plausibility import NOT_BANDS, are_cepstra
 
 HIGHEST_ENERGY = 35.0  # nats; full scale gives 27, so a first column above this is C0
 _HIGHEST_OWN_RATE = 20_000  # Without a config, audio above this is taken down to Kaldi's default.
@@ -20,7 +20,7 @@ _C0_SPREAD = 0.4  # of the other MFCCs' deviation; an energy has less, and C0 mo
 
 
 def are_not_bands(rows: Array) -> bool:
-    return rows.shape[1] > 2 and ((looks_like_cepstra(rows) and rows.min() < 0) or are_unrelated(rows))
+    return are_cepstra(rows) or (rows.shape[1] > 2 and are_unrelated(rows))
 
 
 def own_columns(rows: Array, clues: Clues) -> Array:

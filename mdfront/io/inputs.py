@@ -7,7 +7,7 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeAlias, cast
 
@@ -47,6 +47,17 @@ def files_behind(location: str) -> list[str]:
         quoted = re.findall(r"""["']([^"']+)["']""", location)
         return quoted + re.findall(r"""[^\s:,|<>"'=]+""", location)
     return [split_offset(location)[0]]
+
+
+def stamps_of(names: Iterable[Path | str]) -> list[tuple[str, int, int]]:
+    """The size and age of each of these that is a file. They tell a rerun whether its input has changed."""
+    files = sorted(filter(os.path.isfile, set(map(str, names))))
+    return [(name, (status := os.stat(name)).st_size, status.st_mtime_ns) for name in files]
+
+
+def identity_of(name: str | None) -> str | None:
+    """A file's digest, or else the name itself."""
+    return digest_of(Path(name)) if name and os.path.isfile(name) else name
 
 
 @contextlib.contextmanager

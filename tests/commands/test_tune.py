@@ -9,7 +9,7 @@ import soundfile
 from mdfront.commands.verdict import NOTHING, Counts, report
 from mdfront.decoder.comparison import paired_difference, plain_words
 from mdfront.io.text import read_keyed
-from tests.helpers import mix, read_audio
+from tests.helpers import mix, read_audio, write_table
 
 # It hears its last word only where the recording's start is quiet, and counts its calls.
 RECOGNISER = """import array, os, sys, wave
@@ -53,6 +53,19 @@ def test_a_kaldi_system_is_helped_in_noise(shared, cli):
     system = shared / "kaldi/mono"
     files = f"--gmm={system}/final.mdl", f"--graph={system}/HCLG.fst", f"--words={system}/words.txt"
     assert "mdfront helps" in cli("tune", *files, "data").out
+
+
+def test_a_rerun_notices_new_features(cli, data_dir, noisy, monkeypatch):
+    runs = []
+    monkeypatch.setattr("mdfront.commands.tune._decoded", lambda job, flags: runs.append(flags) or {"ann-1": "some"})
+    write_table(f"ark,scp:in.ark,{data_dir}/feats.scp", dict.fromkeys(("ann-1", "ann-2", "bob-1"), noisy))
+    words = "tune", "--gmm=system/final.mdl", "--graph=HCLG.fst", "--words=words.txt", data_dir
+    cli(*words)
+    cli(*words)
+    assert len(runs) == 5
+    write_table("ark:in.ark", dict.fromkeys(("ann-1", "ann-2", "bob-1"), noisy + 1))
+    cli(*words)
+    assert len(runs) == 10
 
 
 def test_a_hugging_face_model_transcribes(shared, cli, whisper_tiny):

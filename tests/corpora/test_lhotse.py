@@ -219,6 +219,16 @@ def test_a_bad_cut_loses_no_work(cli, cuts):
     assert "already exists" in cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats", status=255).err
 
 
+def test_a_run_that_does_nothing_leaves_the_storage_as_it_was(cli, cuts):
+    cuts.to_file("cuts.jsonl")
+    assert "cannot write" in cli("enhance-cuts", "cuts.jsonl", "nowhere/out.jsonl", "feats", status=255).err
+    assert not Path("feats").exists()
+    Path("feats").mkdir()
+    Path("data/ann-1.wav").unlink()
+    cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats", status=255)
+    assert list(Path("feats").iterdir()) == []
+
+
 def test_recordings_are_extracted_by_our_yaml(cli, cuts):
     extractor = EnhancedFbank(EnhancedFbankConfig(num_filters=40, mask="snr"))
     extractor.to_yaml("ours.yaml")

@@ -96,6 +96,11 @@ class DataDir:
         self.tables = {name: read_keyed(folder / name) for name in names if (folder / name).is_file()}
         self.speakers = read_speakers(folder / "utt2spk") if (folder / "utt2spk").is_file() else None
 
+    def check_segments(self) -> None:
+        """Before jobs read copies of them, so that a fault is reported with its line in the user's file."""
+        if "segments" in self.tables:
+            read_segments(self.folder / "segments")
+
     def check_utterances(self, utterances: set[str], listed_in: str) -> list[str]:
         """Refuse utterances that have no speaker, and return those that have nothing else."""
         if self.speakers is None:
