@@ -30,14 +30,14 @@ _DAMAGE = (
 
 
 def encode_npz(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
-    """The same contents always give the same bytes. Packing would save little, and slow the start of each run."""
+    """The same contents always give the same bytes."""
     members = {_HEADER: json.dumps(header, indent=1).encode()}
     for name, array in arrays.items():
         np.save(buffer := io.BytesIO(), np.require(array, requirements="C"), allow_pickle=False)
         members[f"{name}.npy"] = buffer.getvalue()
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for name, data in members.items():
-            archive.writestr(zipfile.ZipInfo(name), data)
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 
