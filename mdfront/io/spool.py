@@ -4,13 +4,14 @@ import itertools
 import math
 import tempfile
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from mdfront.arrays import Array, LazyRows, LazySignal, Signal, as_float32
 
 LONG_SIGNAL = 1 << 21  # samples: two minutes at 16 kHz
+_ROWS_AT_ONCE = 10_000
 
 
 class Spool:
@@ -77,3 +78,15 @@ def _on_disk(blocks: Iterable[Array]) -> LazySignal:
     for block in blocks:
         tape.append(block)
     return tape.signal()
+
+
+def columns_of(matrix: LazyRows) -> Iterator[Array]:
+    """It reads the rows once, however many columns there are."""
+    tape = Tape()
+    spans = [(start, min(_ROWS_AT_ONCE, len(matrix) - start)) for start in range(0, len(matrix), _ROWS_AT_ONCE)]
+    for start, count in spans:
+        tape.append(matrix[start : start + count].T.ravel())
+    cells = tape.signal()
+    for column in range(matrix.columns):
+        places = ((start * matrix.columns + column * count, count) for start, count in spans)
+        yield np.concatenate([cells[first : first + count] for first, count in places])

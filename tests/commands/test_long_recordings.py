@@ -1,11 +1,16 @@
 """A long recording goes through in pieces, on disk, and comes out as if it had been whole."""
 
+import copy
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 import soundfile
 
 import mdfront
-from mdfront.io import spool
+from mdfront.io import spool, stash
+from mdfront.io.audio.clips import fetch
 from mdfront.io.kaldi import matrices
 from mdfront.io.kaldi.tables import LazyMatrixTable
 from mdfront.methods import chain
@@ -16,6 +21,8 @@ from tests.helpers import assert_tables_close, read_audio, read_table, si_sdr, w
 def small_pieces(monkeypatch):
     def shrink():
         monkeypatch.setattr(spool, "LONG_SIGNAL", 1000)
+        monkeypatch.setattr(spool, "_ROWS_AT_ONCE", 77)
+        monkeypatch.setattr(stash, "LONG_BYTES", 1000)
         monkeypatch.setattr(matrices, "LONG_ROWS", 100)
         monkeypatch.setattr(chain, "PIECE", 1600)
 
@@ -76,3 +83,32 @@ def test_the_library_cuts_the_same_pieces(noisy, small_pieces):
     wanted = mdfront.enhance(rows := np.tile(noisy, (9, 1)))
     small_pieces()
     np.testing.assert_allclose(mdfront.enhance(rows), wanted, atol=0.02)
+
+
+@pytest.mark.parametrize("columns", [1, 23])
+def test_rows_on_disk_compress_to_the_same_bytes(noisy, small_pieces, columns):
+    small_pieces()
+    rows = noisy[:, :columns].copy()
+    rows[:, 1:2] = 0
+    (tape := spool.Tape()).append(rows)
+    pieces = list(matrices.matrix_pieces(tape.rows(), compress=True))
+    assert len(pieces) > columns
+    assert b"".join(pieces) == matrices.encode_matrix(rows, compress=True)
+
+
+@pytest.mark.parametrize(("suffix", "jobs"), [("wav", 2), ("flac", 2), ("mp3", 1)])
+def test_a_commands_audio_waits_on_disk_and_reads_as_its_file(cli, audio, small_pieces, monkeypatch, suffix, jobs):
+    small_pieces()
+    if jobs == 1:
+        monkeypatch.delattr(os, "pread")
+    soundfile.write(name := f"in.{suffix}", audio, 16000)
+    Path("segments").write_text("".join(f"u{n:02} in {n / 10} {n / 10 + 1}\n" for n in range(40)))
+    for out, location in (("file", name), ("command", f"cat {name} |")):
+        Path("wav.scp").write_text(f"in {location}\n")
+        cli("features", f"--jobs={jobs}", "--segments=segments", "scp:wav.scp", f"ark:{out}")
+    assert isinstance(fetch(location), stash.Stash)
+    assert Path("command").read_bytes() == Path("file").read_bytes()
+
+
+def test_a_stash_reaches_another_process_as_its_bytes():
+    assert copy.copy(stash.Stash([b"ab", b"c"])) == b"abc"

@@ -1,6 +1,5 @@
 """Audio files, the commands that make them, and tables of either."""
 
-import io
 import itertools
 import logging
 import os
@@ -22,6 +21,7 @@ from mdfront.io.inputs import Stream, open_file, open_input, read_exactly, split
 from mdfront.io.kaldi.specifiers import parse_rspecifier
 from mdfront.io.kaldi.tables import Table
 from mdfront.io.spool import gathered
+from mdfront.io.stash import Stash, reader_of, stashed
 from mdfront.io.text import read_lines
 
 log = logging.getLogger(__name__)
@@ -41,21 +41,24 @@ def read_wav_record(stream: Stream) -> bytes:
     return header + read_exactly(stream, struct.unpack("<4xI", header)[0])
 
 
-def fetch(location: str) -> bytes:
+def _chunks_of(stream: Stream) -> Iterator[bytes]:
+    size = 0
+    while chunk := stream.read(_BLOCK):
+        if (size := size + len(chunk)) > MAX_PIPED_BYTES:
+            raise InputError("the command gave over 4 GiB of audio. Cut the recording into shorter ones")
+        yield chunk
+
+
+def fetch(location: str) -> bytes | Stash:
     """The whole of a command's output, a pipe, or a record in an archive."""
     with open_input(location) as stream:
         if split_offset(location)[1] is not None:
             return read_wav_record(stream)
-        chunks = []
-        while chunk := stream.read(_BLOCK):
-            chunks.append(chunk)
-            if len(chunks) * _BLOCK > MAX_PIPED_BYTES:
-                raise InputError("the command gave over 4 GiB of audio. Cut the recording into shorter ones")
-        return b"".join(chunks)
+        return stashed(_chunks_of(stream))
 
 
 @lru_cache(maxsize=1)  # The segments of a recording come one after another.
-def _fetch_once(location: str, run: int) -> bytes:
+def _fetch_once(location: str, run: int) -> bytes | Stash:
     return fetch(location)
 
 
@@ -84,7 +87,7 @@ class Clip:
     end: float | None = None
     channel: int | None = None
     shortest: float = 0.0  # seconds under which a segment gets no features
-    data: bytes | None = field(default=None, repr=False)
+    data: bytes | Stash | None = field(default=None, repr=False)
     run: int | None = None  # Clips that share this may share the output of their command, or of its decoder.
 
     @contextmanager
@@ -93,11 +96,11 @@ class Clip:
 
         source: IO[bytes]
         if self.data is not None:
-            source = io.BytesIO(self.data)
+            source = reader_of(self.data)
         elif os.path.isfile(self.location):
             source = open_file(self.location)
         else:
-            source = io.BytesIO(fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
+            source = reader_of(fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
         with source, blaming(self.location), ExitStack() as stack:
             yield open_sound(source, stack)
 

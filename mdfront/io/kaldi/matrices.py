@@ -16,6 +16,7 @@ from kaldiio import matio
 from mdfront.arrays import Array, LazyRows, Matrix, as_float32
 from mdfront.errors import InputError
 from mdfront.io.inputs import Stream, read_buffer, read_exactly
+from mdfront.io.spool import columns_of
 
 BINARY_MARK = b"\0B"
 MAX_CELLS = 1 << 28  # 9 hours of 80 bands
@@ -26,6 +27,7 @@ LONG_ROWS = 60_000  # ten minutes
 _COPIED_BYTES = 1 << 22
 _PLAIN = {b"FM": 4, b"DM": 8, b"FV": 4, b"DV": 8}  # bytes in a cell
 _COMPRESSED = {b"CM": 1, b"CM2": 2, b"CM3": 1}
+_CM_HEADER = 21  # bytes, from the binary mark to the count of columns
 _COLUMN_HEADER = 8  # bytes that CM keeps for each column
 _AUTOMATIC_COMPRESSION = 1
 _ROWS_AT_ONCE = 10_000
@@ -178,21 +180,49 @@ def read_matrix(stream: Stream) -> Array:
     return read_binary(stream)
 
 
+def _blocks_of(matrix: Matrix) -> Iterator[Array]:
+    return (as_float32(matrix[start : start + _ROWS_AT_ONCE]) for start in range(0, len(matrix), _ROWS_AT_ONCE))
+
+
+def _compressed(matrix: Array) -> bytes:
+    with np.errstate(all="ignore"):  # A constant column divides by zero in a branch that is not taken.
+        matio.write_array(record := io.BytesIO(), as_float32(matrix), compression_method=_AUTOMATIC_COMPRESSION)
+    return record.getvalue()
+
+
+def _compressed_by_column(matrix: LazyRows) -> Iterator[bytes]:
+    """The bytes of `_compressed`. Each column is packed beside the matrix's extremes, which set the scale of all."""
+    extremes = np.array([(block.min(), block.max()) for block in _blocks_of(matrix)])
+    scale = np.full(len(matrix), extremes.min())
+    scale[0] = extremes.max()
+    headers = []
+    with tempfile.TemporaryFile() as cells:
+        for column in columns_of(matrix):
+            record = _compressed(np.column_stack([column, scale]))
+            headers.append(record[_CM_HEADER:][:_COLUMN_HEADER])
+            cells.write(record[_CM_HEADER + 2 * _COLUMN_HEADER :][: len(matrix)])
+        yield record[: _CM_HEADER - 4] + struct.pack("<i", matrix.columns)
+        yield from headers
+        cells.seek(0)
+        while chunk := cells.read(_COPIED_BYTES):
+            yield chunk
+
+
 def matrix_pieces(matrix: Matrix, text: bool = False, compress: bool = False) -> Iterator[bytes]:
-    """Its record, in pieces that stay small for a long recording unless it is compressed."""
+    """Its record, in pieces that stay small for a long recording."""
     is_empty = 0 in matrix.shape
     if is_empty:  # Kaldi reads no other empty shape, and cannot stream a compressed one.
         matrix, compress = np.empty((0, 0)), False
-    blocks = (as_float32(matrix[start : start + _ROWS_AT_ONCE]) for start in range(0, len(matrix), _ROWS_AT_ONCE))
+    blocks = _blocks_of(matrix)
     if text:
         row_format = "\n  " + "%.7g " * matrix.shape[1]
         yield b" [ " if is_empty else b" ["
         yield from ("".join(row_format % tuple(row) for row in block.tolist()).encode() for block in blocks)
         yield b"]\n"
+    elif compress and isinstance(matrix, LazyRows) and len(matrix) > LONG_ROWS:
+        yield from _compressed_by_column(matrix)
     elif compress:
-        with np.errstate(all="ignore"):  # A constant column divides by zero in a branch that is not taken.
-            matio.write_array(record := io.BytesIO(), as_float32(matrix[:]), compression_method=_AUTOMATIC_COMPRESSION)
-        yield record.getvalue()
+        yield _compressed(matrix[:])
     else:
         yield BINARY_MARK + b"FM " + struct.pack("<bibi", 4, len(matrix), 4, matrix.shape[1])
         yield from (block.astype("<f4", copy=False).tobytes() for block in blocks)
