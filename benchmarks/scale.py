@@ -1,5 +1,6 @@
 """Print the tables of docs/speed.md and docs/clusters.md on large inputs. It needs 10 GB in WORK."""
 
+import shlex
 import shutil
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -56,6 +57,8 @@ def archives(bench: Bench) -> None:
 def recordings(bench: Bench) -> None:
     print_head("Minutes", "From", "To", "× real time", "MB")
     paths, long = list(read_keyed(bench.work / "noisy/wav.scp").values()), bench.work / "long"
+    Path(f"{long}.scp").write_text(f"long cat {shlex.quote(f'{long}.wav')} |\n")
+    piped = f"scp:{long}.scp"
     for minutes in (18, 180):
         with soundfile.SoundFile(f"{long}.wav", "w", RATE, 1) as sound:
             while sound.frames < 60 * RATE * minutes:
@@ -63,8 +66,8 @@ def recordings(bench: Bench) -> None:
         for source, target, words in (
             ("audio", "23 bands", [f"{long}.wav", f"ark:{long}.ark"]),
             ("23 bands", "23 bands", [f"ark:{long}.ark", f"ark:{long}.out"]),
-            ("audio", "80 bands", ["--num-mel-bins=80", f"{long}.wav", f"ark:{long}.ark"]),
-            ("80 bands", "80 bands", [f"ark:{long}.ark", f"ark:{long}.out"]),
+            ("a command", "128 bands, compressed", ["--num-mel-bins=128", "--compress=true", piped, f"ark:{long}.ark"]),
+            ("128 bands, compressed", "128 bands", [f"ark:{long}.ark", f"ark:{long}.out"]),
             ("audio", "audio", [f"{long}.wav", f"{long}.out.wav"]),
         ):
             cost = run(*MDFRONT, "enhance", *words)

@@ -1,36 +1,54 @@
-"""Print the table of docs/speed.md: every method, the peers and a plain copy, on the benchmark in one run.
+"""Print the first tables of docs/speed.md: every method, the peers and a plain copy, on the benchmark in one run.
 
 noisereduce runs between the rows, and each row is a ratio to its runs just before and after.
 """
 
+import os
+import statistics
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
 
+import numpy as np
+import soundfile
 from measure import AUDIO_SECONDS, MDFRONT, ORACLE, Bench, Cost, bench_tool, print_head, print_row, print_tables, run
 
 PEER_EVERY = 13  # The peers are timed on every 13th utterance, which covers all conditions.
 PEERS = {"logmmse": "logmmse", "RNNoise": "rnnoise", "DeepFilterNet 3": "deepfilternet"}
 COPY = "import kaldiio, sys; kaldiio.save_ark(sys.argv[2], dict(kaldiio.load_ark(sys.argv[1])))"
-METHODS = {
-    "learned, with audio (the default)": "",
-    "learned, log-mels alone": "--use-audio=false",
-    "learned, from audio to features": "--input-type=audio",
-    "learned, causal, with audio": "--causal",
-    "fast, with audio": "--model fast",
-    "fast, log-mels alone": "--model fast --use-audio=false",
-    "learned mask, soft-mean": "--imputer soft-mean",
-    "denoised mask, without the denoiser": "--denoised scp:{data}/speech.scp",
+DEMO = Path(__file__).parents[1] / "egs/demo/noisy.wav"
+STARTS = 7
+TO_AUDIO = "--output=audio"
+MAIN = {
+    "default, log-mels alone": "--use-audio=false",
+    "default, with audio": "",
+    "default, from audio to audio": TO_AUDIO,
+    "fast, log-mels alone": "--model=fast --use-audio=false",
+    "fast, with audio": "--model=fast",
+    "fast, from audio to audio": f"--model=fast {TO_AUDIO}",
+    "SNR mask, soft-mean": "--mask snr --imputer soft-mean",
+    "SNR mask, cluster": "--mask snr --imputer cluster",
+}
+OTHERS = {
+    "causal, with audio": "--causal",
     "subtraction": "--imputer subtraction",
-    **{
-        f"SNR mask, {name}": f"--mask snr --imputer {name}"
-        for name in ("soft-mean", "cluster", "correlation", "sparse")
-    },
+    **{f"SNR mask, {name}": f"--mask snr --imputer {name}" for name in ("correlation", "sparse")},
     **{f"oracle mask, {name}": f"{ORACLE} --imputer {name}" for name in ("soft-mean", "cluster")},
     **{f"{name} mask, cluster": f"--mask {name} --imputer cluster" for name in ("bayes", "harmonicity", "band")},
-    "PFE": "--imputer particle",
-    "PFR": "--mask particle --imputer soft-mean",
+    "particle-filter enhancement (PFE)": "--imputer particle",
+    "particle-filter reconstruction (PFR)": "--mask particle --imputer soft-mean",
 }
+
+Rows = dict[str, Callable[[], Cost | float]]  # each gives a run's cost, or a peer's own figure for its speed
+
+
+class Speed(NamedTuple):
+    ratio: str  # to noisereduce
+    times_real_time: int
+    megabytes: int | str
 
 
 def peer_speed(bench: Bench, name: str = "noisereduce") -> float:
@@ -38,36 +56,75 @@ def peer_speed(bench: Bench, name: str = "noisereduce") -> float:
     return float(bench_tool(bench.shared, "peers.py", *words)["times_real_time"])
 
 
-def enhancing(bench: Bench, options: str) -> Cost:
-    bench.enhance(options.replace(ORACLE, "--mask snr").split("--denoised")[0], "clean")  # This compiles the kernels.
-    return bench.enhance(options, "noisy")[1]
-
-
-def to_audio(bench: Bench, *options: str) -> Cost:
+def cost_of(bench: Bench, options: str, part: str) -> Cost:
+    if TO_AUDIO not in options:
+        return bench.enhance(options, part)[1]
     run("rm", "-rf", out := bench.work / "audio")
-    return run(*MDFRONT, "enhance", "--output=audio", *options, bench.work / "noisy", out)
+    return run(*MDFRONT, "enhance", *options.split(), bench.work / part, out)
 
 
-def methods(bench: Bench) -> None:
-    rows: dict[str, Callable[[], Cost | float]] = {
-        title: partial(peer_speed, bench, name) for title, name in PEERS.items()
-    }
-    rows["a copy of the archive by kaldiio"] = partial(
-        run, sys.executable, "-c", COPY, bench.work / "noisy/feats.ark", bench.work / "copy.ark"
-    )
-    rows |= {title: partial(enhancing, bench, options) for title, options in METHODS.items()}
-    rows["learned, from audio to audio"] = partial(to_audio, bench)
-    rows["fast, from audio to audio"] = partial(to_audio, bench, "--model=fast")
-    print_head("Method", "× noisereduce", "× real time", "MB")
-    print_row("noisereduce", 1, round(before := peer_speed(bench)), "")
-    for title, measure in rows.items():
+def enhancing(bench: Bench, options: str) -> Cost:
+    cost_of(bench, options.replace(ORACLE, "--mask snr"), "clean")  # This compiles the kernels.
+    return cost_of(bench, options, "noisy")
+
+
+def rows_for(bench: Bench, methods: dict[str, str]) -> Rows:
+    return {title: partial(enhancing, bench, options) for title, options in methods.items()}
+
+
+def speeds(bench: Bench, rows: Rows) -> Iterator[Speed]:
+    """Those of noisereduce, and then of each row."""
+    before = peer_speed(bench)
+    yield Speed("1", round(before), "")
+    for measure in rows.values():
         found, after = measure(), peer_speed(bench)
-        speed, memory = (
-            (AUDIO_SECONDS / found.seconds, round(found.megabytes)) if isinstance(found, Cost) else (found, "")
-        )
-        print_row(title, f"{float(f'{2 * speed / (before + after):.2g}'):g}", round(speed), memory)
+        speed = AUDIO_SECONDS / found.seconds if isinstance(found, Cost) else found
+        ratio = float(f"{2 * speed / (before + after):.2g}")
+        yield Speed(f"{ratio:g}", round(speed), round(found.megabytes) if isinstance(found, Cost) else "")
         before = after
 
 
+def avx2_alone() -> dict[str, str]:
+    """The variables that keep NumPy, Numba and OpenBLAS from AVX-512."""
+    found = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    return {
+        "NPY_DISABLE_CPU_FEATURES": " ".join(name for name in found if name.startswith("AVX512") or name == "X86_V4"),
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx2,+fma",
+        "OPENBLAS_CORETYPE": "Haswell",
+    }
+
+
+def main_paths(bench: Bench) -> None:
+    """For x86-64 alone."""
+    rows = rows_for(bench, MAIN)
+    native = list(speeds(bench, rows))
+    with patch.dict(os.environ, avx2_alone()):
+        narrow = list(speeds(bench, rows))
+    print_head("Method", "× noisereduce: AVX2", "native", "× real time: AVX2", "native", "MB")
+    for title, avx2, own in zip(["noisereduce", *rows], narrow, native, strict=True):
+        print_row(title, avx2.ratio, own.ratio, avx2.times_real_time, own.times_real_time, own.megabytes)
+
+
+def others(bench: Bench) -> None:
+    rows: Rows = {title: partial(peer_speed, bench, name) for title, name in PEERS.items()}
+    archives = bench.work / "noisy/feats.ark", bench.work / "copy.ark"
+    rows["a copy of the archive by kaldiio"] = partial(run, sys.executable, "-c", COPY, *archives)
+    rows |= rows_for(bench, OTHERS)
+    print_head("Method", "× noisereduce", "× real time", "MB")
+    for title, speed in zip(["noisereduce", *rows], speeds(bench, rows), strict=True):
+        print_row(title, *speed)
+
+
+def start(bench: Bench) -> None:
+    """One file of ten seconds, once its kernels are compiled."""
+    samples, rate = soundfile.read(DEMO)
+    soundfile.write(short := bench.work / "short.wav", np.resize(samples, 10 * rate), rate)
+    print_head("To", "Seconds")
+    for title, out in (("features", f"ark:{bench.work}/short.ark"), ("audio", bench.work / "short.out.wav")):
+        times = [run(*MDFRONT, "enhance", short, out).elapsed for _ in range(STARTS)]
+        print_row(title, f"{statistics.median(times):.2f}")
+
+
 if __name__ == "__main__":
-    print_tables(__doc__, methods)
+    print_tables(__doc__, main_paths, others, start)

@@ -7,12 +7,12 @@ from measure import DENOISED, ORACLE, PRIORS, TUNED, Bench, bench_parser, print_
 BOTH = (("AN4", PRIORS), ("built in", ""))
 # (method, model): options
 ROWS = {
-    ("learned, with audio", "built in"): "",
-    ("learned", "built in"): "--use-audio=false",
-    ("learned, causal, with audio", "built in"): "--causal",
-    ("learned, causal", "built in"): "--use-audio=false --causal",
+    ("default, with audio", "built in"): "",
+    ("default, log-mels alone", "built in"): "--use-audio=false",
     ("fast, with audio", "built in"): "--model fast",
-    ("fast", "built in"): "--model fast --use-audio=false",
+    ("fast, log-mels alone", "built in"): "--model fast --use-audio=false",
+    ("causal, with audio", "built in"): "--causal",
+    ("causal, log-mels alone", "built in"): "--use-audio=false --causal",
     ("denoised mask on DeepFilterNet, with audio", "built in"): DENOISED,
     ("learned, with audio", "AN4"): TUNED,
     ("learned", "AN4"): f"{TUNED} --use-audio=false",
