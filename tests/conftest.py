@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -55,6 +56,17 @@ def whisper_tiny():
     except Exception as error:  # Each of its HTTP clients has errors of its own.
         lacking(f"needs openai/whisper-tiny from Hugging Face: {error}")
     return name
+
+
+@pytest.fixture
+def short_training(monkeypatch):
+    """The validation, the pools and the classifier would take longer than the few steps that a test trains for."""
+    pytest.importorskip("torch")
+    from mdfront.network.training import trainer
+
+    monkeypatch.setattr(trainer, "_VALIDATION_BATCHES", 2)
+    monkeypatch.setattr(trainer, "Mixer", partial(trainer.Mixer, pool_size=8))
+    monkeypatch.setattr("mdfront.priors.fitting.classifier._BATCHES", 4)
 
 
 @dataclass

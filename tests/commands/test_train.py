@@ -37,8 +37,7 @@ def test_too_little_speech_is_refused(cli, archive):
 
 
 @pytest.fixture
-def noises(tmp_path):
-    pytest.importorskip("torch")
+def noises(tmp_path, short_training):
     (tmp_path / "noises").mkdir()
     soundfile.write(tmp_path / "noises/hiss.WAV", np.random.default_rng(0).normal(0, 0.1, (30000, 2)), 44100)
     return "--components=2", "--noises=noises"

@@ -83,7 +83,6 @@ def test_muon_takes_the_steps_of_torchs_own(shape):
 
 
 def trainer_of(audio, architecture, jobs=1):
-    pytest.importorskip("torch")
     from mdfront.network.training.trainer import Plan, Trainer, graph_for
 
     plan = Plan(12, 0.03, 0.5, 0.2, architecture, causal=True, config=MelConfig(), seed=0)
@@ -91,7 +90,7 @@ def trainer_of(audio, architecture, jobs=1):
 
 
 @pytest.mark.parametrize("architecture", ["subband", "unet"])
-def test_training_lowers_the_validation_loss(audio, architecture):
+def test_training_lowers_the_validation_loss(audio, architecture, short_training):
     trainer = trainer_of(audio, architecture)
     before = trainer.validate()
     for _ in range(12):
@@ -99,7 +98,7 @@ def test_training_lowers_the_validation_loss(audio, architecture):
     assert trainer.validate() < 0.9 * before
 
 
-def test_two_cores_give_the_weights_of_one(audio):
+def test_two_cores_give_the_weights_of_one(audio, short_training):
     one, two = (trainer_of(audio, "subband", jobs) for jobs in (1, 2))
     for _ in range(3):
         assert one.advance() == two.advance()
