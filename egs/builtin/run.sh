@@ -19,17 +19,11 @@ fi
 
 python3 "$here/train_priors.py" "$work/corpus" "$out"
 
-round() { # its name, and the round that it starts from
-  local start=-
-  [ $# -eq 1 ] || start=$work/$2.mdf
-  [ -e "$work/$1.mdf" ] || python3 "$here/train_networks.py" "$1" "$work/corpus" "$start" "$work/$1.mdf"
-}
-round first
-round second first
-round causal second
-round fast second
+for round in default-{1,2,3} causal-1 fast-1; do
+  [ -e "$work/$round.mdf" ] || python3 "$here/train_networks.py" "$round" "$work"
+done
 
 mkdir -p "$out/fast"
-cp "$work/second.mdf" "$out/network.mdf"
-cp "$work/causal.mdf" "$out/causal-network.mdf"
-cp "$work/fast.mdf" "$out/fast/network.mdf"
+cp "$work/default-3.mdf" "$out/network.mdf"
+cp "$work/causal-1.mdf" "$out/causal-network.mdf"
+cp "$work/fast-1.mdf" "$out/fast/network.mdf"

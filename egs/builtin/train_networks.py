@@ -1,18 +1,18 @@
 """Train one of the built-in networks on the audio from gather.py.
 
-    train_networks.py ROUND CORPUS START OUT
+    train_networks.py ROUND WORK
 
-Each round of `ROUNDS` starts from the default network in the model file START, or from scratch if START is "-".
-It keeps a checkpoint in CORPUS, and the same command resumes from it.
+WORK/corpus holds the audio. A round of `ROUNDS` starts from the result of an earlier one, and writes WORK/ROUND.mdf.
+It keeps a checkpoint beside that, and the same command resumes from it.
 """
 
 import argparse
 import logging
-import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import soundfile
 
 from mdfront.arrays import Array
@@ -22,6 +22,14 @@ from mdfront.io.outputs import Outputs
 from mdfront.models.model import GENERAL_BANDS, Model
 from mdfront.network.training.batches import Corpus
 from mdfront.network.training.trainer import Plan, Trainer, graph_for
+
+
+@dataclass(frozen=True)
+class Round:
+    plan: Plan
+    start: str | None = None  # the round whose weights it takes
+    blocks: tuple[int, ...] | None = None  # which blocks of those, if not all
+
 
 FIRST = Plan(
     steps=10000,
@@ -35,12 +43,13 @@ FIRST = Plan(
 )
 FURTHER = replace(FIRST, learning_rate=3e-3)
 ROUNDS = {
-    "first": FIRST,
-    "second": replace(FURTHER, steps=7000, seed=2),
-    "causal": replace(FURTHER, steps=2000, causal=True, seed=1),
-    "fast": replace(FURTHER, steps=3500, seed=3),
+    "default-1": Round(FIRST),
+    "default-2": Round(replace(FURTHER, steps=7000, seed=2), "default-1"),
+    "default-3": Round(replace(FURTHER, steps=6500, seed=4), "default-2", blocks=(0, 0, 1, 1, 2, 2, 3, 3)),
+    "causal-1": Round(replace(FURTHER, steps=2000, causal=True, seed=1), "default-2"),
+    "fast-1": Round(replace(FURTHER, steps=3500, seed=3), "default-2", blocks=(0, 3)),
 }
-FAST_BLOCKS = {"0": "0", "3": "1"}  # those of the default network that the fast one starts from, and their new places
+ADDING_LAYERS = ("merge.", "gather.", "whole_merge.", "narrow.")  # through which a block adds to its input
 
 
 def recordings(folder: Path, pattern: str = "*") -> list[Array]:
@@ -53,34 +62,41 @@ def corpus_in(folder: Path) -> Corpus:
     return Corpus(speech, recordings(folder / "noise"), recordings(folder / "rooms"))
 
 
-def pruned(weights: Mapping[str, Array]) -> dict[str, Array]:
-    kept = {}
-    for name, weight in weights.items():
-        in_block = re.fullmatch(r"blocks\.(\d+)\.(.+)", name)
-        if not in_block:
-            kept[name] = weight
-        elif in_block[1] in FAST_BLOCKS:
-            kept[f"blocks.{FAST_BLOCKS[in_block[1]]}.{in_block[2]}"] = weight
-    return kept
+def restacked(weights: Mapping[str, Array], blocks: tuple[int, ...]) -> dict[str, Array]:
+    """A network of these blocks. A block's second copy starts by adding nothing, so that deepening loses nothing."""
+    stacked = {name: weight for name, weight in weights.items() if not name.startswith("blocks.")}
+    for place, block in enumerate(blocks):
+        prefix = f"blocks.{block}."
+        layers = {name.removeprefix(prefix): weight for name, weight in weights.items() if name.startswith(prefix)}
+        for name, weight in layers.items():
+            silent = block in blocks[:place] and name.startswith(ADDING_LAYERS)
+            stacked[f"blocks.{place}.{name}"] = np.zeros_like(weight) if silent else weight
+    return stacked
+
+
+def starting_point(this: Round, work: Path) -> tuple[Mapping[str, Array] | None, int]:
+    """The weights that a round starts from, and the steps behind them."""
+    if this.start is None:
+        return None, 0
+    earlier = read_model(work / f"{this.start}.mdf")
+    (part,) = earlier.parts
+    weights = restacked(earlier.parts[part], this.blocks) if this.blocks else earlier.parts[part]
+    return weights, earlier.notes[part]["steps"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("round", choices=ROUNDS)
-    for name in ("corpus", "start", "out"):
-        parser.add_argument(name, type=Path)
+    parser.add_argument("work", type=Path)
     parser.add_argument("--jobs", type=int, default=2, help="cores to use")
     args = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
 
-    plan, start, steps_before = ROUNDS[args.round], None, 0
-    if str(args.start) != "-":
-        earlier = read_model(args.start)
-        start = pruned(earlier.parts["network"]) if args.round == "fast" else earlier.parts["network"]
-        steps_before = earlier.notes["network"]["steps"]
-    held_out = recordings(args.corpus / "held_out/speech")
-    trainer = Trainer(plan, graph_for(plan, start), corpus_in(args.corpus), held_out, args.jobs)
-    checkpoint = args.corpus / f"{args.round}.checkpoint"
+    plan = ROUNDS[args.round].plan
+    start, steps_before = starting_point(ROUNDS[args.round], args.work)
+    held_out = recordings(args.work / "corpus/held_out/speech")
+    trainer = Trainer(plan, graph_for(plan, start), corpus_in(args.work / "corpus"), held_out, args.jobs)
+    checkpoint = args.work / f"{args.round}.checkpoint"
     weights, notes = train_network(trainer, checkpoint)
     notes["steps"] += steps_before
 
@@ -88,7 +104,7 @@ def main() -> None:
     model = Model(GENERAL_BANDS, {part: weights}, general=True, notes={part: notes})
     model = replace(model, architectures={part: plan.architecture})
     with Outputs() as outputs:
-        outputs.write(args.out, encode_model(model))
+        outputs.write(args.work / f"{args.round}.mdf", encode_model(model))
     checkpoint.unlink()
 
 
