@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -16,6 +17,7 @@ from typing import Any, Protocol, TypeVar
 
 from mdfront.errors import InputError
 from mdfront.runs.dead_pool import release
+from mdfront.runs.signals import signals_held
 
 
 class Sized(Protocol):
@@ -46,26 +48,37 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
-def _start_worker(work: bytes) -> None:
+def _start_worker(work: Any) -> None:
     global _work
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what an interrupt means.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     logging.getLogger("mdfront").addHandler(_Keeper(logging.WARNING))
-    _work = pickle.loads(work)  # Only now, since building it takes a while.
+    _work = pickle.loads(work.raw)  # Only now, since building it takes a while.
+
+
+class _Pool(ProcessPoolExecutor):
+    def submit(self, function: Callable[..., Result], /, *args: Any, **keywords: Any) -> Future[Result]:
+        with signals_held():  # This may start a worker, and one that is half started cannot be stopped.
+            return super().submit(function, *args, **keywords)
 
 
 @contextlib.contextmanager
 def worker_pool(jobs: int, work: Callable[[Any], Any] | None = None) -> Iterator[ProcessPoolExecutor]:
     """Processes that end with this one, and at once if the block fails."""
-    # Spawned, since a forked child can inherit a lock that BLAS or OpenMP holds.
+    context = multiprocessing.get_context("spawn")  # A forked child can inherit a lock that BLAS or OpenMP holds.
+    # In shared memory, since a start that overfills the worker's pipe waits for it, and for ever if it dies.
+    pickled = pickle.dumps(work)
+    shared: Any = context.RawArray("c", len(pickled))
+    shared.raw = pickled
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (pickle.dumps(work),))
+    pool = _Pool(jobs, context, _start_worker, (shared,))
     try:
         yield pool
     except BaseException as error:
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
-        release(pool)
+        if sys.version_info < (3, 11, 5):  # Later ones do it in a thread, and two closes would race.
+            release(pool)
         if isinstance(error, BrokenProcessPool):
             raise InputError("a worker was killed, perhaps for lack of memory. Run again with fewer --jobs") from None
         raise
