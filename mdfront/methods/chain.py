@@ -23,7 +23,7 @@ from mdfront.methods.restraint import shares_of
 from mdfront.methods.settings import Settings
 from mdfront.methods.table import IMPUTERS, MASKS
 
-# Frames. Both are multiples of the network's blocks, so that its result is the same as in one piece.
+# Frames. Both are multiples of the network's blocks, so that it sees the same blocks as in one piece.
 PIECE, OVERLAP = 12_000, 800
 _FRAME_SLACK = 2  # frames by which audio and features may differ, as rounded segment times make them
 

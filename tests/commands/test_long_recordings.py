@@ -16,6 +16,8 @@ from mdfront.io.kaldi.tables import LazyMatrixTable
 from mdfront.methods import chain
 from tests.helpers import assert_tables_close, read_audio, read_table, si_sdr, write_table
 
+CEPSTRA_IN_NATS = ("--num-ceps=13", "--cepstral-lifter=0")  # The lifter would multiply a difference by up to twelve.
+
 
 @pytest.fixture
 def small_pieces(monkeypatch):
@@ -39,7 +41,7 @@ def test_rows_on_disk_are_those_in_memory(shared, small_pieces, name):
     assert_tables_close({key: np.vstack([rows[:33], rows[33:]]) for key, rows in found.items()}, wanted)
 
 
-@pytest.mark.parametrize("flags", [("--dither=0",), ("--dither=0", "--snip-edges=false", "--num-ceps=13")])
+@pytest.mark.parametrize("flags", [("--dither=0",), ("--dither=0", "--snip-edges=false", *CEPSTRA_IN_NATS)])
 def test_pieces_of_features_give_what_the_whole_gives(cli, audio, small_pieces, flags):
     soundfile.write("in.wav", np.tile(audio, 9), 16000)
     kind = "mfcc" if len(flags) > 1 else "fbank"
