@@ -13,6 +13,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.connection import Connection
+from multiprocessing.synchronize import Lock
 from typing import Any, Protocol, TypeVar
 
 from mdfront.errors import InputError
@@ -48,12 +50,20 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
-def _start_worker(work: Any) -> None:
+def _hand_out(work: bytes, writer: Connection, copies: int) -> None:
+    with writer, contextlib.suppress(OSError):  # The pool may end before each copy has a taker.
+        for _ in range(copies):
+            writer.send_bytes(work)
+
+
+def _start_worker(reader: Connection, turn: Lock) -> None:
     global _work
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what an interrupt means.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     logging.getLogger("mdfront").addHandler(_Keeper(logging.WARNING))
-    _work = pickle.loads(work.raw)  # Only now, since building it takes a while.
+    with reader, turn:
+        work = reader.recv_bytes()
+    _work = pickle.loads(work)  # Only now, since building it takes a while.
 
 
 class _Pool(ProcessPoolExecutor):
@@ -66,12 +76,11 @@ class _Pool(ProcessPoolExecutor):
 def worker_pool(jobs: int, work: Callable[[Any], Any] | None = None) -> Iterator[ProcessPoolExecutor]:
     """Processes that end with this one, and at once if the block fails."""
     context = multiprocessing.get_context("spawn")  # A forked child can inherit a lock that BLAS or OpenMP holds.
-    # In shared memory, since a start that overfills the worker's pipe waits for it, and for ever if it dies.
-    pickled = pickle.dumps(work)
-    shared: Any = context.RawArray("c", len(pickled))
-    shared.raw = pickled
+    # The work goes by a pipe of its own: a start that carried it would wait for the worker, and for ever if that died.
+    reader, writer = context.Pipe(duplex=False)
     others = set(multiprocessing.active_children())
-    pool = _Pool(jobs, context, _start_worker, (shared,))
+    pool = _Pool(jobs, context, _start_worker, (reader, context.Lock()))
+    threading.Thread(target=_hand_out, args=(pickle.dumps(work), writer, jobs), daemon=True).start()
     try:
         yield pool
     except BaseException as error:
@@ -84,6 +93,7 @@ def worker_pool(jobs: int, work: Callable[[Any], Any] | None = None) -> Iterator
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+        reader.close()
 
 
 def _work_through(chunk: list[Any]) -> tuple[list[Any], list[tuple[int, str]]]:
