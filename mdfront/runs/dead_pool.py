@@ -1,6 +1,7 @@
 """Letting go of a pool whose workers were killed. This is the only use of private names of `concurrent.futures`."""
 
 import contextlib
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
 
@@ -9,6 +10,7 @@ def release(pool: ProcessPoolExecutor) -> bool:
     reader = getattr(getattr(pool, "_call_queue", None), "_reader", None)
     if reader is None:
         return False
-    with contextlib.suppress(OSError):
-        reader.close()
+    if sys.version_info < (3, 11, 5):  # A second close would race with theirs.
+        with contextlib.suppress(OSError):
+            reader.close()
     return True

@@ -7,7 +7,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -86,8 +85,7 @@ def worker_pool(jobs: int, work: Callable[[Any], Any] | None = None) -> Iterator
     except BaseException as error:
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
-        if sys.version_info < (3, 11, 5):  # Later ones do it in a thread, and two closes would race.
-            release(pool)
+        release(pool)
         if isinstance(error, BrokenProcessPool):
             raise InputError("a worker was killed, perhaps for lack of memory. Run again with fewer --jobs") from None
         raise
