@@ -47,6 +47,7 @@ ROUNDS = {
     "default-2": Round(replace(FURTHER, steps=7000, seed=2), "default-1"),
     "default-3": Round(replace(FURTHER, steps=6500, seed=4), "default-2", blocks=(0, 0, 1, 1, 2, 2, 3, 3)),
     "default-4": Round(replace(FURTHER, steps=14000, learning_rate=2e-3, seed=6), "default-3"),
+    "default-5": Round(replace(FURTHER, steps=20000, learning_rate=1.6e-3, seed=7, audio_weight=3), "default-4"),
     "causal-1": Round(replace(FURTHER, steps=2000, causal=True, seed=1), "default-2"),
     "causal-2": Round(replace(FURTHER, steps=4500, causal=True, seed=5), "causal-1"),
     "fast-1": Round(replace(FURTHER, steps=3500, seed=3), "default-2", blocks=(0, 3)),

@@ -64,10 +64,10 @@ class Loss:
     `samples` give the spread of clean cepstra, by which their errors are scaled.
     """
 
-    def __init__(self, samples: list[Batch], device: torch.device) -> None:
+    def __init__(self, samples: list[Batch], device: torch.device, audio_weight: float) -> None:
         views = [_recogniser_view(torch.from_numpy(batch.dry), batch.config).flatten(0, 1) for batch in samples]
         self.spread = torch.cat(views).std(dim=0).clamp(min=1e-3).to(device)
-        self.device = device
+        self.device, self.audio_weight = device, audio_weight
 
     def _of_outputs(self, outputs: Tensor, config: MelConfig, *arrays: Array) -> Tensor:
         noisy, target, reliable, level = (torch.from_numpy(array).to(self.device) for array in arrays)
@@ -84,7 +84,8 @@ class Loss:
             + _MASK_WEIGHT * functional.binary_cross_entropy_with_logits(logit, reliable)
         )
         if for_audio:
-            loss = loss + _audio_loss(below_bound(for_audio[0], noisy, adapter), target, level[..., None])
+            estimate = below_bound(for_audio[0], noisy, adapter)
+            loss = loss + self.audio_weight * _audio_loss(estimate, target, level[..., None])
         return loss
 
     def __call__(self, dry: Tensor, wet: Tensor | None, batch: Batch) -> Tensor:

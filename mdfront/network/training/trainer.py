@@ -37,6 +37,7 @@ class Plan:
     causal: bool
     config: MelConfig | None  # None trains for all bands
     seed: int
+    audio_weight: float = 1.0  # of the loss on the mean for audio out, against the rest
 
 
 def _has_bfloat16(device: torch.device) -> bool:
@@ -73,7 +74,7 @@ class Trainer:
         self.bfloat16 = _has_bfloat16(self.device)
         validation = self._mixer(replace(corpus, speech=held_out), seed=[0])
         self.validation = [validation.batch(_SHARD_FRAMES) for _ in range(_VALIDATION_BATCHES)]
-        self.loss = Loss(self.validation, self.device)
+        self.loss = Loss(self.validation, self.device, plan.audio_weight)
         self.optimisers = self._optimisers()
         # Whole batches share out among threads far better than the small products within one.
         torch.set_num_threads(-(-jobs // _SHARDS))
