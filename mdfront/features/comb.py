@@ -4,50 +4,91 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.features.filterbank import triangles
+from mdfront.kernels.dense import dense, pack
 from mdfront.kernels.jit import kernel
-from mdfront.kernels.linear import span
-from mdfront.kernels.special import f32, log, sigmoid
+from mdfront.kernels.linear import span, zeros
+from mdfront.kernels.special import exp, f32, log, sigmoid
 
 _TOP_HERTZ, _ENVELOPE_REACH = 4000, 250
 _PERIODS = np.linspace(1 / 400, 1 / 65, 256)  # seconds
 _CERTAINTY = 60  # how far the most salient period outweighs the others
+_NEIGHBOUR_WEIGHT = 0.3  # of the frames before and after, in the salience
 # The new gain's log odds, fitted by least squares on the development set.
 _OFFSET, _OWN_WEIGHT, _COMB_WEIGHT = -0.8, 0.82, 7.5
 
 
 @kernel
+def _ripple(gain: Array, spectra: Array, taps: Array, norms: Array) -> Array:
+    """Of the magnitudes that the gains let through, about their envelope. Loud bins count for more."""
+    bins, reach = len(norms), len(taps) // 2
+    ripple = np.zeros((len(gain), bins + bins % 2), np.float32)
+    padded, envelope = zeros(bins + 2 * reach), zeros(bins)
+    speech = padded[reach:]
+    for t in span(len(gain)):
+        for i in span(bins):
+            value = spectra[t, i]
+            speech[i] = np.sqrt(value.real * value.real + value.imag * value.imag) * max(gain[t, i], f32(0))
+            envelope[i] = 0
+        for n in span(len(taps)):
+            for i in span(bins):
+                envelope[i] += taps[n] * padded[n + i]
+        total = f32(0)
+        for i in span(bins):
+            level = envelope[i] * norms[i] + f32(1e-20)
+            loudness = np.sqrt(level)
+            ripple[t, i] = (speech[i] / level - f32(1)) * loudness
+            total += loudness
+        for i in span(bins):
+            ripple[t, i] *= f32(1) / total
+    return ripple
+
+
+@kernel
+def _votes(salience: Array) -> Array:
+    """For each frame's periods. They go to the most salient, and add up to its salience."""
+    (frames, periods), votes = salience.shape, np.empty_like(salience)
+    for t in range(frames):
+        before, own, after, row = salience[max(t - 1, 0)], salience[t], salience[min(t + 1, frames - 1)], votes[t]
+        share = f32(_NEIGHBOUR_WEIGHT if 0 < t < frames - 1 else 0)
+        best, total = f32(-3e38), f32(0)
+        for k in span(periods):
+            row[k] = own[k] + share * (before[k] + after[k] - f32(2) * own[k])
+            best = max(best, row[k])
+        for k in span(periods):
+            row[k] = exp(max(f32(_CERTAINTY) * (row[k] - best), f32(-30)))
+            total += row[k]
+        for k in span(periods):
+            row[k] *= best / total
+    return votes
+
+
+@kernel
 def _shifted(gain: Array, teeth: Array) -> Array:
-    """The new gains, in the place of `teeth`."""
-    old, new = gain.ravel(), teeth.ravel()
-    for i in span(len(old)):
-        odds = max(old[i], f32(1e-12)) / max(f32(1) - old[i], f32(1e-12))
-        moved = sigmoid(f32(_OFFSET) + f32(_OWN_WEIGHT) * log(odds) + f32(_COMB_WEIGHT) * new[i])
-        new[i] = f32(0) if old[i] <= 0 else f32(1) if old[i] >= 1 else moved
-    return teeth
+    """The new gains. `teeth` may stop short of the top bins."""
+    new, heights = np.empty_like(gain), zeros(gain.shape[1])
+    for t in span(len(gain)):
+        for i in span(min(teeth.shape[1], len(heights))):
+            heights[i] = teeth[t, i]
+        for i in span(len(heights)):
+            old = gain[t, i]
+            odds = max(old, f32(1e-12)) / max(f32(1) - old, f32(1e-12))
+            moved = sigmoid(f32(_OFFSET) + f32(_OWN_WEIGHT) * log(odds) + f32(_COMB_WEIGHT) * heights[i])
+            new[t, i] = f32(0) if old <= 0 else f32(1) if old >= 1 else moved
+    return new
 
 
 class Comb:
     """Raises gains on the harmonics of the speech that they let through, and lowers them between."""
 
     def __init__(self, frequencies: Array) -> None:
-        low = frequencies[frequencies < _TOP_HERTZ]
-        smoother = triangles(low, low, _ENVELOPE_REACH)
-        self.smoother = as_float32(smoother / smoother.sum(axis=0))
-        self.teeth = as_float32(np.cos(2 * np.pi * _PERIODS[:, None] * low))
-
-    def _shape(self, speech: Array) -> Array:
-        """The teeth of each frame's pitch, as tall as the pitch is salient."""
-        envelope = speech @ self.smoother + np.float32(1e-20)
-        loudness = np.sqrt(envelope)
-        salience = ((speech / envelope - 1) * loudness) @ self.teeth.T / loudness.sum(axis=1, keepdims=True)
-        salience[1:-1] = 0.4 * salience[1:-1] + 0.3 * (salience[:-2] + salience[2:])
-        best = salience.max(axis=1, keepdims=True)
-        weights = np.exp(np.maximum(_CERTAINTY * (salience - best), -30))
-        return (weights * (best / weights.sum(axis=1, keepdims=True))) @ self.teeth
+        low, step = frequencies[frequencies < _TOP_HERTZ], frequencies[1]
+        reach = int(_ENVELOPE_REACH / step)
+        self.taps = as_float32(1 - np.abs(np.arange(-reach, reach + 1)) * step / _ENVELOPE_REACH)
+        self.norms = as_float32(1 / triangles(low, low, _ENVELOPE_REACH).sum(axis=0))
+        teeth = np.cos(2 * np.pi * _PERIODS[:, None] * low)
+        self.to_periods, self.to_bins = pack(np.pad(teeth, ((0, 0), (0, len(low) % 2)))), pack(teeth.T)
 
     def __call__(self, gain: Array, spectra: Array) -> Array:
-        """Gains of 0 and 1 stay as they are."""
-        low, gain = len(self.smoother), as_float32(gain)
-        teeth = np.zeros_like(gain)
-        teeth[:, :low] = self._shape(np.abs(spectra[:, :low]) * gain[:, :low].clip(0, 1))
-        return _shifted(gain, teeth)
+        """Gains lie in [0, 1], and those at its ends stay as they are."""
+        salience = dense(_ripple(gain, spectra, self.taps, self.norms), *self.to_periods, False, False)
+        return _shifted(gain, dense(_votes(salience), *self.to_bins, False, False))

@@ -14,6 +14,9 @@ from mdfront.features.extract import analyse
 from mdfront.features.filterbank import band_edges, hertz_to_mel, to_log_power
 from mdfront.features.resampling import resample
 from mdfront.features.spectrum import BLOCK_FRAMES, cut_frames, frame_starts, transform
+from mdfront.kernels.jit import kernel
+from mdfront.kernels.linear import span
+from mdfront.kernels.special import f32
 
 HOP_SECONDS, OVERLAP = 0.008, 4  # 32 ms windows
 _TOP_BANDS = 0.15  # the share of the bands whose mean gain serves above the last
@@ -36,6 +39,38 @@ def _quick_size(least: int) -> int:
     return next(size for size in itertools.count(least) if 30**16 % size == 0)
 
 
+@kernel
+def _between_rows(cells: Array, places: Array) -> Array:
+    rows = np.empty((len(places), cells.shape[1]), np.float32)
+    for t, place in enumerate(places):
+        before, after, share = cells[int(place)], cells[min(int(place) + 1, len(cells) - 1)], f32(place % 1)
+        for d in span(cells.shape[1]):
+            rows[t, d] = before[d] + share * (after[d] - before[d])
+    return rows
+
+
+@kernel
+def _scale(spectra: Array, gains: Array, shares: Array) -> None:
+    """Make a share of each gain's change, in place."""
+    parts, gain, share = spectra.ravel().view(np.float32), gains.ravel(), shares.ravel()
+    for i in range(len(gain)):
+        factor = f32(1) + share[i] * (gain[i] - f32(1))
+        parts[2 * i] *= factor
+        parts[2 * i + 1] *= factor
+
+
+@kernel
+def _overlap_add(frames: Array, shape: Array) -> Array:
+    hop = len(shape) // OVERLAP
+    total = np.zeros((len(frames) - OVERLAP + 1, hop), np.float32)
+    for t in range(len(total)):
+        for n in range(OVERLAP):
+            piece, taper = frames[t + OVERLAP - 1 - n, n * hop :], shape[n * hop :]
+            for i in span(hop):
+                total[t, i] += piece[i] * taper[i]
+    return total.ravel()
+
+
 class Filter:
     """Short-time spectra of a signal at one rate, and the log-mels' cells carried onto them."""
 
@@ -56,7 +91,9 @@ class Filter:
         self.inside, self.comb = (mels > edges[0]) & (mels < edges[-1]), Comb(frequencies)
 
     def spectra(self, samples: Signal, starts: Array) -> Array:
-        return transform(cut_frames(samples, starts, self.size, 1.0) * self.window)
+        frames = cut_frames(samples, starts, self.size, 1.0)
+        frames *= self.window
+        return transform(frames)
 
     def places(self, starts: Array) -> Array:
         """Where each window's centre lies among the log-mels' frames."""
@@ -65,18 +102,11 @@ class Filter:
         return (centres - frame_starts(range(1), config)[0]) / config.window_shift
 
     def on_bins(self, gains: Array, places: Array) -> Array:
-        before, share = places.astype(int), as_float32(places % 1)[:, None]
-        return ((1 - share) * gains[before] + share * gains[np.minimum(before + 1, len(gains) - 1)]) @ self.spread
+        return _between_rows(as_float32(gains), places) @ self.spread
 
     def waveform(self, spectra: Array) -> Array:
         """The hops that all their windows reach."""
-        windows = as_float32(np.fft.irfft(spectra, self.size))
-        windows *= self.window
-        pieces, hops = windows.reshape(-1, OVERLAP, self.hop), len(spectra) - OVERLAP + 1
-        total = pieces[OVERLAP - 1 :, 0].copy()
-        for n in range(1, OVERLAP):
-            total += pieces[OVERLAP - 1 - n :, n][:hops]
-        return total.ravel()
+        return _overlap_add(as_float32(np.fft.irfft(spectra, self.size)), self.window)
 
 
 filter_for = lru_cache(maxsize=4)(Filter)
@@ -103,7 +133,7 @@ class Change:
     def _gains(self, rows: range) -> Array:
         """On the magnitudes, at full strength."""
         noisy, enhanced = (to_log_power(x[rows.start : rows.stop], self.config) for x in (self.noisy, self.enhanced))
-        return np.maximum(1 + np.expm1((enhanced - noisy) / 2) / np.float32(self.strength), 0)
+        return np.maximum(1 + (np.exp((enhanced - noisy) / 2) - 1) / np.float32(self.strength), 0)
 
     def _fill(self, rows: range, excitation: Signal) -> Array:
         """The gains that make up the added power from the excitation."""
@@ -123,14 +153,15 @@ class Change:
         if not self.strength or (shares is not None and not shares.any()):
             return samples[first : first + length]
         spectra = stft.spectra(samples, starts)
-        changed = spectra * stft.comb(stft.on_bins(self._gains(rows).clip(0, 1), places), spectra)
+        gains = stft.comb(stft.on_bins(np.minimum(self._gains(rows), 1), places), spectra)
+        shares = np.full_like(gains, self.strength) if shares is None else stft.on_bins(shares, places)
+        _scale(spectra, gains, shares)
         if not self.bounded:
             # Rectifying gives the missing bands harmonics of the voice's own pitch, and noise where it has none.
             rectified = LazySignal(len(samples), lambda first, last: np.abs(samples[first:last]))
             fill = self._fill(rows, resample(rectified, rate, self.config.sample_frequency))
-            changed += stft.spectra(rectified, starts) * stft.on_bins(fill, places) * stft.inside
-        share = np.float32(self.strength) if shares is None else stft.on_bins(shares, places)
-        return stft.waveform(spectra + share * (changed - spectra))[:length]
+            spectra += shares * stft.spectra(rectified, starts) * stft.on_bins(fill, places) * stft.inside
+        return stft.waveform(spectra)[:length]
 
     def applied(self, samples: Signal, rate: int) -> Iterator[Array]:
         """Consecutive blocks of the changed signal, at `output_rate`. Nothing is delayed."""
