@@ -30,11 +30,18 @@ def zeros(count: int) -> Array:
 
 
 @inline
+def highest(values: Array, count: int) -> float:
+    """Of the first `count`. A kernel that calls `values.max()` imports SciPy whenever it is loaded."""
+    best = values[0]
+    for k in span(count):
+        best = max(best, values[k])
+    return best
+
+
+@inline
 def normalise_scores(scores: Array, count: int) -> None:
     """Turn the first `count` log scores into probabilities, in place."""
-    best, total = scores[0], f32(0)
-    for k in span(count):
-        best = max(best, scores[k])
+    best, total = highest(scores, count), f32(0)
     for k in span(count):
         scores[k] = exp(max(scores[k] - best, f32(-40)))
         total += scores[k]

@@ -4,7 +4,16 @@ import numpy as np
 
 from mdfront.arrays import Array, aligned
 from mdfront.kernels.jit import inline, kernel
-from mdfront.kernels.linear import bounded_map, eliminate, normalise_scores, relaxations, span, system_of, zeros
+from mdfront.kernels.linear import (
+    bounded_map,
+    eliminate,
+    highest,
+    normalise_scores,
+    relaxations,
+    span,
+    system_of,
+    zeros,
+)
 from mdfront.kernels.special import f32, i32, log, log_cdf, truncated_moments, u64
 from mdfront.methods.observation import RELIABLE, Estimate, Evidence
 from mdfront.methods.settings import Settings
@@ -31,11 +40,9 @@ def _sort_cells(reliability: Array, order: Array) -> int:
 @inline
 def _take_best(scores: Array, count: int) -> int:
     """The index of the highest of the first `count` scores, which is then struck out. Both loops vectorise."""
-    highest, best = scores[0], i32(0)
+    top, best = highest(scores, count), i32(0)
     for k in span(count):
-        highest = max(highest, scores[k])
-    for k in span(count):
-        best = max(best, i32(k) if scores[k] == highest else i32(0))
+        best = max(best, i32(k) if scores[k] == top else i32(0))
     scores[best] = f32(-3e38)
     return best
 
@@ -138,9 +145,9 @@ def _impute(
         if bounded:
             _add_bound_terms(y, is_missing, listed, means, scales, terms, posteriors)
         normalise_scores(posteriors, shortlist)
-        least, total = posteriors.max() * f32(_MIN_POSTERIOR), f32(0)
+        least, total = highest(posteriors, shortlist) * f32(_MIN_POSTERIOR), f32(0)
         for _ in range(averaged):
-            weight = posteriors.max()
+            weight = highest(posteriors, shortlist)
             if weight < least:
                 break
             k = listed[_take_best(posteriors, shortlist)]
