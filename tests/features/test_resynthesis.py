@@ -9,7 +9,7 @@ from mdfront import MelConfig, Options
 from mdfront.arrays import LazySignal
 from mdfront.features.extract import analyse
 from mdfront.features.resampling import resample
-from mdfront.features.resynthesis import Change, audio_config
+from mdfront.features.resynthesis import OVERLAP, Change, Filter, audio_config
 from tests.helpers import CLEAN, read_audio, si_sdr
 
 
@@ -75,3 +75,24 @@ def test_telephone_speech_comes_out_wide():
     for bands in (slice(0, 2), slice(18, 22)):
         assert np.abs(after - clean)[:, bands].mean() < 0.5 * np.abs(before - clean)[:, bands].mean()
     assert np.abs(after - clean)[:, 5:14].mean() < 0.2
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def test_a_stretch_equals_its_plain_form(rate):
+    rng, config = np.random.default_rng(rate), audio_config(rate)
+    samples, stft = rng.uniform(-1, 1, rate // 2).astype(np.float32), Filter(rate, config)
+    noisy = analyse(resample(samples, rate, config.sample_frequency), config).log_mel
+    gains, shares = rng.uniform(0.1, 1, (2, *noisy.shape)).astype(np.float32)
+    starts = stft.hop * np.arange(1 - OVERLAP, -(-len(samples) // stft.hop))
+
+    def on_bins(cells):
+        bands = [np.interp(stft.places(starts), np.arange(len(cells)), band) for band in cells.T]
+        return np.float32(np.column_stack(bands) @ stft.spread)
+
+    spectra = stft.spectra(samples, starts)
+    frames = np.fft.irfft(spectra + on_bins(shares) * (stft.comb(on_bins(gains), spectra) * spectra - spectra))
+    expected = np.zeros((len(starts) + OVERLAP) * stft.hop)
+    for start, frame in zip(starts - starts[0], frames, strict=True):
+        expected[start : start + stft.size] += frame * stft.window
+    found = Change(noisy, noisy + 2 * np.log(gains), config, 1, True, shares).stretch(samples, rate, 0, len(samples))
+    np.testing.assert_allclose(found, expected[-starts[0] :][: len(samples)], atol=1e-3)
