@@ -25,6 +25,7 @@ from mdfront.methods.table import IMPUTERS, MASKS
 
 # Frames. Both are multiples of the network's blocks, so that it sees the same blocks as in one piece.
 PIECE, OVERLAP = 12_000, 800
+_LEAD = 2 * OVERLAP  # A piece's first block fades in from the one before, which needs its own context.
 _FRAME_SLACK = 2  # frames by which audio and features may differ, as rounded segment times make them
 
 
@@ -38,13 +39,13 @@ class _Utterance(NamedTuple):
 
 def is_long(frames: int) -> bool:
     """Longer than any of its pieces would be."""
-    return frames > PIECE + 3 * OVERLAP
+    return frames > _LEAD + PIECE + 1.5 * OVERLAP
 
 
 def piece_spans(frames: int) -> Iterator[tuple[range, slice]]:
     """The frames of each piece, and which of them to keep."""
     for start in range(0, frames, PIECE):
-        rows = range(max(0, start - OVERLAP), min(frames, start + PIECE + OVERLAP))
+        rows = range(max(0, start - _LEAD), min(frames, start + PIECE + OVERLAP))
         yield rows, slice(start - rows.start, start - rows.start + PIECE)
 
 

@@ -16,6 +16,7 @@ STRIDE = 4  # frames in one step of the recurrent layers
 LOOK_AHEAD = 8  # frames that a causal network's convolutions and folds may reach forward
 
 _BLOCK, _OVERLAP = 800, 152  # frames; near the lengths seen in training
+_FADE = 16  # frames over which a block takes over from the one before
 
 Weights = Mapping[str, Array]
 
@@ -32,6 +33,12 @@ def in_own_bands(outputs: Array, noisy: Array, adapter: Adapter) -> Array:
     if adapter.detail is not None:
         outputs[0] += (noisy @ adapter.detail + adapter.detail_offset) / 2
     return read_out(outputs, noisy)
+
+
+def _fade_in(rows: Array, earlier: Array) -> None:
+    """The first of `rows` start from what the block before gave for the same frames."""
+    shares = np.linspace(1, 0, _FADE + 2, dtype=np.float32)[1 : len(earlier) + 1, None]
+    rows[: len(earlier)] += shares * (earlier - rows[: len(earlier)])
 
 
 class Network(ABC):
@@ -103,5 +110,8 @@ class Network(ABC):
             heard = None if audio is None else self.listen(audio, range(first, last), config)
             parts = self._predict_block(noisy[first:last], heard, adapter, for_audio)
             for result, part in zip(results, parts, strict=True):
-                result[start : start + block] = part[start - first : start - first + block]
+                own = part[start - first : start - first + block + _FADE]
+                if start:
+                    _fade_in(own, result[start : start + _FADE])
+                result[start : start + len(own)] = own
         return Prediction(*results)
