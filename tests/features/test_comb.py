@@ -30,3 +30,10 @@ def test_the_comb_equals_its_plain_form(rate, size, frames):
     kept = gain**comb._OWN_WEIGHT * np.exp(comb._OFFSET + comb._COMB_WEIGHT * teeth)
     expected = kept / (kept + (1 - gain) ** comb._OWN_WEIGHT)
     np.testing.assert_allclose(comb.Comb(frequencies)(gain, spectra), expected, atol=2e-3)
+
+
+def test_the_shift_of_the_gains_equals_its_plain_form():
+    rng = np.random.default_rng(0)
+    gain, teeth = np.float32(rng.uniform(-0.1, 1.1, (9, 257)).clip(0, 1)), np.float32(rng.normal(0, 0.3, (9, 257)))
+    kept = gain**comb._OWN_WEIGHT * np.exp(comb._OFFSET + comb._COMB_WEIGHT * teeth)
+    np.testing.assert_allclose(comb._shifted(gain, teeth), kept / (kept + (1 - gain) ** comb._OWN_WEIGHT), atol=1e-5)
