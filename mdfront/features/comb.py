@@ -6,8 +6,8 @@ from mdfront.arrays import Array, as_float32
 from mdfront.features.filterbank import triangles
 from mdfront.kernels.dense import dense, pack
 from mdfront.kernels.jit import kernel
-from mdfront.kernels.linear import span, zeros
-from mdfront.kernels.special import exp, f32, log, sigmoid
+from mdfront.kernels.linear import highest, normalise_scores, span, zeros
+from mdfront.kernels.special import f32, log, sigmoid
 
 _TOP_HERTZ, _ENVELOPE_REACH = 4000, 250
 _PERIODS = np.linspace(1 / 400, 1 / 65, 256)  # seconds
@@ -27,7 +27,7 @@ def _ripple(gain: Array, spectra: Array, taps: Array, norms: Array) -> Array:
     for t in span(len(gain)):
         for i in span(bins):
             value = spectra[t, i]
-            speech[i] = np.sqrt(value.real * value.real + value.imag * value.imag) * max(gain[t, i], f32(0))
+            speech[i] = np.sqrt(value.real * value.real + value.imag * value.imag) * gain[t, i]
             envelope[i] = 0
         for n in span(len(taps)):
             for i in span(bins):
@@ -50,15 +50,12 @@ def _votes(salience: Array) -> Array:
     for t in range(frames):
         before, own, after, row = salience[max(t - 1, 0)], salience[t], salience[min(t + 1, frames - 1)], votes[t]
         share = f32(_NEIGHBOUR_WEIGHT if 0 < t < frames - 1 else 0)
-        best, total = f32(-3e38), f32(0)
         for k in span(periods):
-            row[k] = own[k] + share * (before[k] + after[k] - f32(2) * own[k])
-            best = max(best, row[k])
+            row[k] = f32(_CERTAINTY) * (own[k] + share * (before[k] + after[k] - f32(2) * own[k]))
+        best = highest(row, periods) / f32(_CERTAINTY)
+        normalise_scores(row, periods)
         for k in span(periods):
-            row[k] = exp(max(f32(_CERTAINTY) * (row[k] - best), f32(-30)))
-            total += row[k]
-        for k in span(periods):
-            row[k] *= best / total
+            row[k] *= best
     return votes
 
 
@@ -83,7 +80,7 @@ class Comb:
     def __init__(self, frequencies: Array) -> None:
         low, step = frequencies[frequencies < _TOP_HERTZ], frequencies[1]
         reach = int(_ENVELOPE_REACH / step)
-        self.taps = as_float32(1 - np.abs(np.arange(-reach, reach + 1)) * step / _ENVELOPE_REACH)
+        self.taps = as_float32(triangles(step * np.arange(-reach, reach + 1), np.zeros(1), _ENVELOPE_REACH)[:, 0])
         self.norms = as_float32(1 / triangles(low, low, _ENVELOPE_REACH).sum(axis=0))
         teeth = np.cos(2 * np.pi * _PERIODS[:, None] * low)
         self.to_periods, self.to_bins = pack(np.pad(teeth, ((0, 0), (0, len(low) % 2)))), pack(teeth.T)

@@ -52,7 +52,7 @@ def _between_rows(cells: Array, places: Array) -> Array:
 @kernel
 def _scale(spectra: Array, gains: Array, shares: Array) -> None:
     """Make a share of each gain's change, in place."""
-    parts, gain, share = spectra.ravel().view(np.float32), gains.ravel(), shares.ravel()
+    parts, gain, share = spectra.reshape(-1).view(np.float32), gains.ravel(), shares.ravel()
     for i in range(len(gain)):
         factor = f32(1) + share[i] * (gain[i] - f32(1))
         parts[2 * i] *= factor
@@ -154,13 +154,13 @@ class Change:
             return samples[first : first + length]
         spectra = stft.spectra(samples, starts)
         gains = stft.comb(stft.on_bins(np.minimum(self._gains(rows), 1), places), spectra)
-        shares = np.full_like(gains, self.strength) if shares is None else stft.on_bins(shares, places)
-        _scale(spectra, gains, shares)
+        bin_shares = np.full_like(gains, self.strength) if shares is None else stft.on_bins(shares, places)
+        _scale(spectra, gains, bin_shares)
         if not self.bounded:
             # Rectifying gives the missing bands harmonics of the voice's own pitch, and noise where it has none.
             rectified = LazySignal(len(samples), lambda first, last: np.abs(samples[first:last]))
             fill = self._fill(rows, resample(rectified, rate, self.config.sample_frequency))
-            spectra += shares * stft.spectra(rectified, starts) * stft.on_bins(fill, places) * stft.inside
+            spectra += bin_shares * stft.spectra(rectified, starts) * stft.on_bins(fill, places) * stft.inside
         return stft.waveform(spectra)[:length]
 
     def applied(self, samples: Signal, rate: int) -> Iterator[Array]:
