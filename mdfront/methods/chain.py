@@ -26,6 +26,7 @@ from mdfront.methods.table import IMPUTERS, MASKS
 # Frames. Both are multiples of the network's blocks, so that it sees the same blocks as in one piece.
 PIECE, OVERLAP = 12_000, 800
 _LEAD = 2 * OVERLAP  # A piece's first block fades in from the one before, which needs its own context.
+_CUT_SLACK = OVERLAP // 2  # A piece that was cut as samples may hold a few more frames than were asked for.
 _FRAME_SLACK = 2  # frames by which audio and features may differ, as rounded segment times make them
 
 
@@ -39,7 +40,7 @@ class _Utterance(NamedTuple):
 
 def is_long(frames: int) -> bool:
     """Longer than any of its pieces would be."""
-    return frames > _LEAD + PIECE + 1.5 * OVERLAP
+    return frames > _LEAD + PIECE + OVERLAP + _CUT_SLACK
 
 
 def piece_spans(frames: int) -> Iterator[tuple[range, slice]]:
