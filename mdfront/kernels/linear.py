@@ -123,16 +123,19 @@ def bounded_map(relaxation: Array, free: Array, count: int, bounds: Array, x: Ar
     Each cell in turn moves to its conditional mean, or to its bound. `x` holds the starting point
     and the result; `wanted` is scratch space, as wide as `relaxation`.
     """
+    if not count:
+        return
     width = len(wanted)
     for j in span(width):
         wanted[j] = 0
     for row in range(len(relaxation)):
         _add_scaled(wanted, 0, x[row], relaxation, row * width, width // VECTOR)
     for _ in range(MAX_SWEEPS):
-        largest = f32(0)
-        for n in span(count):
-            i = u64(free[n])
-            step = min(wanted[i], bounds[i] - x[i])
+        largest, move = f32(0), wanted[free[0]]
+        for n in range(count):
+            i, following = u64(free[u64(n)]), u64(free[u64(min(n + 1, count - 1))])
+            step = min(move, bounds[i] - x[i])
+            move = wanted[following] + step * relaxation[i, following]  # The next step need not wait for the whole row.
             x[i] += step
             largest = max(largest, abs(step))
             _add_scaled(wanted, 0, step, relaxation, np.int64(i) * width, width // VECTOR)

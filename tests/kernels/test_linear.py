@@ -18,7 +18,7 @@ def test_elimination_gives_the_conditional_covariance(seed, known):
     np.testing.assert_allclose(np.triu(system[known:, known:9]), np.triu(wanted), atol=1e-4)
 
 
-@given(st.integers(0, 999), st.integers(1, 9))
+@given(st.integers(0, 999), st.integers(0, 9))
 def test_bounded_map_solves_the_quadratic_program(seed, count):
     rng = np.random.default_rng(seed)
     precision = np.linalg.inv(random_mixture(rng, 1, 9, full=True).covariances[0])
@@ -26,5 +26,6 @@ def test_bounded_map_solves_the_quadratic_program(seed, count):
     x = bounds.copy()
     bounded_map(relaxations(precision), np.arange(9, dtype=np.uint32), count, bounds, x, np.empty(16, np.float32))
     root = np.linalg.cholesky(precision).T
-    wanted = lsq_linear(root[:, :count], -root[:, count:] @ bounds[count:], (-np.inf, bounds[:count]), "bvls").x
+    problem = root[:, :count], -root[:, count:] @ bounds[count:], (-np.inf, bounds[:count])
+    wanted = lsq_linear(*problem, "bvls").x if count else []
     np.testing.assert_allclose(x, np.concatenate([wanted, bounds[count:]]), atol=0.05)
