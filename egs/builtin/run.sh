@@ -10,6 +10,7 @@ here=$(cd "$(dirname "$0")" && pwd)
 data=$1 work=$2 out=$here/../../mdfront/models/builtin
 
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 # The trainer starts threads of its own.
+# Run this with LD_PRELOAD=libtcmalloc_minimal.so.4 if you have it: a step then takes about a fifth less time.
 export MALLOC_MMAP_THRESHOLD_=4000000000 MALLOC_TRIM_THRESHOLD_=4000000000 # glibc then reuses the large buffers.
 
 if [ ! -e "$work/gathered" ]; then

@@ -14,12 +14,16 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+import torch
+from reshaping import restacked, widened
 
 from mdfront.arrays import Array
 from mdfront.commands.train_network import train_network
 from mdfront.io.model_file import encode_model, read_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import GENERAL_BANDS, Model
+from mdfront.network.subband.graph import SubbandGraph
+from mdfront.network.subband.sizes import Sizes
 from mdfront.network.training.batches import Corpus
 from mdfront.network.training.trainer import Plan, Trainer, graph_for
 
@@ -29,6 +33,7 @@ class Round:
     plan: Plan
     start: str | None = None  # the round whose weights it takes
     blocks: tuple[int, ...] | None = None  # which blocks of those, if not all
+    sizes: Sizes | None = None  # to widen those to
 
 
 FIRST = Plan(
@@ -48,11 +53,15 @@ ROUNDS = {
     "default-3": Round(replace(FURTHER, steps=6500, seed=4), "default-2", blocks=(0, 0, 1, 1, 2, 2, 3, 3)),
     "default-4": Round(replace(FURTHER, steps=14000, learning_rate=2e-3, seed=6), "default-3"),
     "default-5": Round(replace(FURTHER, steps=20000, learning_rate=1.6e-3, seed=7, audio_weight=3), "default-4"),
+    "default-6": Round(
+        replace(FURTHER, steps=14000, learning_rate=1e-3, seed=8, audio_weight=3),
+        "default-5",
+        sizes=Sizes(blocks=8, half=64, quarter=96),
+    ),
     "causal-1": Round(replace(FURTHER, steps=2000, causal=True, seed=1), "default-2"),
     "causal-2": Round(replace(FURTHER, steps=4500, causal=True, seed=5), "causal-1"),
     "fast-1": Round(replace(FURTHER, steps=3500, seed=3), "default-2", blocks=(0, 3)),
 }
-ADDING_LAYERS = ("merge.", "gather.", "whole_merge.", "narrow.")  # through which a block adds to its input
 
 
 def recordings(folder: Path, pattern: str = "*") -> list[Array]:
@@ -65,18 +74,6 @@ def corpus_in(folder: Path) -> Corpus:
     return Corpus(speech, recordings(folder / "noise"), recordings(folder / "rooms"))
 
 
-def restacked(weights: Mapping[str, Array], blocks: tuple[int, ...]) -> dict[str, Array]:
-    """A network of these blocks. A block's second copy starts by adding nothing, so that deepening loses nothing."""
-    stacked = {name: weight for name, weight in weights.items() if not name.startswith("blocks.")}
-    for place, block in enumerate(blocks):
-        prefix = f"blocks.{block}."
-        layers = {name.removeprefix(prefix): weight for name, weight in weights.items() if name.startswith(prefix)}
-        for name, weight in layers.items():
-            silent = block in blocks[:place] and name.startswith(ADDING_LAYERS)
-            stacked[f"blocks.{place}.{name}"] = np.zeros_like(weight) if silent else weight
-    return stacked
-
-
 def starting_point(this: Round, work: Path) -> tuple[Mapping[str, Array] | None, int]:
     """The weights that a round starts from, and the steps behind them."""
     if this.start is None:
@@ -84,7 +81,16 @@ def starting_point(this: Round, work: Path) -> tuple[Mapping[str, Array] | None,
     earlier = read_model(work / f"{this.start}.mdf")
     (part,) = earlier.parts
     weights = restacked(earlier.parts[part], this.blocks) if this.blocks else earlier.parts[part]
+    if this.sizes:
+        torch.manual_seed(this.plan.seed)
+        fresh = SubbandGraph(this.sizes, this.plan.causal).state_dict()
+        weights = widened(weights, {name: weight.numpy() for name, weight in fresh.items()})
     return weights, earlier.notes[part]["steps"]
+
+
+def rounded(weight: Array) -> Array:
+    """To the 8 significant bits with which bfloat16 trains it. The file then packs a sixth smaller."""
+    return torch.tensor(weight).bfloat16().float().numpy().astype(np.float16)
 
 
 def main() -> None:
@@ -101,6 +107,7 @@ def main() -> None:
     trainer = Trainer(plan, graph_for(plan, start), corpus_in(args.work / "corpus"), held_out, args.jobs)
     checkpoint = args.work / f"{args.round}.checkpoint"
     weights, notes = train_network(trainer, checkpoint)
+    weights = {name: rounded(weight) for name, weight in weights.items()}
     notes["steps"] += steps_before
 
     part = "causal-network" if plan.causal else "network"

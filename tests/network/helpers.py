@@ -8,11 +8,18 @@ from mdfront.priors.parts import NETWORKS
 SMALL = Sizes(blocks=2, half=32, quarter=32, whole=64)
 
 
-def random_weights(architecture, causal):
+def _random(shapes):
     rng = np.random.default_rng(0)
-    shapes = SMALL.weight_shapes() if architecture == "subband" else weight_shapes(causal)
     spreads = {name: 0.7 * shape[1] ** -0.5 if len(shape) == 2 else 0.2 for name, shape in shapes.items()}
     return {name: np.float32(rng.normal(0, spreads[name], shape)) for name, shape in shapes.items()}
+
+
+def random_subband_weights(sizes):
+    return _random(sizes.weight_shapes())
+
+
+def random_weights(architecture, causal):
+    return random_subband_weights(SMALL) if architecture == "subband" else _random(weight_shapes(causal))
 
 
 def random_model(architecture):
