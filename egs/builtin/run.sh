@@ -20,11 +20,11 @@ fi
 
 python3 "$here/train_priors.py" "$work/corpus" "$out"
 
-for round in default-{1,2,3,4,5} causal-{1,2} fast-1; do
+for round in default-{1,2,3,4,5,6} causal-{1,2} fast-1; do
   [ -e "$work/$round.mdf" ] || python3 "$here/train_networks.py" "$round" "$work"
 done
 
 mkdir -p "$out/fast"
-cp "$work/default-5.mdf" "$out/network.mdf"
+cp "$work/default-6.mdf" "$out/network.mdf"
 cp "$work/causal-2.mdf" "$out/causal-network.mdf"
 cp "$work/fast-1.mdf" "$out/fast/network.mdf"
