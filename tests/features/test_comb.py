@@ -17,6 +17,11 @@ def plain_teeth(speech, low):
     return best * weights / weights.sum(axis=1, keepdims=True) @ teeth
 
 
+def plain_shift(gain, teeth):
+    kept = gain**comb._OWN_WEIGHT * np.exp(comb._OFFSET + comb._COMB_WEIGHT * teeth)
+    return kept / (kept + (1 - gain) ** comb._OWN_WEIGHT)
+
+
 @pytest.mark.parametrize(("rate", "size"), [(16000, 512), (8000, 256), (44100, 1440), (6000, 192)])
 @pytest.mark.parametrize("frames", [1, 2, 19])
 def test_the_comb_equals_its_plain_form(rate, size, frames):
@@ -27,13 +32,10 @@ def test_the_comb_equals_its_plain_form(rate, size, frames):
     spectra[5:8] = 0
     gain, teeth = np.float32(rng.uniform(-0.1, 1.1, shape).clip(0, 1)), np.zeros(shape)
     teeth[:, : len(low)] = plain_teeth((abs(spectra) * gain)[:, : len(low)], low)
-    kept = gain**comb._OWN_WEIGHT * np.exp(comb._OFFSET + comb._COMB_WEIGHT * teeth)
-    expected = kept / (kept + (1 - gain) ** comb._OWN_WEIGHT)
-    np.testing.assert_allclose(comb.Comb(frequencies)(gain, spectra), expected, atol=2e-3)
+    np.testing.assert_allclose(comb.Comb(frequencies)(gain, spectra), plain_shift(gain, teeth), atol=2e-3)
 
 
 def test_the_shift_of_the_gains_equals_its_plain_form():
     rng = np.random.default_rng(0)
     gain, teeth = np.float32(rng.uniform(-0.1, 1.1, (9, 257)).clip(0, 1)), np.float32(rng.normal(0, 0.3, (9, 257)))
-    kept = gain**comb._OWN_WEIGHT * np.exp(comb._OFFSET + comb._COMB_WEIGHT * teeth)
-    np.testing.assert_allclose(comb._shifted(gain, teeth), kept / (kept + (1 - gain) ** comb._OWN_WEIGHT), atol=1e-5)
+    np.testing.assert_allclose(comb._shifted(gain, teeth), plain_shift(gain, teeth), atol=1e-5)
