@@ -6,7 +6,7 @@ from mdfront.arrays import Array, as_float32
 from mdfront.features.filterbank import triangles
 from mdfront.kernels.dense import dense, pack
 from mdfront.kernels.jit import kernel
-from mdfront.kernels.linear import highest, normalise_scores, span, zeros
+from mdfront.kernels.linear import normalise_scores, span, zeros
 from mdfront.kernels.special import f32, log, sigmoid
 
 _TOP_HERTZ, _ENVELOPE_REACH = 4000, 250
@@ -52,8 +52,7 @@ def _votes(salience: Array) -> Array:
         share = f32(_NEIGHBOUR_WEIGHT if 0 < t < frames - 1 else 0)
         for k in span(periods):
             row[k] = f32(_CERTAINTY) * (own[k] + share * (before[k] + after[k] - f32(2) * own[k]))
-        best = highest(row, periods) / f32(_CERTAINTY)
-        normalise_scores(row, periods)
+        best = normalise_scores(row, periods) / f32(_CERTAINTY)
         for k in span(periods):
             row[k] *= best
     return votes

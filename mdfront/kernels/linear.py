@@ -39,14 +39,15 @@ def highest(values: Array, count: int) -> float:
 
 
 @inline
-def normalise_scores(scores: Array, count: int) -> None:
-    """Turn the first `count` log scores into probabilities, in place."""
+def normalise_scores(scores: Array, count: int) -> float:
+    """Turn the first `count` log scores into probabilities, in place. Returns the highest score."""
     best, total = highest(scores, count), f32(0)
     for k in span(count):
         scores[k] = exp(max(scores[k] - best, f32(-40)))
         total += scores[k]
     for k in span(count):
         scores[k] /= total
+    return best
 
 
 @kernel
