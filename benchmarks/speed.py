@@ -1,6 +1,7 @@
 """Print the first tables of docs/speed.md: every method, the peers and a plain copy, on the benchmark in one run.
 
-noisereduce runs between the rows, and each row is a ratio to its runs just before and after.
+noisereduce runs between the runs of mdfront, and each is a ratio to its runs just before and after. A quick row is
+run several times, and the median counts.
 """
 
 import os
@@ -21,6 +22,7 @@ PEERS = {"logmmse": "logmmse", "RNNoise": "rnnoise", "DeepFilterNet 3": "deepfil
 COPY = "import kaldiio, sys; kaldiio.save_ark(sys.argv[2], dict(kaldiio.load_ark(sys.argv[1])))"
 DEMO = Path(__file__).parents[1] / "egs/demo/noisy.wav"
 STARTS = 7
+QUICK, REPEATS = 600, 3  # A row over so many times real time is run so often.
 TO_AUDIO = "--output=audio"
 MAIN = {
     "default, log-mels alone": "--use-audio=false",
@@ -46,7 +48,7 @@ Rows = dict[str, Callable[[], Cost | float]]  # each gives a run's cost, or a pe
 
 
 class Speed(NamedTuple):
-    ratio: str  # to noisereduce
+    ratio: float  # to noisereduce
     times_real_time: int
     megabytes: int | str
 
@@ -74,14 +76,25 @@ def rows_for(bench: Bench, methods: dict[str, str]) -> Rows:
 
 def speeds(bench: Bench, rows: Rows) -> Iterator[Speed]:
     """Those of noisereduce, and then of each row."""
-    before = peer_speed(bench)
-    yield Speed("1", round(before), "")
-    for measure in rows.values():
-        found, after = measure(), peer_speed(bench)
+    peer = [peer_speed(bench)]
+
+    def between_peers(measure: Callable[[], Cost | float]) -> Speed:
+        found = measure()
+        peer.append(peer_speed(bench))
         speed = AUDIO_SECONDS / found.seconds if isinstance(found, Cost) else found
-        ratio = float(f"{2 * speed / (before + after):.2g}")
-        yield Speed(f"{ratio:g}", round(speed), round(found.megabytes) if isinstance(found, Cost) else "")
-        before = after
+        megabytes = round(found.megabytes) if isinstance(found, Cost) else ""
+        return Speed(speed / statistics.mean(peer[-2:]), round(speed), megabytes)
+
+    yield Speed(1, round(peer[0]), "")
+    for measure in rows.values():
+        runs = [between_peers(measure)]
+        if runs[0].times_real_time > QUICK:
+            runs += [between_peers(measure) for _ in range(REPEATS - 1)]
+        yield statistics.median_low(runs)
+
+
+def two_figures(ratio: float) -> str:
+    return f"{float(f'{ratio:.2g}'):g}"
 
 
 def avx2_alone() -> dict[str, str]:
@@ -103,7 +116,8 @@ def main_paths(bench: Bench) -> None:
         narrow = list(speeds(bench, rows))
     print_head("Method", "× noisereduce: AVX2", "native", "× real time: AVX2", "native", "MB")
     for title, avx2, own in zip(["noisereduce", *rows], narrow, native, strict=True):
-        print_row(title, avx2.ratio, own.ratio, avx2.times_real_time, own.times_real_time, own.megabytes)
+        ratios = two_figures(avx2.ratio), two_figures(own.ratio)
+        print_row(title, *ratios, avx2.times_real_time, own.times_real_time, own.megabytes)
 
 
 def others(bench: Bench) -> None:
@@ -113,7 +127,7 @@ def others(bench: Bench) -> None:
     rows |= rows_for(bench, OTHERS)
     print_head("Method", "× noisereduce", "× real time", "MB")
     for title, speed in zip(["noisereduce", *rows], speeds(bench, rows), strict=True):
-        print_row(title, *speed)
+        print_row(title, two_figures(speed.ratio), speed.times_real_time, speed.megabytes)
 
 
 def start(bench: Bench) -> None:
