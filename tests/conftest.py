@@ -62,9 +62,9 @@ def whisper_tiny():
 def short_training(monkeypatch):
     """The validation, the pools and the classifier would take longer than the few steps that a test trains for."""
     pytest.importorskip("torch")
-    from mdfront.network.training import trainer
+    from mdfront.network.training import loop, trainer
 
-    monkeypatch.setattr(trainer, "_VALIDATION_BATCHES", 2)
+    monkeypatch.setattr(loop, "_VALIDATION_BATCHES", 2)
     monkeypatch.setattr(trainer, "Mixer", partial(trainer.Mixer, pool_size=8))
     monkeypatch.setattr("mdfront.priors.fitting.classifier._BATCHES", 4)
 

@@ -116,7 +116,8 @@ def _fit_network(
 
     from mdfront.commands.train_network import train_network
     from mdfront.network.training.batches import Corpus
-    from mdfront.network.training.trainer import Plan, Trainer, graph_for
+    from mdfront.network.training.loop import Plan
+    from mdfront.network.training.trainer import Trainer, graph_for
 
     room_share = _ROOM_SHARE if job.rooms else _SYNTHETIC_ROOM_SHARE
     plan = Plan(

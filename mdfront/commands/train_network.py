@@ -15,7 +15,7 @@ from mdfront.io.inputs import open_file
 from mdfront.io.npz import encode_npz, read_npz
 from mdfront.io.outputs import Outputs
 from mdfront.network.training import RATE
-from mdfront.network.training.trainer import Trainer
+from mdfront.network.training.loop import Loop
 from mdfront.runs.progress import progress_bar
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _REPORT_EVERY = 250  # steps
 
 
-def _resume(trainer: Trainer, checkpoint: Path, identity: dict[str, Any]) -> None:
+def _resume(trainer: Loop, checkpoint: Path, identity: dict[str, Any]) -> None:
     with open_file(checkpoint) as stream, blaming(checkpoint):
         header, arrays = read_npz(stream)
         if header != json.loads(json.dumps(identity)):
@@ -37,7 +37,7 @@ def _resume(trainer: Trainer, checkpoint: Path, identity: dict[str, Any]) -> Non
     log.info("resuming from step %d of %s", trainer.step, checkpoint)
 
 
-def train_network(trainer: Trainer, checkpoint: Path) -> tuple[dict[str, Array], dict[str, Any]]:
+def train_network(trainer: Loop, checkpoint: Path) -> tuple[dict[str, Array], dict[str, Any]]:
     """The weights, and notes on the run. The caller deletes the checkpoint once they are safe."""
     plan, corpus = trainer.plan, trainer.corpus
     samples = [sum(map(len, group)) for group in (corpus.speech, corpus.noises, corpus.rooms)]

@@ -22,8 +22,9 @@ each_architecture = pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("config", [MelConfig(), MelConfig.lhotse()])
 def test_equals_the_training_graph(audio, architecture, config, heard, causal):
     torch = pytest.importorskip("torch")
+    from mdfront.network.training.loop import Plan
     from mdfront.network.training.loss import below_bound
-    from mdfront.network.training.trainer import Plan, graph_for
+    from mdfront.network.training.trainer import graph_for
 
     noisy, adapter = mdfront.log_mel(audio, config)[:FRAMES], adapter_for(config)
     centres = frame_starts(range(FRAMES), config) + config.window_size // 2

@@ -83,7 +83,8 @@ def test_muon_takes_the_steps_of_torchs_own(shape):
 
 
 def trainer_of(audio, architecture, jobs=1):
-    from mdfront.network.training.trainer import Plan, Trainer, graph_for
+    from mdfront.network.training.loop import Plan
+    from mdfront.network.training.trainer import Trainer, graph_for
 
     plan = Plan(12, 0.03, 0.5, 0.2, architecture, causal=True, config=MelConfig(), seed=0)
     return Trainer(plan, graph_for(plan, random_weights(architecture, True)), Corpus([audio], [HISS]), [audio], jobs)

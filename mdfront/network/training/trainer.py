@@ -1,54 +1,21 @@
-"""The network's training loop."""
+"""Training a network of log-mels."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from mdfront.arrays import Array
-from mdfront.features.config import MelConfig
 from mdfront.network.architectures import OF_FORMAT_1
 from mdfront.network.grid import adapter_for
 from mdfront.network.subband.graph import SubbandGraph
 from mdfront.network.subband.sizes import Sizes
 from mdfront.network.training.batches import Batch, Corpus, Mixer
+from mdfront.network.training.loop import Loop, Plan, load_weights
 from mdfront.network.training.loss import WET_EVERY, Loss
-from mdfront.network.training.muon import Muon
 from mdfront.network.unet.graph import UNetGraph
 
-_WARM_UP = 60  # steps
-_DECAY_SHARE = 0.7  # of the steps, over which the rate falls to zero; this does what averaging weights would
-_WEIGHT_DECAY = 0.05
-_VALIDATION_BATCHES = 16
-_SHARDS, _SHARD_FRAMES = 2, 3456  # A step has the same batches, however many threads work on them.
 _HEARD_SHARE = 0.7  # of the examples have their audio
-
-
-@dataclass(frozen=True)
-class Plan:
-    steps: int
-    learning_rate: float
-    variety: float  # 0 keeps the speech as recorded; 1 varies its speed, pauses and channel fully
-    room_share: float  # of the speech is in a room
-    architecture: str
-    causal: bool
-    config: MelConfig | None  # None trains for all bands
-    seed: int
-    audio_weight: float = 1.0  # of the loss on the mean for audio out, against the rest
-
-
-def _has_bfloat16(device: torch.device) -> bool:
-    """It doubles the speed where it is native, and is many times slower where it is emulated."""
-    if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
-
-
-def load_weights(graph: nn.Module, weights: Mapping[str, Array]) -> None:
-    graph.load_state_dict({name: torch.tensor(weights[name]) for name in graph.state_dict()})
 
 
 def graph_for(plan: Plan, start: Mapping[str, Array] | None) -> nn.Module:
@@ -64,34 +31,12 @@ def graph_for(plan: Plan, start: Mapping[str, Array] | None) -> nn.Module:
     return graph
 
 
-class Trainer:
-    """Steps a graph through a `Plan`, on `jobs` cores. `held_out` is the speech for the validation loss."""
+class Trainer(Loop):
+    SHARD_FRAMES = 3456
 
     def __init__(self, plan: Plan, graph: nn.Module, corpus: Corpus, held_out: Sequence[Array], jobs: int = 1) -> None:
-        self.plan, self.corpus, self.step = plan, corpus, 0
-        self.device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-        self.graph = graph.to(self.device)
-        self.bfloat16 = _has_bfloat16(self.device)
-        validation = self._mixer(replace(corpus, speech=held_out), seed=[0])
-        self.validation = [validation.batch(_SHARD_FRAMES) for _ in range(_VALIDATION_BATCHES)]
+        super().__init__(plan, graph, corpus, held_out, jobs)
         self.loss = Loss(self.validation, self.device, plan.audio_weight)
-        self.optimisers = self._optimisers()
-        # Whole batches share out among threads far better than the small products within one.
-        torch.set_num_threads(-(-jobs // _SHARDS))
-        self.threads = ThreadPoolExecutor(min(jobs, _SHARDS))
-        self.mixers: list[Mixer] = []
-        self.coming: list[Future[Batch]] = []
-
-    def _optimisers(self) -> list[torch.optim.Optimizer]:
-        """Muon needs about half of Adam's steps, but suits only the inner matrices."""
-        inner, plain = [], []
-        for name, weight in self.graph.named_parameters():
-            if weight.ndim == 2 and not name.startswith(self.graph.PLAIN):  # type: ignore[arg-type]
-                inner.append(weight)
-            else:
-                plain.append(weight)
-        muon = Muon(inner, _WEIGHT_DECAY, torch.bfloat16 if self.bfloat16 else torch.float32)
-        return [muon, torch.optim.AdamW(plain, weight_decay=0, betas=(0.9, 0.98))]
 
     def _mixer(self, corpus: Corpus, seed: list[int]) -> Mixer:
         plan = self.plan
@@ -99,58 +44,5 @@ class Trainer:
 
     def _loss_on(self, batch: Batch) -> Tensor:
         heard = batch.fine[: round(_HEARD_SHARE * len(batch.fine))]
-        with torch.autocast(self.device.type, torch.bfloat16, enabled=self.bfloat16):
-            dry, wet = self.graph(batch.noisy, heard, adapter_for(batch.config), WET_EVERY)
+        dry, wet = self._forward(batch.noisy, heard, adapter_for(batch.config), WET_EVERY)
         return self.loss(dry, wet, batch)
-
-    def _gradients(self, batch: Batch) -> tuple[float, tuple[Tensor, ...]]:
-        loss = self._loss_on(batch)
-        return loss.item(), torch.autograd.grad(loss / _SHARDS, list(self.graph.parameters()))
-
-    def _order_batches(self) -> None:
-        self.coming = [self.threads.submit(mixer.batch, _SHARD_FRAMES) for mixer in self.mixers]
-
-    def advance(self) -> float:
-        """Take one step, and return its loss."""
-        if not self.mixers:
-            self.mixers = [self._mixer(self.corpus, [1, self.plan.seed, self.step, n]) for n in range(_SHARDS)]
-            self._order_batches()
-        work = [self.threads.submit(lambda batch: self._gradients(batch.result()), batch) for batch in self.coming]
-        self._order_batches()  # They are mixed while the weights change.
-        losses, gradients = zip(*(shard.result() for shard in work), strict=True)
-        for weight, first, *others in zip(self.graph.parameters(), *gradients, strict=True):
-            weight.grad = sum(others, first)
-        norm = nn.utils.clip_grad_norm_(self.graph.parameters(), 1.0)
-        share = min((self.step + 1) / _WARM_UP, 1, (1 - self.step / self.plan.steps) / _DECAY_SHARE)
-        for optimiser in self.optimisers:
-            optimiser.param_groups[0]["lr"] = self.plan.learning_rate * share
-            if norm.isfinite():
-                optimiser.step()
-        self.step += 1
-        return float(np.mean(losses))
-
-    def validate(self) -> float:
-        with torch.no_grad():
-            return float(np.mean([self._loss_on(batch).item() for batch in self.validation]))
-
-    def weights(self) -> dict[str, Array]:
-        return {name: weight.cpu().numpy().copy() for name, weight in self.graph.state_dict().items()}
-
-    def state(self) -> dict[str, Array]:
-        """All that `resume` needs, as plain arrays."""
-        arrays = self.weights() | {"step": np.array(self.step)}
-        for n, optimiser in enumerate(self.optimisers):
-            for index, moments in optimiser.state_dict()["state"].items():
-                arrays |= {f"optimiser/{n}/{index}/{name}": value.cpu().numpy() for name, value in moments.items()}
-        return arrays
-
-    def resume(self, arrays: Mapping[str, Array]) -> None:
-        load_weights(self.graph, arrays)
-        self.step, self.mixers = int(arrays["step"]), []
-        states = [optimiser.state_dict() for optimiser in self.optimisers]
-        for path, value in arrays.items():
-            if path.startswith("optimiser/"):
-                _, n, index, name = path.split("/")
-                states[int(n)]["state"].setdefault(int(index), {})[name] = torch.tensor(value)
-        for optimiser, state in zip(self.optimisers, states, strict=True):
-            optimiser.load_state_dict(state)
