@@ -25,7 +25,8 @@ from mdfront.models.model import GENERAL_BANDS, Model
 from mdfront.network.subband.graph import SubbandGraph
 from mdfront.network.subband.sizes import Sizes
 from mdfront.network.training.batches import Corpus
-from mdfront.network.training.trainer import Plan, Trainer, graph_for
+from mdfront.network.training.loop import Plan
+from mdfront.network.training.trainer import Trainer, graph_for
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,11 @@ ROUNDS = {
         "default-5",
         sizes=Sizes(blocks=8, half=64, quarter=96),
     ),
-    "causal-1": Round(replace(FURTHER, steps=2000, causal=True, seed=1), "default-2"),
-    "causal-2": Round(replace(FURTHER, steps=4500, causal=True, seed=5), "causal-1"),
+    "causal-1": Round(
+        replace(FURTHER, steps=9000, learning_rate=1.5e-3, causal=True, seed=9, audio_weight=3),
+        "default-6",
+        blocks=(0, 2, 4, 6, 7),
+    ),
     "fast-1": Round(replace(FURTHER, steps=3500, seed=3), "default-2", blocks=(0, 3)),
 }
 

@@ -34,3 +34,12 @@ def test_a_deeper_network_starts_with_the_same_outputs(noisy, audio):
     deep = RESHAPING["restacked"](weights, (0, 0, 1, 1))
     assert Sizes.of(deep) == replace(SMALL, blocks=4)
     assert_same_outputs(deep, weights, noisy, audio)
+
+
+def test_shrinking_moves_the_weights_by_about_one_part_in_a_hundred():
+    coarsened = runpy.run_path(str(ROOT / "egs/builtin/shrink.py"))["coarsened"]
+    for weight in map(np.float16, random_subband_weights(SMALL).values()):
+        found = coarsened(weight)
+        assert found.dtype == weight.dtype
+        assert np.std(found - weight, dtype=float) < 0.013 * np.std(weight, dtype=float)
+        assert weight.ndim == 1 or len(np.unique(found)) < 400
