@@ -12,9 +12,10 @@ from mdfront.runs.dead_pool import release
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "mdfront"
+GRAPHS = ("subband", "unet", "refiner")
 HOMES = {
     "kaldiio": "io/kaldi/matrices.py",
-    "torch": ("network/training/", "network/subband/graph.py", "network/unet/graph.py", "commands/train.py"),
+    "torch": ("network/training/", *(f"network/{kind}/graph.py" for kind in GRAPHS), "commands/train.py"),
     "matplotlib": ("api/plots.py", "api/fonts.py"),
     "lhotse": "corpora/",
 }

@@ -11,7 +11,7 @@ from mdfront.api.arguments import checked_rate
 from mdfront.arrays import Array, LazySignal, Rows
 from mdfront.errors import InputError
 from mdfront.features.extract import as_samples
-from mdfront.features.resynthesis import OVERLAP, Change, audio_config, filter_for
+from mdfront.features.resynthesis import OVERLAP, Change, Refinement, audio_config, filter_for
 from mdfront.kernels.jit import kernel
 from mdfront.methods.chain import Chain
 from mdfront.methods.live import Frames, LiveUtterance, live_chain
@@ -41,7 +41,9 @@ class _Recording:
         self.chain, self.rate, self.stft = chain, rate, filter_for(rate, chain.config)
         self.utterance = LiveUtterance(chain, max(_REACH, chain.settings.options.smoothing or 0), for_audio=True)
         self.utterance.is_audio = True
-        self.samples, self.noisy, self.enhanced, self.shares = Rows(), Rows(), Rows(), Rows()
+        self.samples, self.noisy, self.enhanced = Rows(), Rows(), Rows()
+        self.shares, self.deviations = Rows(), Rows()
+        self.history = self.stft.hop * (OVERLAP + (chain.refiner.CONTEXT if chain.refiner else 0))  # samples
         self.offset, self.powers, self.done = np.zeros(2), np.zeros(2), 0
 
     def add(self, samples: Array) -> None:
@@ -53,11 +55,14 @@ class _Recording:
     def _keep(self, frames: Frames) -> None:
         self.noisy.append(frames.noisy)
         self.enhanced.append(frames.enhanced)
+        if self.chain.refiner and frames.variance is not None:
+            self.deviations.append(np.sqrt(frames.variance))
         if self.chain.is_restrained and frames.variance is not None:
             seconds = len(frames.noisy) * self.chain.config.frame_shift / 1000
             self.powers *= math.exp(-seconds / REACH_SECONDS)
             self.powers += frame_powers(frames.noisy, frames.enhanced).sum(axis=0)
-            self.shares.append(need_of(self.powers) * trust_in(frames.noisy, frames.enhanced, frames.variance))
+            trust = trust_in(frames.noisy, frames.enhanced, frames.variance, self.chain.caution)
+            self.shares.append(need_of(self.powers) * trust)
 
     def _covered(self) -> int:
         """The samples whose windows all lie among the frames that are known."""
@@ -67,15 +72,18 @@ class _Recording:
 
     def _up_to(self, end: int) -> Array:
         chain, start = self.chain, self.done
-        self.samples.between(max(0, start - 2 * self.stft.size), end)
+        self.samples.between(max(0, start - self.history - self.stft.size), end)
         samples, self.done = LazySignal(self.samples.end, self.samples.peek), end
         if not self.noisy.end:
             return samples[start:end].copy()
-        first = max(0, int(self.stft.places(np.array(start - OVERLAP * self.stft.hop))))
+        first = max(0, int(self.stft.places(np.array(start - self.history))))
         first = min(first, self.noisy.end - 1)
         noisy, enhanced = (rows.between(first, rows.end) for rows in (self.noisy, self.enhanced))
         shares = self.shares.between(first, self.shares.end) if self.shares.end else None
-        change = Change(noisy, enhanced, chain.config, chain.strength, True, shares, first)
+        refinement = None
+        if chain.refiner:
+            refinement = Refinement(chain.refiner, self.deviations.between(first, self.deviations.end))
+        change = Change(noisy, enhanced, chain.config, chain.strength, True, shares, refinement, first)
         return change.stretch(samples, self.rate, start, end - start)
 
     def drain(self, ended: bool) -> Array:

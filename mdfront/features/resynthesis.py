@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -50,13 +51,19 @@ def _between_rows(cells: Array, places: Array) -> Array:
 
 
 @kernel
-def _scale(spectra: Array, gains: Array, shares: Array) -> None:
-    """Make a share of each gain's change, in place."""
-    parts, gain, share = spectra.reshape(-1).view(np.float32), gains.ravel(), shares.ravel()
-    for i in range(len(gain)):
-        factor = f32(1) + share[i] * (gain[i] - f32(1))
-        parts[2 * i] *= factor
-        parts[2 * i + 1] *= factor
+def _change(spectra: Array, low: Array, gains: Array, shares: Array) -> None:
+    """Make a share of each bin's change, in place: to `low` in the first bins, and by its gain in the others."""
+    bins, old_parts, new_parts = low.shape[1], spectra.view(np.float32), low.view(np.float32)
+    for t in span(len(spectra)):
+        parts, new, share = old_parts[t], new_parts[t], shares[t]
+        for i in span(bins):
+            parts[2 * i] += share[i] * (new[2 * i] - parts[2 * i])
+            parts[2 * i + 1] += share[i] * (new[2 * i + 1] - parts[2 * i + 1])
+        parts, gain, share = parts[2 * bins :], gains[t, bins:], share[bins:]
+        for i in span(len(gain)):
+            factor = f32(1) + share[i] * (gain[i] - f32(1))
+            parts[2 * i] *= factor
+            parts[2 * i + 1] *= factor
 
 
 @kernel
@@ -101,8 +108,9 @@ class Filter:
         centres = (starts + self.size / 2) * config.sample_frequency / self.rate - config.window_size / 2
         return (centres - frame_starts(range(1), config)[0]) / config.window_shift
 
-    def on_bins(self, gains: Array, places: Array) -> Array:
-        return _between_rows(as_float32(gains), places) @ self.spread
+    def on_bins(self, cells: Array, places: Array, bins: int | None = None) -> Array:
+        """On all of them, or on the first `bins`."""
+        return _between_rows(as_float32(cells), places) @ self.spread[:, :bins]
 
     def waveform(self, spectra: Array) -> Array:
         """The hops that all their windows reach."""
@@ -112,11 +120,25 @@ class Filter:
 filter_for = lru_cache(maxsize=4)(Filter)
 
 
+class LowBins(Protocol):
+    """What `network.refiner` does."""
+
+    READ: int
+    CONTEXT: int
+
+    def __call__(self, spectra: Array, gains: Array, combed: Array, deviations: Array) -> Array: ...
+
+
+class Refinement(NamedTuple):
+    refiner: LowBins
+    deviations: Array  # of each enhanced cell, in nats
+
+
 @dataclass(frozen=True)
 class Change:
     """What enhancement did to an utterance's log-mels, at a `strength`. If not `bounded` it may have added power.
 
-    `shares`, if given, say how much of the change to make in each cell.
+    `shares`, if given, say how much of the change to make in each cell. A `refinement` remakes the low bins.
     """
 
     noisy: Array
@@ -125,6 +147,7 @@ class Change:
     strength: float
     bounded: bool
     shares: Array | None = None
+    refinement: Refinement | None = None
     first_frame: int = 0  # the number of the first row, where a stream has forgotten the earlier ones
 
     def output_rate(self, rate: int) -> int:
@@ -142,10 +165,26 @@ class Change:
         added = np.sqrt(np.maximum(self._gains(rows).astype(float) ** 2 - 1, 0))
         return as_float32(np.minimum(added * np.exp(ratio), np.exp(_MOST_FILL)))
 
+    def _refinement_for(self, stft: Filter) -> Refinement | None:
+        """Audio at a very low rate lacks bins that the refiner reads."""
+        if self.refinement and stft.size // 2 >= self.refinement.refiner.READ:
+            return self.refinement
+        return None
+
+    def _with_context(self, stft: Filter, starts: Array, windows: int) -> tuple[Array, slice]:
+        """With more windows on each side, as far as the rows go; and where they then are."""
+        offsets = stft.hop * np.arange(1, windows + 1)
+        before, after = starts[0] - offsets[::-1], starts[-1] + offsets
+        before = before[stft.places(before) >= self.first_frame]
+        after = after[stft.places(after) <= self.first_frame + len(self.noisy) - 1]
+        return np.concatenate([before, starts, after]), slice(len(before), len(before) + len(starts))
+
     def stretch(self, samples: Signal, rate: int, first: int, length: int) -> Array:
         """Some of the changed signal, from a multiple of the filter's hop."""
         stft = filter_for(rate, self.config)
-        starts = first + stft.hop * np.arange(1 - OVERLAP, -(-length // stft.hop))
+        starts, own = first + stft.hop * np.arange(1 - OVERLAP, -(-length // stft.hop)), slice(None)
+        if refinement := self._refinement_for(stft):
+            starts, own = self._with_context(stft, starts, refinement.refiner.CONTEXT)
         places = (stft.places(starts) - self.first_frame).clip(0, len(self.noisy) - 1)
         rows = range(int(places[0]), min(int(places[-1]) + 2, len(self.noisy)))
         places -= rows.start
@@ -153,15 +192,20 @@ class Change:
         if not self.strength or (shares is not None and not shares.any()):
             return samples[first : first + length]
         spectra = stft.spectra(samples, starts)
-        gains = stft.comb(stft.on_bins(np.minimum(self._gains(rows), 1), places), spectra)
+        gains = stft.on_bins(np.minimum(self._gains(rows), 1), places)
+        combed = stft.comb(gains, spectra)
         bin_shares = np.full_like(gains, self.strength) if shares is None else stft.on_bins(shares, places)
-        _scale(spectra, gains, bin_shares)
+        low = np.empty((len(spectra), 0), np.complex64)
+        if refinement:
+            deviations = stft.on_bins(refinement.deviations[rows.start : rows.stop], places, refinement.refiner.READ)
+            low = refinement.refiner(spectra, gains, combed, deviations)
+        _change(spectra, low, combed, bin_shares)
         if not self.bounded:
             # Rectifying gives the missing bands harmonics of the voice's own pitch, and noise where it has none.
             rectified = LazySignal(len(samples), lambda first, last: np.abs(samples[first:last]))
             fill = self._fill(rows, resample(rectified, rate, self.config.sample_frequency))
             spectra += bin_shares * stft.spectra(rectified, starts) * stft.on_bins(fill, places) * stft.inside
-        return stft.waveform(spectra)[:length]
+        return stft.waveform(spectra[own])[:length]
 
     def applied(self, samples: Signal, rate: int) -> Iterator[Array]:
         """Consecutive blocks of the changed signal, at `output_rate`. Nothing is delayed."""

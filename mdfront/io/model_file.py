@@ -19,7 +19,7 @@ from mdfront.io.kaldi.objects import ObjectReader, read_diagonal_gmm
 from mdfront.io.npz import encode_npz, read_npz
 from mdfront.models.model import GENERAL_RANGE, Model
 from mdfront.network.architectures import OF_FORMAT_1
-from mdfront.priors.parts import MIXTURES, NETWORKS, mixture_part
+from mdfront.priors.parts import MIXTURES, NETWORKS, REFINER, mixture_part
 
 FORMAT = "mdfront model"
 VERSION = 2
@@ -95,6 +95,7 @@ def built_in_model(fast: bool = False) -> Model:
     """It is kept as several files, so that retraining one part leaves the others as they are."""
     paths = sorted(BUILT_IN.glob("*.mdf"))
     if fast:
+        paths.remove(BUILT_IN / f"{REFINER}.mdf")  # It would halve the speed of audio out.
         paths.append(BUILT_IN / FAST / "network.mdf")
     pieces = [read_model(path) for path in paths]
     parts = {name: part for piece in pieces for name, part in piece.parts.items()}

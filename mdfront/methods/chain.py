@@ -13,15 +13,16 @@ from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import live_bands, to_log_power
 from mdfront.features.plausibility import checked_mask, checked_matrix, require_log_mels
-from mdfront.features.resynthesis import Change
+from mdfront.features.resynthesis import Change, Refinement
 from mdfront.features.scenes import find_scenes
 from mdfront.kernels.smoothing import smooth
 from mdfront.methods.masks.threshold import subtract_noise
 from mdfront.methods.observation import Enhanced, Evidence, Mask, Observation
 from mdfront.methods.options import Unchosen
-from mdfront.methods.restraint import shares_of
+from mdfront.methods.restraint import caution_in, shares_of
 from mdfront.methods.settings import Settings
 from mdfront.methods.table import IMPUTERS, MASKS
+from mdfront.network.refiner.layers import Refiner
 
 # Frames. Both are multiples of the network's blocks, so that it sees the same blocks as in one piece.
 PIECE, OVERLAP = 12_000, 800
@@ -78,21 +79,38 @@ class Chain:
         return Chain(replace(self.settings, config=config), check=self.check, lean=self.lean, use_audio=self.use_audio)
 
     @cached_property
+    def _has_audio_estimate(self) -> bool:
+        """Whether the result is the network's own mean for audio, with its variance, in logs of power."""
+        settings = self.settings
+        return settings.mask == settings.imputer == "learned" and self.config.use_power and settings.network.MODERN
+
+    @cached_property
     def is_restrained(self) -> bool:
         """Whether the strength of audio out follows the recording. Other methods take the whole change."""
-        settings = self.settings
-        is_default = isinstance(settings.options.strength, Unchosen) and settings.mask == settings.imputer == "learned"
-        return is_default and self.config.use_power and settings.network.MODERN
+        return isinstance(self.settings.options.strength, Unchosen) and self._has_audio_estimate
+
+    @cached_property
+    def refiner(self) -> Refiner | None:
+        """For audio out. It has learnt from no other method's gains."""
+        return self.settings.model.refiner() if self._has_audio_estimate else None
+
+    @cached_property
+    def caution(self) -> Array:
+        return caution_in(self.config, refined=self.refiner is not None)
 
     def change(self, noisy: Array, result: Enhanced) -> Change:
         """`result` is one `for_audio`, and is used up."""
-        shares = None
-        if self.is_restrained and result.variance is not None and len(noisy):
-            shares = shares_of(noisy, result.log_mel, result.variance, self.config.frame_shift)
-        return Change(noisy, result.log_mel, self.config, self.strength, self.settings.options.bounded, shares)
+        shares, refinement = None, None
+        if result.variance is not None and len(noisy):
+            if self.refiner:
+                refinement = Refinement(self.refiner, np.sqrt(result.variance))
+            if self.is_restrained:
+                shares = shares_of(noisy, result.log_mel, result.variance, self.caution, self.config.frame_shift)
+        bounded = self.settings.options.bounded
+        return Change(noisy, result.log_mel, self.config, self.strength, bounded, shares, refinement)
 
     def _gives_variance(self, for_audio: bool) -> bool:
-        return self.settings.variance or (for_audio and self.is_restrained)
+        return self.settings.variance or (for_audio and self._has_audio_estimate)
 
     def checked(self, log_mel: ArrayLike) -> Array:
         noisy = checked_matrix(log_mel, "features")

@@ -12,11 +12,12 @@ from mdfront.features.config import MAX_RATE, MelConfig
 from mdfront.features.filterbank import band_centres, live_bands
 from mdfront.network.architectures import ARCHITECTURES, check_network
 from mdfront.network.base import Network
+from mdfront.network.refiner.layers import Refiner, check_refiner
 from mdfront.priors.classifier import Classifier, own_bands
 from mdfront.priors.exemplars import Exemplars
 from mdfront.priors.level import speech_level
 from mdfront.priors.mixture import Mixture
-from mdfront.priors.parts import CHECKS, NETWORKS, Part, classifier_of, exemplars_of, mixture_of, process_of
+from mdfront.priors.parts import CHECKS, NETWORKS, REFINER, Part, classifier_of, exemplars_of, mixture_of, process_of
 from mdfront.priors.process import Process
 
 GENERAL_BANDS = MelConfig(num_mel_bins=64)  # what the built-in priors are kept in
@@ -68,6 +69,8 @@ class Model:
         with blaming(self.name):
             if part in NETWORKS:
                 check_network(self.architectures.get(part), self.parts[part], causal=part == NETWORKS[True])
+            if part == REFINER:
+                check_refiner(self.parts[part])
             bands = CHECKS[part](self.parts[part]) if part in CHECKS else None
             if bands and self.config and bands != self.config.num_mel_bins:
                 raise InputError(f"its part '{part}' has {bands} bands, unlike its configuration. Train it again")
@@ -134,3 +137,10 @@ class Model:
         part = NETWORKS[causal]
         owner = self.owner(part, config)
         return ARCHITECTURES[owner.architectures[part]](owner.parts[part], causal, dereverberate)
+
+    def refiner(self) -> Refiner | None:
+        """It serves any configuration, since it works on the audio's own spectrum."""
+        if REFINER in self.parts:
+            self.check(REFINER)
+            return Refiner(self.parts[REFINER])
+        return self.fallback.refiner() if self.fallback else None

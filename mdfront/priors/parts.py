@@ -16,6 +16,7 @@ Part = Mapping[str, Array]
 
 MIXTURES = ("diagonal", "full")
 NETWORKS = ("network", "causal-network")
+REFINER = "refiner"
 
 
 def _arrays(part: Part, *names: str) -> list[Array]:

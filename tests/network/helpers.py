@@ -8,18 +8,18 @@ from mdfront.priors.parts import NETWORKS
 SMALL = Sizes(blocks=2, half=32, quarter=32, whole=64)
 
 
-def _random(shapes):
+def random_of(shapes):
     rng = np.random.default_rng(0)
     spreads = {name: 0.7 * shape[1] ** -0.5 if len(shape) == 2 else 0.2 for name, shape in shapes.items()}
     return {name: np.float32(rng.normal(0, spreads[name], shape)) for name, shape in shapes.items()}
 
 
 def random_subband_weights(sizes):
-    return _random(sizes.weight_shapes())
+    return random_of(sizes.weight_shapes())
 
 
 def random_weights(architecture, causal):
-    return random_subband_weights(SMALL) if architecture == "subband" else _random(weight_shapes(causal))
+    return random_subband_weights(SMALL) if architecture == "subband" else random_of(weight_shapes(causal))
 
 
 def random_model(architecture):

@@ -24,13 +24,13 @@ _KNOTS = np.linspace(0, hertz_to_mel(RATE / 2), 12)
 _KNOT_WEIGHTS = triangles(hertz_to_mel(HERTZ), _KNOTS, _KNOTS[1])
 
 
-def _equaliser(rng: np.random.Generator, decibels: float) -> Array:
+def equaliser(rng: np.random.Generator, decibels: float) -> Array:
     """A random, smooth gain for each bin."""
     curve = decibels * (rng.normal(0, 0.6, len(_KNOTS)) + rng.normal(0, 1) * np.linspace(-1.5, 1.5, len(_KNOTS)))
     return as_float32(10 ** (_KNOT_WEIGHTS @ curve / 20))
 
 
-def _channel(rng: np.random.Generator) -> Array:
+def band_limits(rng: np.random.Generator) -> Array:
     """The band limits of a cheap microphone or a low sampling rate."""
     low, high = rng.uniform(20, 300), rng.uniform(3400, 8000)
     return as_float32(1 / np.sqrt((1 + (low / (HERTZ + 1)) ** 4) * (1 + np.minimum((HERTZ / high) ** 24, 1e5))))
@@ -90,7 +90,14 @@ class Director:
     """Draws the scenes of examples. `snr` fixes the ratio in dB, and `steady` keeps each example to one scene."""
 
     def __init__(
-        self, speech: Pool, noise: Pool, rng: np.random.Generator, *, variety: float, snr: float | None, steady: bool
+        self,
+        speech: Pool[Take],
+        noise: Pool[Take],
+        rng: np.random.Generator,
+        *,
+        variety: float,
+        snr: float | None,
+        steady: bool,
     ) -> None:
         self.speech, self.noise, self.rng = speech, noise, rng
         self.variety, self.snr, self.steady = variety, snr, steady
@@ -119,10 +126,10 @@ class Director:
 
     def _scene(self, frames: int) -> Scene:
         rng = self.rng
-        channel = _channel(rng) if rng.random() < 0.1 * self.variety else np.float32(1)
-        speech = self._track(self.speech.draw(rng), frames, channel * _equaliser(rng, 5 * self.variety))
+        channel = band_limits(rng) if rng.random() < 0.1 * self.variety else np.float32(1)
+        speech = self._track(self.speech.draw(rng), frames, channel * equaliser(rng, 5 * self.variety))
         noise, other = (
-            self._track(self.noise.draw(rng), frames, channel * _equaliser(rng, rng.uniform(1, 8))) for _ in range(2)
+            self._track(self.noise.draw(rng), frames, channel * equaliser(rng, rng.uniform(1, 8))) for _ in range(2)
         )
         ratio = self._ratio(speech.take)
         below = rng.uniform(0, 15) if rng.random() < 0.35 else rng.uniform(15, 45)
@@ -132,7 +139,7 @@ class Director:
 
     def _bang(self, frames: slice, total: int) -> Track:
         take = self.hiss if self.rng.random() < 0.5 else self.noise.draw(self.rng)
-        track = self._track(take, total, _equaliser(self.rng, self.rng.uniform(0, 8)))
+        track = self._track(take, total, equaliser(self.rng, self.rng.uniform(0, 8)))
         decay = np.abs(np.arange(total) - frames.start) / self.rng.uniform(4, 30)
         volume = as_float32(np.exp(-np.minimum(decay, 20)))
         return replace(track, volume=volume).louder(self.rng.uniform(5, 30))
@@ -150,7 +157,7 @@ class Director:
             talker = self._scene(total).speech
             return main._replace(speech=talker.louder(rng.uniform(-np.clip(ratio, 3, 22), 18)))
         if kind == "silence":
-            hiss = self._track(self.hiss, total, _equaliser(rng, rng.uniform(0, 3)))
+            hiss = self._track(self.hiss, total, equaliser(rng, rng.uniform(0, 3)))
             return Scene(main.speech.muted(), hiss.louder(-rng.choice([30, 40, 50, 65, 200])), main.other.muted())
         if kind == "bang":
             return main._replace(speech=main.speech.muted(), other=self._bang(frames, total))

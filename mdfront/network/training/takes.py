@@ -6,6 +6,7 @@ than a room and an FFT for every example.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -26,6 +27,8 @@ HERTZ = np.concatenate([bin_frequencies(GRID), FINE_FREQUENCIES])
 UNDO_EMPHASIS = as_float32(1 / (1.001 + 0.97**2 - 1.94 * np.cos(2 * np.pi * HERTZ[:COARSE] / RATE)))
 
 _DAMAGED_SHARE = 0.1
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
@@ -75,17 +78,17 @@ def speech_take(voices: Voices, noises: Noises, rooms: Rooms, room_share: float,
     return _take(heard, wet, dry, hop)
 
 
-class Pool:
+class Pool(Generic[Kept]):
     """The latest `size` takes from `make`."""
 
-    def __init__(self, make: Callable[[], Take], size: int) -> None:
+    def __init__(self, make: Callable[[], Kept], size: int) -> None:
         self.make, self.size = make, size
-        self.takes: list[Take] = []
+        self.takes: list[Kept] = []
         self.refresh(size // 4 + 1)
 
     def refresh(self, count: int) -> None:
         self.takes += [self.make() for _ in range(count)]
         del self.takes[: -self.size]
 
-    def draw(self, rng: np.random.Generator) -> Take:
+    def draw(self, rng: np.random.Generator) -> Kept:
         return self.takes[rng.integers(len(self.takes))]

@@ -1,0 +1,70 @@
+"""Train the built-in refiner on the audio from gather.py, behind a trained network.
+
+    train_refiner.py NETWORK WORK
+
+WORK/corpus holds the audio. It writes WORK/refiner.mdf, and keeps a checkpoint beside that, from which it resumes.
+"""
+
+import argparse
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from train_networks import FIRST, corpus_in, recordings, rounded
+
+from mdfront.arrays import Array
+from mdfront.commands.train_network import train_network
+from mdfront.features.extract import analyse
+from mdfront.features.resynthesis import audio_config
+from mdfront.io.model_file import encode_model, read_model
+from mdfront.io.outputs import Outputs
+from mdfront.methods.chain import Chain
+from mdfront.methods.options import Options
+from mdfront.methods.settings import Settings
+from mdfront.models.model import GENERAL_BANDS, Model
+from mdfront.network.refiner.graph import RefinerGraph
+from mdfront.network.training import RATE
+from mdfront.network.training.recordings import Enhance, Estimate
+from mdfront.network.training.refining import RefinerTrainer
+
+PLAN = replace(FIRST, steps=20000, learning_rate=4e-3, room_share=0.25, architecture="refiner")
+
+
+def enhancing(model: Model) -> Enhance:
+    config = audio_config(RATE)
+    settings = {dry: Settings(config, model, Options(dereverberate=dry), variance=True) for dry in (False, True)}
+    chains = {dry: Chain(own, check=False) for dry, own in settings.items()}
+
+    def enhance(samples: Array, dereverberate: bool) -> Estimate:
+        noisy = analyse(samples, config).log_mel
+        result = chains[dereverberate](noisy, samples, 0, for_audio=True)
+        assert result.variance is not None
+        return Estimate(np.exp((result.log_mel - noisy) / 2), np.sqrt(result.variance))
+
+    return enhance
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    for name in ("network", "work"):
+        parser.add_argument(name, type=Path)
+    parser.add_argument("--jobs", type=int, default=2, help="cores to use")
+    args = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+
+    torch.manual_seed(PLAN.seed)
+    corpus, held_out = corpus_in(args.work / "corpus"), recordings(args.work / "corpus/held_out/speech")
+    trainer = RefinerTrainer(PLAN, RefinerGraph(), corpus, held_out, enhancing(read_model(args.network)), args.jobs)
+    checkpoint = args.work / "refiner.checkpoint"
+    weights, notes = train_network(trainer, checkpoint)
+    weights = {name: rounded(weight) for name, weight in weights.items()}
+    model = Model(GENERAL_BANDS, {"refiner": weights}, general=True, notes={"refiner": notes})
+    with Outputs() as outputs:
+        outputs.write(args.work / "refiner.mdf", encode_model(model))
+    checkpoint.unlink()
+
+
+if __name__ == "__main__":
+    main()
