@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import mdfront
-from tests.helpers import CLEAN, read_audio, run_process, si_sdr
+from mdfront.features.resynthesis import audio_config
+from tests.helpers import CLEAN, mix, read_audio, run_process, si_sdr
 
 
 def streamed(stream, samples, cuts=()):
@@ -13,7 +14,7 @@ def streamed(stream, samples, cuts=()):
 
 
 @pytest.mark.parametrize("rate", [8000, 11025, 16000, 44100, 48000])
-def test_it_is_as_good_as_a_whole_files_and_keeps_its_delay(audio, rate):
+def test_it_is_as_good_as_the_causal_network_on_a_whole_file_and_keeps_its_delay(audio, rate):
     mixture, speech = (np.float32(resample_poly(x, rate, 16000)) for x in (audio, read_audio(CLEAN)))
     stream, pieces, given, lag = mdfront.AudioStream(rate), [], 0, 0
     for end in range(0, len(mixture), step := rate // 1000):
@@ -23,8 +24,23 @@ def test_it_is_as_good_as_a_whole_files_and_keeps_its_delay(audio, rate):
     found = np.concatenate([*pieces, stream.finish()])
     assert stream.delay - 0.03 < lag <= stream.delay <= 0.2
     assert np.array_equal(found, streamed(stream, mixture))
-    # The causal network is 0.9 dB behind over the benchmark's mixtures, and one recording strays from that.
-    assert si_sdr(speech, found) > si_sdr(speech, mdfront.enhance_audio(mixture, rate)[0]) - 1.25
+    causal = mdfront.Enhancer(audio_config(rate), options=mdfront.Options(causal=True))
+    assert si_sdr(speech, found) > si_sdr(speech, mdfront.enhance_audio(mixture, rate, causal)[0]) - 0.5
+    assert si_sdr(speech, found) > si_sdr(speech, mixture) + 1
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def test_but_for_babble_it_is_within_a_decibel_of_the_default(shared, rate):
+    """In babble the causal network may take the wrong voices for the speaker; docs/streaming.md has that limit."""
+    noises = [read_audio(shared / f"data/noise/test/{name}.flac") for name in ("music", "street", "vacuum")]
+    stream, gaps = mdfront.AudioStream(rate), []
+    for n, path in enumerate(sorted(shared.glob("data/librispeech/test/*"))[::4]):
+        clean = read_audio(path)[:64000]
+        pair = clean, mix(clean, noises[n % len(noises)], 5)
+        speech, mixture = (np.float32(resample_poly(x, rate, 16000)) for x in pair)
+        whole, live = mdfront.enhance_audio(mixture, rate)[0], streamed(stream, mixture)
+        gaps.append(si_sdr(speech, whole) - si_sdr(speech, live))
+    assert np.mean(gaps) < 1
 
 
 @settings(max_examples=15)
