@@ -1,4 +1,4 @@
-"""Round a model's matrices more coarsely, so that its file packs a quarter smaller.
+"""Round a model's matrices more coarsely, so that its file packs a fifth smaller.
 
     shrink.py IN OUT
 

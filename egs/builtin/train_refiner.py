@@ -28,6 +28,7 @@ from mdfront.network.refiner.graph import RefinerGraph
 from mdfront.network.training import RATE
 from mdfront.network.training.recordings import Enhance, Estimate
 from mdfront.network.training.refining import RefinerTrainer
+from mdfront.priors.parts import REFINER
 
 PLAN = replace(FIRST, steps=20000, learning_rate=4e-3, room_share=0.25, architecture="refiner")
 
@@ -60,7 +61,7 @@ def main() -> None:
     checkpoint = args.work / "refiner.checkpoint"
     weights, notes = train_network(trainer, checkpoint)
     weights = {name: rounded(weight) for name, weight in weights.items()}
-    model = Model(GENERAL_BANDS, {"refiner": weights}, general=True, notes={"refiner": notes})
+    model = Model(GENERAL_BANDS, {REFINER: weights}, general=True, notes={REFINER: notes})
     with Outputs() as outputs:
         outputs.write(args.work / "refiner.mdf", encode_model(model))
     checkpoint.unlink()

@@ -95,7 +95,7 @@ def built_in_model(fast: bool = False) -> Model:
     """It is kept as several files, so that retraining one part leaves the others as they are."""
     paths = sorted(BUILT_IN.glob("*.mdf"))
     if fast:
-        paths.remove(BUILT_IN / f"{REFINER}.mdf")  # It would halve the speed of audio out.
+        paths.remove(BUILT_IN / f"{REFINER}.mdf")  # It would slow audio out.
         paths.append(BUILT_IN / FAST / "network.mdf")
     pieces = [read_model(path) for path in paths]
     parts = {name: part for piece in pieces for name, part in piece.parts.items()}

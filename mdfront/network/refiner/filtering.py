@@ -13,7 +13,7 @@ GAIN_RANGE = 1e-4, 0.99  # in which the comb's gain has log odds that an output 
 SHIFT_SCALE, TURN_SCALE, NEIGHBOUR_SCALE = 2.0, 0.5, 0.25  # what an output of 1 stands for
 
 # They bring a steady tone's neighbours into phase with it: the bins beside it, and the frames half a window away.
-_SIGNS = as_float32([(-1) ** np.arange(BINS) if later else np.full(BINS, -1) for later, _ in NEIGHBOURS])
+SIGNS = as_float32([(-1) ** np.arange(BINS) if later else np.full(BINS, -1) for later, _ in NEIGHBOURS])
 
 
 @kernel
@@ -44,7 +44,7 @@ def filtered(outputs: Array, spectra: Array, gains: Array, combed: Array) -> Arr
         for n, (later, higher) in enumerate(NEIGHBOURS):
             if 0 <= t + later < frames:
                 real, imaginary = speech[t + later, 0, 1 + higher :], speech[t + later, 1, 1 + higher :]
-                along, across, signs = weights[2 + 2 * n], weights[3 + 2 * n], _SIGNS[n]
+                along, across, signs = weights[2 + 2 * n], weights[3 + 2 * n], SIGNS[n]
                 for i in span(BINS):
                     scale = f32(NEIGHBOUR_SCALE) * signs[i]
                     new_real[i] += scale * (along[i] * real[i] - across[i] * imaginary[i])

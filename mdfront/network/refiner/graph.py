@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from mdfront.arrays import Array
 from mdfront.network.kernels import NORM_EPSILON
-from mdfront.network.refiner.filtering import GAIN_RANGE, NEIGHBOUR_SCALE, SHIFT_SCALE, TURN_SCALE
+from mdfront.network.refiner.filtering import GAIN_RANGE, NEIGHBOUR_SCALE, SHIFT_SCALE, SIGNS, TURN_SCALE
 from mdfront.network.refiner.inputs import READ, describe_cells, patches_of
 from mdfront.network.refiner.sizes import (
     BINS,
@@ -54,11 +54,11 @@ class Block(nn.Module):
 def _sources(spectra: Array, gains: Array) -> Array:
     """(OUTPUTS, 2, examples, frames, BINS): the real and imaginary parts of what each output weighs."""
     speech = np.pad(spectra[..., :READ] * gains[..., :READ], ((0, 0), (_PAD, _PAD), (_PAD, 0)))
-    frames, signs = spectra.shape[1], np.float32((-1) ** np.arange(BINS))
+    frames = spectra.shape[1]
     sources = [spectra[..., :BINS], 1j * TURN_SCALE * speech[:, _PAD:-_PAD, _PAD : _PAD + BINS]]
-    for later, higher in NEIGHBOURS:
+    for (later, higher), signs in zip(NEIGHBOURS, SIGNS, strict=True):
         near = speech[:, _PAD + later :, _PAD + higher :][:, :frames, :BINS]
-        near = near * (NEIGHBOUR_SCALE * (signs if later else -1))
+        near = near * (NEIGHBOUR_SCALE * signs)
         sources += [near, 1j * near]
     return np.array([(source.real, source.imag) for source in sources])
 
