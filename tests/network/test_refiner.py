@@ -50,6 +50,16 @@ def test_the_cells_equal_their_plain_form(audio, frames):
     np.testing.assert_allclose(inputs.describe_cells(*given), wanted, atol=1e-4)
 
 
+def test_the_cells_have_the_same_bits_wherever_memory_is_found(audio):
+    rng, held = np.random.default_rng(0), []
+    for frames in range(10, 200, 10):
+        given, results = arguments(audio, frames), set()
+        for _ in range(20):
+            held = held[::2] + [np.empty(size, np.uint8) for size in rng.integers(1, 2000, 20)]
+            results.add(inputs.describe_cells(*given).tobytes())
+        assert len(results) == 1
+
+
 @given(frames=st.integers(1, 12))
 def test_the_filter_equals_its_plain_form(audio, frames):
     spectra, gains, combed, _ = arguments(audio, frames)

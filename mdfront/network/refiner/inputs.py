@@ -29,8 +29,10 @@ def _levels(power: Array, gains: Array) -> Array:
         own[t] = total / f32(READ)
     for t in range(frames):
         first, last = max(t - LEVEL_REACH, 0), min(t + LEVEL_REACH + 1, frames)
+        total = f32(0)
         for near in range(first, last):
-            levels[t] += own[near] / f32(last - first)
+            total += own[near]
+        levels[t] = total / f32(last - first)
     return levels
 
 
