@@ -28,11 +28,12 @@ def _expected(
     for t in range(len(values)):
         first, count = own[t, 0], own[t, 1] - own[t, 0]
         for n in range(count):
-            shares[n] = log_weights[first + n]
+            score = log_weights[first + n]
             for d in range(values.shape[1]):
                 b = (values[t, d] - means[first + n, d]) / np.sqrt(variances[first + n, d])
-                shares[n] -= mask[t, d] * f32(0.5) * (b * b + log(variances[first + n, d]))
-                shares[n] += (f32(1) - mask[t, d]) * log_cdf(b) if bounded else f32(0)
+                score -= mask[t, d] * f32(0.5) * (b * b + log(variances[first + n, d]))
+                score += (f32(1) - mask[t, d]) * log_cdf(b) if bounded else f32(0)
+            shares[n] = score
         normalise_scores(shares, count)
         best[t] = first + np.argmax(shares[:count])
         for n in range(count):

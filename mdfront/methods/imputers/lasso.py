@@ -25,9 +25,10 @@ def _solve_on(gram: Array, pull: Array, active: Array, factor: Array) -> Array:
             for k in span(j):
                 total -= factor[i, k] * factor[j, k]
             factor[i, j] = total / factor[j, j] if j < i else np.sqrt(max(total, 0.0) + _RIDGE)
+        total = x[i]
         for k in span(i):
-            x[i] -= factor[i, k] * x[k]
-        x[i] /= factor[i, i]
+            total -= factor[i, k] * x[k]
+        x[i] = total / factor[i, i]
     for i in range(len(active) - 1, -1, -1):
         x[i] /= factor[i, i]
         for k in span(i):
