@@ -25,7 +25,7 @@ from mdfront.models.model import GENERAL_BANDS, Model
 from mdfront.network.subband.graph import SubbandGraph
 from mdfront.network.subband.sizes import Sizes
 from mdfront.network.training.batches import Corpus
-from mdfront.network.training.loop import Plan
+from mdfront.network.training.loop import Loop, Plan
 from mdfront.network.training.trainer import Trainer, graph_for
 
 
@@ -97,6 +97,18 @@ def rounded(weight: Array) -> Array:
     return torch.tensor(weight).bfloat16().float().numpy().astype(np.float16)
 
 
+def train_to(out: Path, trainer: Loop, part: str, architectures: dict[str, str], steps_before: int = 0) -> None:
+    """Write a model of that one part. A checkpoint lies beside `out` until then."""
+    checkpoint = out.with_suffix(".checkpoint")
+    weights, notes = train_network(trainer, checkpoint)
+    weights = {name: rounded(weight) for name, weight in weights.items()}
+    notes["steps"] += steps_before
+    model = Model(GENERAL_BANDS, {part: weights}, general=True, notes={part: notes}, architectures=architectures)
+    with Outputs() as outputs:
+        outputs.write(out, encode_model(model))
+    checkpoint.unlink()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("round", choices=ROUNDS)
@@ -109,17 +121,8 @@ def main() -> None:
     start, steps_before = starting_point(ROUNDS[args.round], args.work)
     held_out = recordings(args.work / "corpus/held_out/speech")
     trainer = Trainer(plan, graph_for(plan, start), corpus_in(args.work / "corpus"), held_out, args.jobs)
-    checkpoint = args.work / f"{args.round}.checkpoint"
-    weights, notes = train_network(trainer, checkpoint)
-    weights = {name: rounded(weight) for name, weight in weights.items()}
-    notes["steps"] += steps_before
-
     part = "causal-network" if plan.causal else "network"
-    model = Model(GENERAL_BANDS, {part: weights}, general=True, notes={part: notes})
-    model = replace(model, architectures={part: plan.architecture})
-    with Outputs() as outputs:
-        outputs.write(args.work / f"{args.round}.mdf", encode_model(model))
-    checkpoint.unlink()
+    train_to(args.work / f"{args.round}.mdf", trainer, part, {part: plan.architecture}, steps_before)
 
 
 if __name__ == "__main__":

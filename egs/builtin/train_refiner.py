@@ -12,18 +12,16 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from train_networks import FIRST, corpus_in, recordings, rounded
+from train_networks import FIRST, corpus_in, recordings, train_to
 
 from mdfront.arrays import Array
-from mdfront.commands.train_network import train_network
 from mdfront.features.extract import analyse
 from mdfront.features.resynthesis import audio_config
-from mdfront.io.model_file import encode_model, read_model
-from mdfront.io.outputs import Outputs
+from mdfront.io.model_file import read_model
 from mdfront.methods.chain import Chain
 from mdfront.methods.options import Options
 from mdfront.methods.settings import Settings
-from mdfront.models.model import GENERAL_BANDS, Model
+from mdfront.models.model import Model
 from mdfront.network.refiner.graph import RefinerGraph
 from mdfront.network.training import RATE
 from mdfront.network.training.recordings import Enhance, Estimate
@@ -58,13 +56,7 @@ def main() -> None:
     torch.manual_seed(PLAN.seed)
     corpus, held_out = corpus_in(args.work / "corpus"), recordings(args.work / "corpus/held_out/speech")
     trainer = RefinerTrainer(PLAN, RefinerGraph(), corpus, held_out, enhancing(read_model(args.network)), args.jobs)
-    checkpoint = args.work / "refiner.checkpoint"
-    weights, notes = train_network(trainer, checkpoint)
-    weights = {name: rounded(weight) for name, weight in weights.items()}
-    model = Model(GENERAL_BANDS, {REFINER: weights}, general=True, notes={REFINER: notes})
-    with Outputs() as outputs:
-        outputs.write(args.work / "refiner.mdf", encode_model(model))
-    checkpoint.unlink()
+    train_to(args.work / "refiner.mdf", trainer, REFINER, architectures={})
 
 
 if __name__ == "__main__":
