@@ -29,7 +29,7 @@ def draw(hours: list[float], rows: list[list[float]], path: Path) -> None:
     figure = Figure((6, 3.4), layout="constrained")
     axes = figure.subplots()
     axes.semilogx(hours, rows, "o-", label=list(CURVES))
-    axes.set_xticks(hours, [f"{value:.1f}" for value in hours])
+    axes.set_xticks(hours, [f"{value:.2g}" for value in hours])
     axes.minorticks_off()
     axes.set(xlabel="Core-hours of training", ylabel="Development word errors, %")
     axes.legend()

@@ -20,13 +20,13 @@ fi
 
 python3 "$here/train_priors.py" "$work/corpus" "$out"
 
-for round in default-{1,2,3,4,5,6} causal-1 fast-{1,2}; do
+for round in default-{1..7} causal-1 fast-{1,2}; do
   [ -e "$work/$round.mdf" ] || python3 "$here/train_networks.py" "$round" "$work"
 done
 [ -e "$work/refiner.mdf" ] || python3 "$here/train_refiner.py" "$work/default-6.mdf" "$work"
 
 mkdir -p "$out/fast"
-cp "$work/default-6.mdf" "$out/network.mdf"
+cp "$work/default-7.mdf" "$out/network.mdf"
 python3 "$here/shrink.py" "$work/causal-1.mdf" "$out/causal-network.mdf"
 python3 "$here/shrink.py" "$work/refiner.mdf" "$out/refiner.mdf"
 cp "$work/fast-2.mdf" "$out/fast/network.mdf"

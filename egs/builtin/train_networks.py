@@ -59,6 +59,7 @@ ROUNDS = {
         "default-5",
         sizes=Sizes(blocks=8, half=64, quarter=96),
     ),
+    "default-7": Round(replace(FURTHER, steps=11000, learning_rate=8e-4, seed=11, audio_weight=3), "default-6"),
     "causal-1": Round(
         replace(FURTHER, steps=9000, learning_rate=1.5e-3, causal=True, seed=9, audio_weight=3),
         "default-6",
