@@ -20,13 +20,20 @@ fi
 
 python3 "$here/train_priors.py" "$work/corpus" "$out"
 
-for round in default-{1..7} causal-1 fast-{1,2}; do
-  [ -e "$work/$round.mdf" ] || python3 "$here/train_networks.py" "$round" "$work"
-done
+train() {
+  for round in "$@"; do
+    [ -e "$work/$round.mdf" ] || python3 "$here/train_networks.py" "$round" "$work"
+  done
+}
+
+train default-{1..7} fast-{1,2} causal-1
+python3 "$here/shrink.py" "$work/causal-1.mdf" "$work/causal-1-shrunk.mdf"
+train causal-2
+python3 "$here/average.py" "$work/causal-1-shrunk.mdf" "$work/causal-2.mdf" "$work/causal.mdf"
 [ -e "$work/refiner.mdf" ] || python3 "$here/train_refiner.py" "$work/default-6.mdf" "$work"
 
 mkdir -p "$out/fast"
 cp "$work/default-7.mdf" "$out/network.mdf"
-python3 "$here/shrink.py" "$work/causal-1.mdf" "$out/causal-network.mdf"
+python3 "$here/shrink.py" "$work/causal.mdf" "$out/causal-network.mdf"
 python3 "$here/shrink.py" "$work/refiner.mdf" "$out/refiner.mdf"
 cp "$work/fast-2.mdf" "$out/fast/network.mdf"

@@ -65,6 +65,9 @@ ROUNDS = {
         "default-6",
         blocks=(0, 2, 4, 6, 7),
     ),
+    "causal-2": Round(
+        replace(FURTHER, steps=6000, learning_rate=1e-3, causal=True, seed=13, audio_weight=3), "causal-1-shrunk"
+    ),
     "fast-1": Round(replace(FURTHER, steps=3500, seed=3), "default-2", blocks=(0, 3)),
     "fast-2": Round(replace(FURTHER, steps=13000, learning_rate=2.5e-3, seed=10, audio_weight=3), "fast-1"),
 }

@@ -43,3 +43,9 @@ def test_shrinking_moves_the_weights_by_about_one_part_in_a_hundred():
         assert found.dtype == weight.dtype
         assert np.std(found - weight, dtype=float) < 0.013 * np.std(weight, dtype=float)
         assert weight.ndim == 1 or len(np.unique(found)) < 400
+
+
+def test_averaging_gives_the_midpoint_in_the_same_type():
+    averaged = runpy.run_path(str(ROOT / "egs/builtin/average.py"))["averaged"]
+    found = averaged({"weight": np.float16([1, -2, 60000])}, {"weight": np.float16([2, 2, 60000])})
+    np.testing.assert_array_equal(found["weight"], np.float16([1.5, 0, 60000]), strict=True)
