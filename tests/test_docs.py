@@ -74,6 +74,8 @@ def workspace(prepared, cli, monkeypatch):
 
 @pytest.fixture
 def needs(page, request):
+    if any(line.startswith("mdfront train --noises") for line in commands(page)):
+        request.getfixturevalue("short_training")
     if "ffmpeg " in page.read_text() and not shutil.which("ffmpeg"):
         lacking("needs ffmpeg on the PATH")
     if "openai/whisper-tiny" in "".join(blocks(page, "sh") + blocks(page, "python")):

@@ -64,8 +64,10 @@ def test_a_warm_start_does_without_scipys_algebra(archive, imputer):
 
 
 @pytest.mark.parametrize("imputer", IMPUTERS)
-def test_results_depend_on_neither_jobs_nor_order(many, imputer):
-    write_table("ark:reversed", dict(reversed(many.items())))
+def test_results_depend_on_neither_jobs_nor_order(noisy, imputer):
+    matrices = {f"u{n:03}": noisy[3 * n : 3 * n + 60] for n in range(150)}
+    write_table("ark:many", matrices)
+    write_table("ark:reversed", dict(reversed(matrices.items())))
     piped = run_process(
         "enhance", f"--imputer={imputer}", "--jobs=2", "ark:-", "ark:-", input=Path("many").read_bytes()
     )
