@@ -26,7 +26,7 @@ train() {
   done
 }
 
-train default-{1..7} fast-{1,2} causal-1
+train default-{1..7} fast-{1..3} causal-1
 python3 "$here/shrink.py" "$work/causal-1.mdf" "$work/causal-1-shrunk.mdf"
 train causal-2
 python3 "$here/average.py" "$work/causal-1-shrunk.mdf" "$work/causal-2.mdf" "$work/causal.mdf"
@@ -36,4 +36,4 @@ mkdir -p "$out/fast"
 cp "$work/default-7.mdf" "$out/network.mdf"
 python3 "$here/shrink.py" "$work/causal.mdf" "$out/causal-network.mdf"
 python3 "$here/shrink.py" "$work/refiner.mdf" "$out/refiner.mdf"
-cp "$work/fast-2.mdf" "$out/fast/network.mdf"
+cp "$work/fast-3.mdf" "$out/fast/network.mdf"

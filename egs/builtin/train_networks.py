@@ -70,6 +70,7 @@ ROUNDS = {
     ),
     "fast-1": Round(replace(FURTHER, steps=3500, seed=3), "default-2", blocks=(0, 3)),
     "fast-2": Round(replace(FURTHER, steps=13000, learning_rate=2.5e-3, seed=10, audio_weight=3), "fast-1"),
+    "fast-3": Round(replace(FURTHER, steps=16500, learning_rate=1.5e-3, seed=15, audio_weight=3), "fast-2"),
 }
 
 
