@@ -140,6 +140,8 @@ def test_links_lead_somewhere():
     assert [link for link in links if not link.exists()] == []
 
 
-def test_ci_runs_the_readmes_test_command():
-    (command,) = re.findall(r"^python3 .*pytest$", (ROOT / "README.md").read_text(), re.MULTILINE)
-    assert command in (ROOT / ".ci/run").read_text()
+def test_ci_runs_the_readmes_two_commands_in_order():
+    main_job, tests = re.findall(r"^python3 .*$", (ROOT / "README.md").read_text(), re.MULTILINE)
+    script = (ROOT / ".ci/run").read_text()
+    assert tests.endswith("pytest")
+    assert script.index(main_job) < script.index(tests)

@@ -4,10 +4,12 @@ import contextlib
 import logging
 import os
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+import platformdirs
 from numba.core import event
 
 from mdfront.kernels.cache import load_quickly, share_cache
@@ -39,15 +41,34 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+@cache
+def _cache_folder() -> str | None:
+    """Make the folder for compiled kernels. Returns None if caching is off, or the folder cannot be written.
+
+    Numba's own choice is inside the package, where the files would outlive `pip uninstall` and hide the next install.
+    Each install gets a folder of its own, since Numba does not notice that a helper in another file has changed.
+    """
+    if os.environ.get("MDFRONT_NO_CACHE"):
+        return None
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mdfront", appauthor=False)
+    folder = os.path.join(root, f"kernels-{int(os.path.getmtime(__file__))}")
+    with contextlib.suppress(OSError):
+        os.makedirs(folder, exist_ok=True)
+    return folder if os.access(folder, os.W_OK) else None
+
+
 def kernel(function: Function) -> Function:
-    """Compile on first use, and cache on disk where some folder is writable."""
-    if not os.environ.get("MDFRONT_NO_CACHE"):
-        with contextlib.suppress(RuntimeError):  # Numba found no writable folder.
-            cached = numba.njit(cache=True, **_OPTIONS)(function)
-            share_cache(cached)
-            load_quickly(cached)
-            return cast(Function, cached)
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    """Compile on first use, and cache the result on disk if that can be done."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if folder := _cache_folder():
+        usual_folder = numba.config.CACHE_DIR  # Other packages' kernels keep it.
+        numba.config.CACHE_DIR = folder
+        with contextlib.suppress(RuntimeError):  # Numba could write nowhere.
+            compiled.enable_caching()
+        numba.config.CACHE_DIR = usual_folder
+        share_cache(compiled)
+        load_quickly(compiled)
+    return cast(Function, compiled)
 
 
 def intrinsic(function: Callable[..., Any]) -> Any:

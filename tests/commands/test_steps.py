@@ -167,15 +167,17 @@ def test_cold_jobs_that_start_together_leave_a_sound_cache(archive, monkeypatch)
     assert len({Path(name).read_bytes() for name in ("0", "1", "2", "warm")}) == 1
 
 
-def test_an_install_with_no_writable_cache_works(archive, monkeypatch):
-    """Root may write anywhere, so files stand where the cache's folders would go."""
+@pytest.mark.parametrize("writable", [True, False])
+def test_no_kernel_is_cached_in_the_package(archive, monkeypatch, tmp_path, writable):
+    """Such files outlive `pip uninstall`. Root may write anywhere, but not below a file."""
     shutil.copytree(ROOT / "mdfront", "mdfront", ignore=shutil.ignore_patterns("__pycache__"))
-    for package in Path("mdfront").rglob("__init__.py"):
-        package.with_name("__pycache__").touch()
-    for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
-        monkeypatch.setenv(name, "/dev/null/nowhere")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "home") if writable else "/dev/null/nowhere")
     assert b"compiling" in run_process("enhance", *LIGHT, "ark:in.ark", "ark:out").stderr
     assert len(read_table("ark:out")) == 3
+    assert not list(Path("mdfront").rglob("*.nb[ic]"))
+    assert any(Path("home").rglob("*.nbi")) == writable
 
 
 def test_audio_out_keeps_the_segments_and_kaldi_hears_it(kaldi, cli, data_dir):
