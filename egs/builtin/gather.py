@@ -2,7 +2,7 @@
 
     gather.py DATA OUT
 
-DATA holds librispeech/train, voices, noise/train, noise/more and rooms/train.
+DATA holds librispeech/train, voices, styles/train, noise/train, noise/more and rooms/train.
 Writes OUT/{speech,noise,rooms}, and the same under OUT/held_out for making choices.
 """
 
@@ -45,11 +45,11 @@ def librispeech(data: Path) -> Iterator[tuple[str, Array]]:
         yield f"librispeech-{speaker}", np.concatenate([read(path) for path in paths])
 
 
-def voices(data: Path) -> Iterator[tuple[str, Array]]:
+def segmented(folder: Path) -> Iterator[tuple[str, Array]]:
     """Each clip is brought to one level, as a speaker's clips may come from different days."""
-    files = {path.name: read(path) for path in sorted((data / "voices").glob("*.opus"))}
+    files = {path.name: read(path) for path in sorted(folder.glob("*.opus"))}
     speakers = defaultdict(list)
-    with open(data / "voices/segments.tsv", encoding="utf-8") as table:
+    with open(folder / "segments.tsv", encoding="utf-8") as table:
         for n, row in enumerate(csv.DictReader(table, delimiter="\t")):
             clip = files[row["file"]][round(float(row["start"]) * RATE) : round(float(row["end"]) * RATE)]
             speaker = f"unknown-{n // UNKNOWN_CLIPS}" if row["speaker"] == "unknown" else row["speaker"]
@@ -66,8 +66,9 @@ def main() -> None:
     used, held_out = args.out, args.out / "held_out"
     for n, (name, samples) in enumerate(librispeech(args.data)):
         save((used if n % HELD_OUT_EVERY else held_out) / "speech", name, samples)
-    for name, samples in voices(args.data):
-        save(used / "speech", name, samples)
+    for folder in ("voices", "styles/train"):
+        for name, samples in segmented(args.data / folder):
+            save(used / "speech", name, samples)
     for path in sorted(args.data.glob("noise/train/*.opus")):
         save((held_out if path.stem.startswith(HELD_OUT_NOISES) else used) / "noise", path.stem, read(path))
     for path in sorted(args.data.glob("noise/more/*.opus")):

@@ -37,6 +37,7 @@ class Round:
     sizes: Sizes | None = None  # to widen those to
 
 
+ONCE = ("cv", "so762")  # the names of Common Voice's speakers, and of the children
 FIRST = Plan(
     steps=10000,
     learning_rate=6e-3,
@@ -60,6 +61,7 @@ ROUNDS = {
         sizes=Sizes(blocks=8, half=64, quarter=96),
     ),
     "default-7": Round(replace(FURTHER, steps=11000, learning_rate=8e-4, seed=11, audio_weight=3), "default-6"),
+    "default-8": Round(replace(FURTHER, steps=3600, learning_rate=5e-4, seed=16, audio_weight=3), "default-7"),
     "causal-1": Round(
         replace(FURTHER, steps=9000, learning_rate=1.5e-3, causal=True, seed=9, audio_weight=3),
         "default-6",
@@ -68,19 +70,25 @@ ROUNDS = {
     "causal-2": Round(
         replace(FURTHER, steps=6000, learning_rate=1e-3, causal=True, seed=13, audio_weight=3), "causal-1-shrunk"
     ),
+    "causal-3": Round(
+        replace(FURTHER, steps=2500, learning_rate=7e-4, causal=True, seed=17, audio_weight=3), "causal-2-averaged"
+    ),
     "fast-1": Round(replace(FURTHER, steps=3500, seed=3), "default-2", blocks=(0, 3)),
     "fast-2": Round(replace(FURTHER, steps=13000, learning_rate=2.5e-3, seed=10, audio_weight=3), "fast-1"),
     "fast-3": Round(replace(FURTHER, steps=16500, learning_rate=1.5e-3, seed=15, audio_weight=3), "fast-2"),
+    "fast-4": Round(replace(FURTHER, steps=2500, learning_rate=9e-4, seed=18, audio_weight=3), "fast-3"),
 }
 
 
-def recordings(folder: Path, pattern: str = "*") -> list[Array]:
-    return [soundfile.read(path, dtype="int16")[0] for path in sorted(folder.glob(pattern))]
+def recordings(folder: Path) -> list[Array]:
+    return [soundfile.read(path, dtype="int16")[0] for path in sorted(folder.iterdir())]
 
 
 def corpus_in(folder: Path) -> Corpus:
-    """The speech that is not Common Voice's counts twice: it is the cleaner, and English."""
-    speech = recordings(folder / "speech") + recordings(folder / "speech", "[!c]*")
+    """All speech but Common Voice's and the children's counts twice: it is the cleaner, or of a rare kind."""
+    paths = sorted((folder / "speech").iterdir())
+    speech = recordings(folder / "speech")
+    speech += [samples for path, samples in zip(paths, speech, strict=True) if not path.name.startswith(ONCE)]
     return Corpus(speech, recordings(folder / "noise"), recordings(folder / "rooms"))
 
 

@@ -2,11 +2,15 @@ import numpy as np
 import pytest
 from scipy.signal import correlate
 
-from mdfront import InputError, MelConfig
+from mdfront import InputError, MelConfig, log_mel
 from mdfront.commands.training_audio import AudioSample
-from mdfront.network.training import damage
+from mdfront.features.cepstra import cepstral_matrix
+from mdfront.network.training import damage, scenes, takes
 from mdfront.network.training.batches import Corpus, Mixer
 from mdfront.network.training.rooms import Rooms, checked_response, convolve, early_part, synthetic_room
+from mdfront.network.training.styles import whispered
+from mdfront.network.training.talkers import Talkers
+from mdfront.network.training.voices import Voices
 from tests.helpers import CLEAN, read_audio
 from tests.network.helpers import random_weights
 
@@ -111,3 +115,55 @@ def test_the_audio_in_memory_is_capped():
     for n in range(40):
         sample.add(str(n % 2), HISS[:8000], 8000)
     assert sum(map(len, sample.take())) == 160000
+
+
+def turn_lengths(gains):
+    return np.diff(np.flatnonzero(np.diff(gains))) / 16000
+
+
+def test_every_talker_of_a_conversation_is_in_the_target():
+    tone = np.sin(np.arange(90000, dtype=np.float32))
+    talkers, apart = Talkers(Voices([tone], variety=0), Rooms([]), room_share=0), []
+    for seed in range(12):
+        speech = talkers.conversation(200000, np.random.default_rng(seed))
+        assert np.array_equal(speech.wet, speech.dry)
+        assert turn_lengths(speech.gains).min() >= 0.4
+        for gain in np.unique(speech.gains):
+            assert np.median(abs(speech.dry[speech.gains == gain])) == pytest.approx(gain, rel=0.35)
+        apart.append(20 * np.log10(speech.gains.max() / speech.gains.min()))
+    assert 20 < max(apart) <= 28
+
+
+def test_the_floor_of_the_target_follows_whoever_has_the_turn(monkeypatch):
+    monkeypatch.setattr(takes, "_CONVERSATION_SHARE", 1)
+    monkeypatch.setattr(scenes, "CHANGING_SHARE", 0)
+    mixer, depths = mixer_of(read_audio(CLEAN), config=MelConfig(), room_share=0, snr=0), []
+    for batch in (mixer.batch(4000) for _ in range(4)):
+        for target, level in zip(batch.dry, batch.level, strict=True):
+            loud, quiet = level == level.max(), level == level.min()
+            if np.ptp(level) > 2 and min(loud.sum(), quiet.sum()) > 80:
+                depths.append(target[loud].mean(axis=1).min() - target[quiet].mean(axis=1).min())
+    assert np.median(depths) > 2
+
+
+def test_some_examples_without_audio_hold_only_13_cepstra(audio):
+    mixer, smooth = mixer_of(audio, config=MelConfig()), []
+    for batch in (mixer.batch(4000) for _ in range(6)):
+        ripple = (batch.noisy @ cepstral_matrix(23, 23, 0)[:, 13:]).std(axis=1).max(axis=1)
+        assert ripple[: len(batch.fine)].min() > 0.01
+        smooth += list(ripple < 1e-3)
+    assert 0.05 < np.mean(smooth) < 0.3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_whisper_has_the_rhythm_of_its_speech_but_not_the_pitch(seed):
+    def periodicity(samples):
+        frames = samples[: len(samples) // 640 * 640].reshape(-1, 640)
+        loudest = frames[np.argsort(frames.var(axis=1))[-20:]]
+        return np.mean([correlate(frame, frame)[639 + 50 : 639 + 250].max() / (frame @ frame) for frame in loudest])
+
+    speech = read_audio(CLEAN)
+    whisper = whispered(speech, np.random.default_rng(seed))
+    assert whisper.std() == pytest.approx(speech.std(), rel=1e-3)
+    assert periodicity(whisper) < 0.7 * periodicity(speech)
+    assert np.corrcoef([log_mel(samples).mean(axis=1) for samples in (speech, whisper)])[0, 1] > 0.8

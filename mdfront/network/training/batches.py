@@ -7,19 +7,24 @@ from functools import lru_cache
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
-from mdfront.features.config import MelConfig
+from mdfront.features.config import FeatureConfig, MelConfig
+from mdfront.features.extract import Analysis
 from mdfront.features.filterbank import mel_filters, triangles
+from mdfront.features.kinds.mfcc import Mfcc
 from mdfront.network.grid import GRID
 from mdfront.network.training import RATE
 from mdfront.network.training.noises import Noises
 from mdfront.network.training.rooms import Rooms
 from mdfront.network.training.scenes import Director, Scene, mixed_power
 from mdfront.network.training.takes import COARSE, TAKE_FRAMES, Pool, noise_take, speech_take
+from mdfront.network.training.talkers import Talkers
 from mdfront.network.training.voices import Voices
 
 CROPS = (192, 288, 288, 384, 576)  # frames in an example
 FLOOR_DB = 32.0  # the target keeps noise up to this far below the speech: recognisers expect no void
 
+_AUDIO_SHARE, _CEPSTRAL_SHARE = 0.65, 0.15  # of the examples have their audio; were stored as MFCCs
+_CEPSTRA = 13
 _FLOOR_REACH = 0.3  # of the bands, over which the floor is smoothed
 _LEAST_POWER = np.float32(1e-14)
 
@@ -39,7 +44,7 @@ class Batch:
 
     config: MelConfig
     noisy: Array
-    fine: Array  # fine power spectra
+    fine: Array  # fine power spectra, of the first examples; the others stand for features without audio
     dry: Array  # the target without late reverberation
     wet: Array  # the target with it
     dry_reliable: Array
@@ -81,11 +86,26 @@ def _rendered(scene: Scene, frames: slice, filters: Array) -> tuple[Array, ...]:
     wet = volume * (speech.take.wet[speech.rows(frames)] @ coloured)
     dry = wet if speech.take.dry is speech.take.wet else volume * (speech.take.dry[speech.rows(frames)] @ coloured)
     average = speech.take.average @ coloured
-    floor = _floor_under(average, filters) + _LEAST_POWER
+    levels = speech.take.levels[speech.rows(frames)]
+    floor = levels[:, None] * _floor_under(average, filters) + _LEAST_POWER
     targets = [np.log(np.minimum(clean + floor, mixture)) for clean in (dry, wet)]
     reliable = [2 * clean > mixture for clean in (dry, wet)]
-    level = np.full(len(mixture), np.log(max(average.mean(), 1e-3 * mixture.mean())))
+    level = np.log(levels * max(average.mean(), 1e-3 * np.mean(mixture / levels[:, None])))
     return np.log(mixture), power[:, COARSE:], *targets, *reliable, level
+
+
+def _as_mfccs_give_back(log_mels: Array, kind: Mfcc) -> Array:
+    """Store (frames, bands) log-mels as MFCCs, and recover them as `mdfront enhance` does."""
+    return kind.log_mels(kind.compute(Analysis(log_mels, kind.energy_of(log_mels)))).log_mel
+
+
+def _store_as_mfccs(batch: Batch, example: int, use_energy: bool) -> None:
+    """Give one example, in place, the smooth log-mels of an archive of MFCCs. Its targets stay under them."""
+    cepstra = min(_CEPSTRA, batch.config.num_mel_bins)
+    kind = Mfcc(FeatureConfig(mel=batch.config, kind="mfcc", num_ceps=cepstra, use_energy=use_energy))
+    noisy = batch.noisy[example] = _as_mfccs_give_back(batch.noisy[example], kind)
+    for targets in (batch.dry, batch.wet):
+        targets[example] = np.minimum(_as_mfccs_give_back(targets[example], kind), noisy)
 
 
 class Mixer:
@@ -93,7 +113,7 @@ class Mixer:
 
     `variety` in [0, 1] says how far the speech may stray from the recordings, and `room_share` how much of it
     is in a room. `config` is the bands that the network is for; None trains it for all. `snr` fixes
-    the ratio in dB, which else varies. If `steady`, nothing changes within an example.
+    the ratio in dB, which else varies. If `steady`, nothing changes within an example, and none was stored as MFCCs.
     """
 
     def __init__(
@@ -109,10 +129,11 @@ class Mixer:
         pool_size: int = 256,
     ) -> None:
         self.rng = rng = np.random.default_rng(seed)
-        self.config = config
+        self.config, self.steady = config, steady
         voices, rooms = Voices(corpus.speech, variety), Rooms(corpus.rooms)
         noises = Noises(corpus.noises, voices, rooms)
-        self.speech = Pool(lambda: speech_take(voices, noises, rooms, room_share, rng), pool_size)
+        talkers = Talkers(voices, rooms, room_share)
+        self.speech = Pool(lambda: speech_take(talkers, noises, steady, rng), pool_size)
         self.noise = Pool(lambda: noise_take(noises.draw(GRID.window_shift * TAKE_FRAMES, rng)), pool_size)
         self.director = Director(self.speech, self.noise, rng, variety=variety, snr=snr, steady=steady)
 
@@ -130,4 +151,9 @@ class Mixer:
         scenes = [scene for _ in range(examples) for scene in self.director.draw(frames)]
         pieces = [_rendered(scene, stretch, mel_filters(config)) for scene, stretch in scenes]
         columns = [np.concatenate(column, dtype=np.float32) for column in zip(*pieces, strict=True)]
-        return Batch(config, *(column.reshape(examples, frames, *column.shape[1:]) for column in columns))
+        batch = Batch(config, *(column.reshape(examples, frames, *column.shape[1:]) for column in columns))
+        with_audio = round(_AUDIO_SHARE * examples)
+        for example in range(with_audio, examples):
+            if not self.steady and self.rng.random() < _CEPSTRAL_SHARE / (1 - _AUDIO_SHARE):
+                _store_as_mfccs(batch, example, use_energy=self.rng.random() < 0.6)
+        return replace(batch, fine=batch.fine[:with_audio])

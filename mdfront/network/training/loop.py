@@ -26,7 +26,7 @@ _SHARDS = 2  # A step has the same batches, however many threads work on them.
 class Plan:
     steps: int
     learning_rate: float
-    variety: float  # 0 keeps the speech as recorded; 1 varies its speed, pauses and channel fully
+    variety: float  # 0 keeps the speech as recorded; 1 varies its speed, pauses, style and channel fully
     room_share: float  # of the speech is in a room
     architecture: str
     causal: bool

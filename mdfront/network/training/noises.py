@@ -77,6 +77,13 @@ class Noises:
             sound = convolve(sound, self.rooms.draw(rng))
         return sound
 
+    def television(self, length: int, rng: np.random.Generator) -> Array:
+        """Draw one fluent voice from a loudspeaker across the room, at times over music or other sounds."""
+        programme = unit_power(self.voices.talker(length, rng))
+        if rng.random() < 0.4:
+            programme += unit_power(self._recorded(length, rng)) * np.float32(rng.uniform(0.1, 0.7))
+        return unit_power(convolve(programme, self.rooms.draw(rng)))
+
     def draw(self, length: int, rng: np.random.Generator) -> Array:
         kind = rng.choice(4, p=[0.57, 0.28, 0.03, 0.12])
         if kind == 0:

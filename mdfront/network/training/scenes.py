@@ -1,4 +1,4 @@
-"""What one example holds: a talker in noise, and what may come before and after."""
+"""What one example holds: speech in noise, and what may come before and after."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -15,8 +15,8 @@ from mdfront.network.training import RATE
 from mdfront.network.training.takes import COARSE, HERTZ, TAKE_FRAMES, UNDO_EMPHASIS, Pool, Take, noise_take
 
 SNR_RANGE = (-5.0, 20.0)
-CLEAN_SHARE = 0.08  # of scenes, with noise 25 to 60 dB down
-CHANGING_SHARE = 0.35  # of examples, with more than one scene
+CLEAN_SHARE = 0.1  # of scenes, with noise 25 to 60 dB down
+CHANGING_SHARE = 0.3  # of examples, with more than one scene
 
 _SHORTEST_SCENE = 30  # frames
 _SIDES = ((1, 0), (1, 0), (0, 1), (1, 1))  # whether another scene comes before the main one, and after it
@@ -147,15 +147,11 @@ class Director:
     def _neighbour(self, main: Scene, frames: slice, total: int) -> Scene:
         """What happens in `frames`, before or after the main scene."""
         rng = self.rng
-        kind = rng.choice(["gain", "cut", "turn", "silence", "bang", "noise"], p=[0.12, 0.3, 0.16, 0.22, 0.1, 0.1])
+        kind = rng.choice(["gain", "cut", "silence", "bang", "noise"], p=[0.14, 0.36, 0.26, 0.12, 0.12])
         if kind == "gain":
             return main.louder(rng.uniform(-25, 25))
         if kind == "cut":
             return self._scene(total).louder(rng.uniform(-25, 25))
-        if kind == "turn":  # Another talker in the same noise, who is seldom far below it.
-            ratio = -10 * np.log10(main.noise.power + 1e-9)
-            talker = self._scene(total).speech
-            return main._replace(speech=talker.louder(rng.uniform(-np.clip(ratio, 3, 22), 18)))
         if kind == "silence":
             hiss = self._track(self.hiss, total, equaliser(rng, rng.uniform(0, 3)))
             return Scene(main.speech.muted(), hiss.louder(-rng.choice([30, 40, 50, 65, 200])), main.other.muted())

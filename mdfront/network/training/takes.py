@@ -18,27 +18,28 @@ from mdfront.network.grid import GRID
 from mdfront.network.training import RATE
 from mdfront.network.training.damage import damaged
 from mdfront.network.training.noises import Noises
-from mdfront.network.training.rooms import Rooms, convolve, early_part
-from mdfront.network.training.voices import Voices
+from mdfront.network.training.talkers import Speech, Talkers
 
 TAKE_FRAMES = 576
 COARSE = len(bin_frequencies(GRID))  # the bins behind the log-mels; the fine ones follow them
 HERTZ = np.concatenate([bin_frequencies(GRID), FINE_FREQUENCIES])
 UNDO_EMPHASIS = as_float32(1 / (1.001 + 0.97**2 - 1.94 * np.cos(2 * np.pi * HERTZ[:COARSE] / RATE)))
 
-_DAMAGED_SHARE = 0.1
+_CONVERSATION_SHARE, _YELL_SHARE, _TELEVISION_SHARE, _DAMAGED_SHARE = 0.3, 0.03, 0.08, 0.1
+_TELEVISION_DB = 8.0, 22.0  # below the quietest talker; any nearer, and it could be one of them
 
 Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
 class Take:
-    """A stretch of sound, of about unit power."""
+    """A stretch of sound, of about unit power. In a conversation, that is the power of the quietest talker."""
 
     heard: Array  # complex (frames, bins)
     wet: Array  # (frames, COARSE) powers of the source in its room
     dry: Array  # the same without late reverberation
-    average: Array  # the long-term spectrum of `wet`
+    average: Array  # the long-term spectrum of `wet`, at unit power
+    levels: Array  # (frames,) the power of whoever has the turn
     impaired: bool = False  # whether `heard` is hard enough without much more noise
 
 
@@ -47,35 +48,45 @@ def _coarse(samples: Array, hop: int) -> Array:
     return transform(taper(frames, GRID)[0])
 
 
-def _take(heard: Array, wet: Array, dry: Array, hop: int) -> Take:
+def _take(heard: Array, source: Speech, hop: int) -> Take:
     """From waveforms, which may be one and the same."""
-    coarse = _coarse(heard, hop)
-    fine = fine_spectra(heard, hop * np.arange(TAKE_FRAMES) + GRID.window_size // 2, RATE, centred=True)
+    wet, dry = source.wet, source.dry
+    centres = hop * np.arange(TAKE_FRAMES) + GRID.window_size // 2
+    coarse, fine = _coarse(heard, hop), fine_spectra(heard, centres, RATE, centred=True)
     wet_power = power_of(coarse if wet is heard else _coarse(wet, hop))
     dry_power = wet_power if dry is wet else power_of(_coarse(dry, hop))
-    scale = 1 / (wet_power.mean(axis=0) @ UNDO_EMPHASIS + np.float32(1e-12))
+    levels = source.gains.take(centres, mode="clip") ** 2
+    average = wet_power.mean(axis=0) / levels.mean()
+    scale = 1 / (average @ UNDO_EMPHASIS + np.float32(1e-12))
     wet_power *= scale
     if dry is not wet:
         dry_power *= scale
     spectra = np.hstack([coarse, fine]) * np.sqrt(scale)
-    return Take(spectra, wet_power, dry_power, wet_power.mean(axis=0), impaired=heard is not dry)
+    return Take(spectra, wet_power, dry_power, scale * average, levels, impaired=heard is not dry)
 
 
 def noise_take(samples: Array) -> Take:
-    return _take(samples, samples, samples, GRID.window_shift)
+    return _take(samples, Speech(samples, samples, np.ones(1, np.float32)), GRID.window_shift)
 
 
-def speech_take(voices: Voices, noises: Noises, rooms: Rooms, room_share: float, rng: np.random.Generator) -> Take:
-    hop = round(GRID.window_shift * (1 + voices.variety * rng.uniform(-0.35, 0.1)))  # A short hop slows speech.
-    heard = wet = dry = voices.utterance(hop * TAKE_FRAMES + GRID.window_size, rng)
-    if rng.random() < room_share:
-        response = rooms.draw(rng)
-        heard = wet = convolve(dry, response)
-        dry = convolve(dry, early_part(response))
-    if rng.random() < _DAMAGED_SHARE * voices.variety:  # Damage is not linear, so the noise must be in it already.
-        noise = noises.draw(len(wet), rng) * wet.std() * np.float32(10 ** (-rng.uniform(3, 25) / 20))
-        heard = damaged(wet + noise, rng)
-    return _take(heard, wet, dry, hop)
+def speech_take(talkers: Talkers, noises: Noises, steady: bool, rng: np.random.Generator) -> Take:
+    """Draw a take of speech. If `steady`, it is of one talker, with nobody behind."""
+    variety = talkers.voices.variety
+    pace = 1 + variety * rng.uniform(-0.35, 0.1)  # A short hop slows speech.
+    draw, kind = talkers.monologue, 1.0 if steady else rng.random()
+    if kind < _CONVERSATION_SHARE:
+        draw = talkers.conversation
+    elif kind < _CONVERSATION_SHARE + _YELL_SHARE * variety:
+        draw, pace = talkers.yell, rng.uniform(0.12, 0.6)
+    hop = round(GRID.window_shift * pace)
+    speech = draw(hop * TAKE_FRAMES + GRID.window_size, rng)
+    heard = speech.wet
+    if not steady and rng.random() < _TELEVISION_SHARE:
+        heard = heard + noises.television(len(heard), rng) * np.float32(10 ** (-rng.uniform(*_TELEVISION_DB) / 20))
+    if rng.random() < _DAMAGED_SHARE * variety:  # Damage is not linear, so the noise must be in it already.
+        noise = noises.draw(len(heard), rng) * np.float32(10 ** (-rng.uniform(3, 25) / 20))
+        heard = damaged(heard + noise, rng)
+    return _take(heard, speech, hop)
 
 
 class Pool(Generic[Kept]):

@@ -15,8 +15,6 @@ from mdfront.network.training.loop import Loop, Plan, load_weights
 from mdfront.network.training.loss import WET_EVERY, Loss
 from mdfront.network.unet.graph import UNetGraph
 
-_HEARD_SHARE = 0.7  # of the examples have their audio
-
 
 def graph_for(plan: Plan, start: Mapping[str, Array] | None) -> nn.Module:
     """With the weights `start`, or else random ones. Subband weights suit the causal variant and the other alike."""
@@ -43,6 +41,5 @@ class Trainer(Loop):
         return Mixer(corpus, config=plan.config, variety=plan.variety, room_share=plan.room_share, seed=seed)
 
     def _loss_on(self, batch: Batch) -> Tensor:
-        heard = batch.fine[: round(_HEARD_SHARE * len(batch.fine))]
-        dry, wet = self._forward(batch.noisy, heard, adapter_for(batch.config), WET_EVERY)
+        dry, wet = self._forward(batch.noisy, batch.fine, adapter_for(batch.config), WET_EVERY)
         return self.loss(dry, wet, batch)

@@ -56,9 +56,9 @@ class Voices:
         self.recordings, self.variety = recordings, variety
         self.shares = shares_of(recordings)
 
-    def talker(self, length: int, rng: np.random.Generator) -> Array:
+    def talker(self, length: int, rng: np.random.Generator, faster: float = 1.0) -> Array:
         recording = self.recordings[rng.choice(len(self.recordings), p=self.shares)]
-        return stretch_of(recording, length, rng, speed=1 + self.variety * rng.uniform(-0.2, 0.15))
+        return stretch_of(recording, length, rng, speed=faster * (1 + self.variety * rng.uniform(-0.2, 0.15)))
 
     def utterance(self, length: int, rng: np.random.Generator) -> Array:
         samples = self.talker(length, rng)
