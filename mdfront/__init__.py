@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mdfront.methods.observation import Enhanced
     from mdfront.models.model import Model
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "AudioStream",
     "Enhanced",

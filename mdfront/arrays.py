@@ -88,6 +88,12 @@ def without_offset(samples: Samples) -> Samples:
     return cast(Samples, samples - offset)
 
 
+def energy_of(samples: Signal) -> float:
+    """Return the sum of the squared samples."""
+    blocks = (samples[first : first + _BLOCK] for first in range(0, len(samples), _BLOCK))
+    return sum(float(np.square(block, dtype=float).sum()) for block in blocks)
+
+
 def row_means(matrix: Array) -> Array:
     """Of float32 rows; several times quicker than NumPy's where they are short."""
     return matrix @ np.full(matrix.shape[1], 1 / matrix.shape[1], np.float32)

@@ -1,6 +1,5 @@
 """Enhancing live audio into live audio."""
 
-import math
 import os
 from dataclasses import replace
 
@@ -14,9 +13,9 @@ from mdfront.features.extract import as_samples
 from mdfront.features.resynthesis import OVERLAP, Change, Refinement, audio_config, filter_for
 from mdfront.kernels.jit import kernel
 from mdfront.methods.chain import Chain
+from mdfront.methods.dry_wet import MEMORY_SECONDS, frame_measures, frame_shares
 from mdfront.methods.live import Frames, LiveUtterance, live_chain
 from mdfront.methods.options import Options
-from mdfront.methods.restraint import REACH_SECONDS, frame_powers, need_of, trust_in
 from mdfront.models.model import Model
 
 _RATES = 8000, 192_000
@@ -42,9 +41,9 @@ class _Recording:
         self.utterance = LiveUtterance(chain, max(_REACH, chain.settings.options.smoothing or 0), for_audio=True)
         self.utterance.is_audio = True
         self.samples, self.noisy, self.enhanced = Rows(), Rows(), Rows()
-        self.shares, self.deviations = Rows(), Rows()
+        self.measures, self.shares, self.deviations = Rows(), Rows(), Rows()
         self.history = self.stft.hop * (OVERLAP + (chain.refiner.CONTEXT if chain.refiner else 0))  # samples
-        self.offset, self.powers, self.done = np.zeros(2), np.zeros(2), 0
+        self.offset, self.done = np.zeros(2), 0
 
     def add(self, samples: Array) -> None:
         if self.chain.strength:
@@ -57,12 +56,16 @@ class _Recording:
         self.enhanced.append(frames.enhanced)
         if self.chain.refiner and frames.variance is not None:
             self.deviations.append(np.sqrt(frames.variance))
-        if self.chain.is_restrained and frames.variance is not None:
-            seconds = len(frames.noisy) * self.chain.config.frame_shift / 1000
-            self.powers *= math.exp(-seconds / REACH_SECONDS)
-            self.powers += frame_powers(frames.noisy, frames.enhanced).sum(axis=0)
-            trust = trust_in(frames.noisy, frames.enhanced, frames.variance, self.chain.caution)
-            self.shares.append(need_of(self.powers) * trust)
+        if self.chain.blends_audio and frames.variance is not None:
+            shares = self.chain.cell_shares(frames.noisy, frames.enhanced, frames.variance)
+            self.shares.append(self._frame_shares(frames)[:, None] * shares)
+
+    def _frame_shares(self, frames: Frames) -> Array:
+        shift = self.chain.config.frame_shift
+        first = max(0, self.measures.end - round(1000 * MEMORY_SECONDS / shift))
+        self.measures.append(frame_measures(frames.noisy, frames.enhanced))
+        recent = self.measures.between(first, self.measures.end)
+        return frame_shares(recent, shift, causal=True)[-len(frames.noisy) :]
 
     def _covered(self) -> int:
         """The samples whose windows all lie among the frames that are known."""

@@ -18,7 +18,7 @@ from mdfront.features.extract import analyse, as_samples
 from mdfront.features.kinds import kind_of
 from mdfront.features.plausibility import checked_matrix, require_log_mels
 from mdfront.features.resampling import resample
-from mdfront.features.resynthesis import audio_config, headroom
+from mdfront.features.resynthesis import audio_config, headroom, removal_warning
 from mdfront.features.units import has_bands_first, other_units, units_error
 from mdfront.methods.chain import Chain
 from mdfront.methods.observation import Enhanced
@@ -153,7 +153,10 @@ def _enhanced_channel(samples: Array, rate: int, chain: Chain) -> tuple[Array, i
     heard = resample(samples, rate, chain.config.sample_frequency, like_kaldi=True)
     noisy = analyse(heard, chain.config).log_mel
     change = chain.change(noisy, chain(noisy, heard, 0, for_audio=True))
-    return np.concatenate(list(change.applied(samples, rate))), change.output_rate(rate)
+    enhanced = np.concatenate(list(change.applied(samples, rate)))
+    if warning := removal_warning(samples, enhanced):
+        warnings.warn(f"the recording: {warning}", stacklevel=2)
+    return enhanced, change.output_rate(rate)
 
 
 def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None) -> tuple[Array, int]:

@@ -37,7 +37,7 @@ def _add_parameters(parser: Parser, absent: set[str]) -> None:
             add_flag(group, name, text, option.default)  # type: ignore[arg-type]
             continue
         kind = str if choices else int if option.type in (int, int | None) else float
-        text += f" (default: {'by method' if option.default is None else option.default})"
+        text += f" (default: {'automatic' if option.default is None else option.default})"
         metavar = None if choices else "N"
         group.add_argument(name, type=kind, default=option.default, choices=choices or None, metavar=metavar, help=text)
 

@@ -13,7 +13,7 @@ import numpy as np
 from mdfront.arrays import Array, Signal, without_offset
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Description
-from mdfront.features.resynthesis import audio_config, headroom, output_rate
+from mdfront.features.resynthesis import audio_config, headroom, output_rate, removal_warning
 from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.sound import Form
 from mdfront.io.audio.writer import SOFTWARE, subtype_for, write_blocks
@@ -115,7 +115,10 @@ class AudioWorker:
             blocks = self._changed(replace(utterance, decoded=(samples, rate)))
         else:
             blocks = ordered_map(self._piece, audio_pieces(utterance, samples, rate, new_rate / rate), self.jobs)
-        return gathered(blocks), form._replace(rate=new_rate), frames
+        enhanced = gathered(blocks)
+        if warning := removal_warning(samples, enhanced):
+            log.warning("utterance %s: %s", utterance.key, warning)
+        return enhanced, form._replace(rate=new_rate), frames
 
     def __call__(self, order: Order) -> Draft:
         utterance = order.utterance

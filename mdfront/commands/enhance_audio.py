@@ -156,7 +156,7 @@ class _Run:
     def _missing(self, tree: dict[str, Leaf]) -> Iterator[Order]:
         """Each result's comment is a digest of its input and options, by which a rerun knows that it is current."""
         job = self.job
-        method = job.method, self.chain.is_restrained, identity_of(job.method.model)
+        method = job.method, identity_of(job.method.model)
         settings = repr((__version__, method, self.source.description.mel, job.bits, job.source.channel))
         for utterance in self.utterances:
             leaf = tree[utterance.key]

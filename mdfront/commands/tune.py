@@ -35,9 +35,9 @@ from mdfront.runs.utterances import Utterance
 # The options to try. A GMM gets features, which take the whole change by default.
 FOR_AUDIO: tuple[dict[str, Any], ...] = (
     {},
+    {"recogniser": "clean-trained"},
     {"strength": 1},
-    {"strength": 0.7},
-    {"strength": 0.4},
+    {"strength": 0.3},
     {"dereverberate": False},
 )
 FOR_FEATURES: tuple[dict[str, Any], ...] = ({}, {"strength": 0.9}, {"contrast": 0}, {"dereverberate": False})

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mdfront.arrays import Array, LazySignal, Signal, as_float32
+from mdfront.arrays import Array, LazySignal, Signal, as_float32, energy_of
 from mdfront.features.comb import Comb
 from mdfront.features.config import MelConfig
 from mdfront.features.extract import analyse
@@ -21,6 +21,7 @@ from mdfront.kernels.special import f32
 
 HOP_SECONDS, OVERLAP = 0.008, 4  # 32 ms windows
 _TOP_BANDS = 0.15  # the share of the bands whose mean gain serves above the last
+_MOSTLY_REMOVED = 0.2  # of the power is left
 _MOST_FILL = 5.0  # nats of gain on the excitation's magnitude
 
 
@@ -215,6 +216,17 @@ class Change:
             return
         for first in range(0, len(samples), block := BLOCK_FRAMES * filter_for(rate, self.config).hop):
             yield self.stretch(samples, rate, first, min(block, len(samples) - first))
+
+
+def removal_warning(noisy: Signal, enhanced: Signal) -> str | None:
+    """Say so if enhancing took most of a recording's power away."""
+    before, after = energy_of(noisy), energy_of(enhanced)
+    if after >= _MOSTLY_REMOVED * before:
+        return None
+    return (
+        f"{100 * (1 - after / before):.0f}% of its power was removed as noise or echo. "
+        "Check that every voice is still there; a strength of 0.3 removes half at most"
+    )
 
 
 def headroom(blocks: Iterable[Array]) -> float:

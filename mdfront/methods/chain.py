@@ -10,16 +10,15 @@ from numpy.typing import ArrayLike
 
 from mdfront.arrays import Array, Signal
 from mdfront.errors import InputError
-from mdfront.features.config import MelConfig
+from mdfront.features.config import TOOLS, MelConfig
 from mdfront.features.filterbank import live_bands, to_log_power
 from mdfront.features.plausibility import checked_mask, checked_matrix, require_log_mels
 from mdfront.features.resynthesis import Change, Refinement
 from mdfront.features.scenes import find_scenes
 from mdfront.kernels.smoothing import smooth
+from mdfront.methods.dry_wet import cell_shares, frame_measures, frame_shares, mixed
 from mdfront.methods.masks.threshold import subtract_noise
 from mdfront.methods.observation import Enhanced, Evidence, Mask, Observation
-from mdfront.methods.options import Unchosen
-from mdfront.methods.restraint import caution_in, shares_of
 from mdfront.methods.settings import Settings
 from mdfront.methods.table import IMPUTERS, MASKS
 from mdfront.network.refiner.layers import Refiner
@@ -28,6 +27,7 @@ from mdfront.network.refiner.layers import Refiner
 PIECE, OVERLAP = 12_000, 800
 _LEAD = 2 * OVERLAP  # A piece's first block fades in from the one before, which needs its own context.
 _CUT_SLACK = OVERLAP // 2  # A piece that was cut as samples may hold a few more frames than were asked for.
+_BLOCK = 4096  # frames at a time, where the whole would take a second copy in float64
 _FRAME_SLACK = 2  # frames by which audio and features may differ, as rounded segment times make them
 
 
@@ -67,7 +67,7 @@ class Chain:
     def __init__(self, settings: Settings, *, check: bool = True, lean: bool = False, use_audio: bool = True) -> None:
         self.settings, self.config = settings, settings.config
         self.check, self.lean, self.use_audio = check, lean, use_audio
-        self.strength = float(settings.options.strength)
+        self.strength = 1.0 if settings.options.strength is None else float(settings.options.strength)
         self._estimate_mask = MASKS[settings.mask].load()(settings)
         self._impute = IMPUTERS[settings.imputer].load()(settings)
 
@@ -79,33 +79,53 @@ class Chain:
         return Chain(replace(self.settings, config=config), check=self.check, lean=self.lean, use_audio=self.use_audio)
 
     @cached_property
-    def _has_audio_estimate(self) -> bool:
-        """Whether the result is the network's own mean for audio, with its variance, in logs of power."""
-        settings = self.settings
-        return settings.mask == settings.imputer == "learned" and self.config.use_power and settings.network.MODERN
+    def _is_networks_own(self) -> bool:
+        """Whether the result is the network's own, which has a mean for neural recognisers and a variance."""
+        return self.settings.mask == self.settings.imputer == "learned" and self.settings.network.MODERN
 
     @cached_property
-    def is_restrained(self) -> bool:
+    def _has_audio_estimate(self) -> bool:
+        return self._is_networks_own and self.config.use_power
+
+    @cached_property
+    def blends_audio(self) -> bool:
         """Whether the strength of audio out follows the recording. Other methods take the whole change."""
-        return isinstance(self.settings.options.strength, Unchosen) and self._has_audio_estimate
+        return self.settings.options.strength is None and self._has_audio_estimate
+
+    @cached_property
+    def _blends_features(self) -> bool:
+        """Whether that of features does too. Those of Whisper, librosa and torchaudio go to neural recognisers."""
+        options = self.settings.options
+        is_wanted = options.strength is None and options.recogniser == "any" and self.config.scale in TOOLS
+        return is_wanted and self._is_networks_own
 
     @cached_property
     def refiner(self) -> Refiner | None:
         """For audio out. It has learnt from no other method's gains."""
         return self.settings.model.refiner() if self._has_audio_estimate else None
 
-    @cached_property
-    def caution(self) -> Array:
-        return caution_in(self.config, refined=self.refiner is not None)
+    def cell_shares(self, noisy: Array, estimate: Array, variance: Array) -> Array:
+        """Return the wet share that each (frame, band) has by itself, for the recogniser that was named."""
+        bold = self.settings.options.recogniser == "clean-trained"
+        return cell_shares(noisy, estimate, variance, self.config, bold, refined=bold and self.refiner is not None)
+
+    def _wet_shares(self, noisy: Array, estimate: Array, variance: Array) -> Array:
+        blocks = [slice(first, first + _BLOCK) for first in range(0, len(noisy), _BLOCK)]
+        measures = np.concatenate([frame_measures(noisy[rows], estimate[rows]) for rows in blocks])
+        by_frame = frame_shares(measures, self.config.frame_shift)
+        shares = np.empty_like(noisy)
+        for rows in blocks:
+            shares[rows] = by_frame[rows, None] * self.cell_shares(noisy[rows], estimate[rows], variance[rows])
+        return shares
 
     def change(self, noisy: Array, result: Enhanced) -> Change:
-        """`result` is one `for_audio`, and is used up."""
+        """Turn a result that was made `for_audio` into the change to make to the waveform."""
         shares, refinement = None, None
         if result.variance is not None and len(noisy):
             if self.refiner:
                 refinement = Refinement(self.refiner, np.sqrt(result.variance))
-            if self.is_restrained:
-                shares = shares_of(noisy, result.log_mel, result.variance, self.caution, self.config.frame_shift)
+            if self.blends_audio:
+                shares = self._wet_shares(noisy, result.log_mel, result.variance)
         bounded = self.settings.options.bounded
         return Change(noisy, result.log_mel, self.config, self.strength, bounded, shares, refinement)
 
@@ -140,6 +160,9 @@ class Chain:
 
     def apply(self, noisy: Array, observation: Observation, mask: Array | None = None) -> Enhanced:
         """`observation` holds the log powers of `noisy`."""
+        for_audio = observation.for_audio
+        if blends := self._blends_features and not for_audio:
+            observation = replace(observation, for_audio=True)  # That mean also suits neural recognisers' features.
         found = self._estimate_mask(observation) if mask is None else Mask(mask)
         options, values = self.settings.options, observation.noisy
         if options.subtract and found.cleaned is not None:
@@ -149,13 +172,15 @@ class Chain:
         evidence = Evidence(values, found.reliability, observation, found.learned, found.particles)
         estimate = self._impute(evidence)
         mean = estimate.mean
-        variance = estimate.variance if self._gives_variance(observation.for_audio) else None
         passes = found.smoothing if options.smoothing is None else options.smoothing
         if passes and not estimate.smooth:
             mean = values + smooth(mean - values, passes) * (found.reliability < 1)
-        if self.strength < 1:  # Magnitudes are mixed, as if some of the noisy waveform were added back.
-            gain = 1 - self.strength + self.strength * np.exp((mean - observation.noisy) / 2)
-            mean = observation.noisy + 2 * np.log(gain)
+        if self.strength < 1:
+            mean = mixed(observation.noisy, mean, self.strength)
+        elif blends:
+            assert estimate.variance is not None
+            mean = mixed(observation.noisy, mean, self._wet_shares(observation.noisy, mean, estimate.variance))
+        variance = estimate.variance if self._gives_variance(for_audio) else None
         return self._in_own_units(noisy, mean, evidence, variance)
 
     def _scene(self, utterance: _Utterance, rows: range) -> Enhanced:

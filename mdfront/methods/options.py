@@ -9,10 +9,6 @@ from mdfront.errors import InputError, require_like
 _EXAMPLES: dict[Any, Any] = {bool: True, bool | None: True, int: 0, int | None: 0, str: ""}  # of each type but float
 
 
-class Unchosen(float):
-    """A default that is the same number as ever, but can be told from that number given on purpose."""
-
-
 def _option(
     default: Any, text: str, low: float = -math.inf, high: float = math.inf, choices: tuple[str, ...] = ()
 ) -> Any:
@@ -23,7 +19,12 @@ def _option(
 class Options:
     """Parameters of masks and imputers; see docs/methods.md. None leaves the choice to the method."""
 
-    strength: float = _option(Unchosen(1), "how much of the change to make; unless given, audio out gets less", 0, 1)
+    recogniser: str = _option(
+        "any",
+        "what will hear the result: clean-trained gets a bolder change, which can harm Whisper",
+        choices=("any", "clean-trained"),
+    )
+    strength: float | None = _option(None, "how much of the change to make everywhere; overrules --recogniser", 0, 1)
     threshold: float | None = _option(None, "local SNR in dB above which a cell is reliable", -100, 100)
     soft: bool | None = _option(None, "give a mask between 0 and 1, not of 0 or 1")
     softness: float = _option(12.0, "dB over which a soft mask rises", 0.01, 100)

@@ -29,18 +29,27 @@ def test_it_is_as_good_as_the_causal_network_on_a_whole_file_and_keeps_its_delay
     assert si_sdr(speech, found) > si_sdr(speech, mixture) + 1
 
 
-@pytest.mark.parametrize("rate", [8000, 16000, 44100])
-def test_but_for_babble_it_is_within_a_decibel_of_the_default(shared, rate):
-    """In babble the causal network may take the wrong voices for the speaker; docs/streaming.md has that limit."""
-    noises = [read_audio(shared / f"data/noise/test/{name}.flac") for name in ("music", "street", "vacuum")]
-    stream, gaps = mdfront.AudioStream(rate), []
+def gaps_to_the_whole(shared, rate, names, options=None):
+    """In dB of SI-SDR, by which a stream is behind the default network on a whole file."""
+    noises = [read_audio(shared / f"data/noise/test/{name}.flac") for name in names]
+    stream, enhancer = mdfront.AudioStream(rate, options=options), mdfront.Enhancer(audio_config(rate), options=options)
     for n, path in enumerate(sorted(shared.glob("data/librispeech/test/*"))[::4]):
         clean = read_audio(path)[:64000]
         pair = clean, mix(clean, noises[n % len(noises)], 5)
         speech, mixture = (np.float32(resample_poly(x, rate, 16000)) for x in pair)
-        whole, live = mdfront.enhance_audio(mixture, rate)[0], streamed(stream, mixture)
-        gaps.append(si_sdr(speech, whole) - si_sdr(speech, live))
-    assert np.mean(gaps) < 1
+        whole, live = mdfront.enhance_audio(mixture, rate, enhancer)[0], streamed(stream, mixture)
+        yield si_sdr(speech, whole) - si_sdr(speech, live)
+
+
+@pytest.mark.parametrize("recogniser", ["any", "clean-trained"])
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def test_it_is_within_a_decibel_of_the_default(shared, rate, recogniser):
+    gaps = gaps_to_the_whole(shared, rate, ("music", "street", "vacuum"), mdfront.Options(recogniser=recogniser))
+    assert np.mean(list(gaps)) < 1
+
+
+def test_in_babble_no_sentence_is_three_decibels_behind(shared):
+    assert max(gaps_to_the_whole(shared, 16000, ["babble"])) < 3
 
 
 @settings(max_examples=15)

@@ -1,0 +1,91 @@
+"""How much of the network's change to make, where no strength was asked for.
+
+The output is a mix of the input (dry) and the estimate (wet). A cell's wet share is the product of two parts. One
+belongs to the cell, and is lower for a recogniser that has heard noise. The other belongs to the frame, and leaves
+alone both clean speech and a loud sound that the network would erase.
+"""
+
+import numpy as np
+
+from mdfront.arrays import Array, as_float32
+from mdfront.features.config import MelConfig
+from mdfront.features.filterbank import band_centres
+from mdfront.kernels.extremes import erosion, opening
+
+DB = 10 / np.log(10)  # in one nat
+
+# Dry shares, chosen by the losses of whisper-small, Parakeet and wav2vec 2.0 on the development sets.
+_SAFE_DRY, _SAFE_DRY_IN_DOUBT = 0.25, 0.5
+_BOLD_DRY, _BOLD_DRY_IN_DOUBT = 0.07, 0.3
+_REFINED_SCALE, _RISE_HERTZ = 0.3, (700, 1900)  # on the bold shares where the refiner works; where it rises to 1
+
+_WINDOW_SECONDS = 1.0  # over which a frame's surroundings are averaged: about one short turn
+_CLEAN_DB, _NOISY_DB = 1.0, 1.8  # mean attenuations of the cells, between which the change fades in
+_FLOOR_SECONDS = 7.0  # A sound that lasts longer becomes the noise floor.
+_SALIENT_DB = 24.0, 32.0  # heights above that floor, between which a sound gains protection
+_ERASED_DB = 7.0, 12.0  # losses of power, between which it needs protection; dereverberation takes less
+
+MEMORY_SECONDS = _FLOOR_SECONDS + _WINDOW_SECONDS  # of the past, that a live frame's share depends on
+
+
+def cell_shares(noisy: Array, estimate: Array, variance: Array, config: MelConfig, bold: bool, refined: bool) -> Array:
+    """Return the wet share of each (frame, band): lower where the estimate's variance is high.
+
+    The matrices are log powers and their variance. `bold` is for a recogniser that was trained on clean speech, and
+    `refined` says that the refiner will work on the low bands.
+    """
+    # The deviation counts for less where little of the cell is left.
+    doubt = np.minimum(np.sqrt(variance) * np.exp((estimate - noisy) / 4), 1)
+    if not bold:
+        return 1 - np.float32(_SAFE_DRY) - np.float32(_SAFE_DRY_IN_DOUBT) * doubt
+    scale = as_float32(np.interp(band_centres(config), _RISE_HERTZ, (_REFINED_SCALE if refined else 1, 1)))
+    return 1 - scale * (np.float32(_BOLD_DRY) + np.float32(_BOLD_DRY_IN_DOUBT) * doubt)
+
+
+def frame_measures(noisy: Array, estimate: Array) -> Array:
+    """Sum up (frames, bands) log powers as (frames, 3): the power before, the power after, and the mean loss in dB.
+
+    Digital silence, in which all bands lie on one floor, gets zeros.
+    """
+    before = np.exp(noisy, dtype=float).sum(axis=1)
+    after = np.exp(estimate, dtype=float).sum(axis=1)
+    attenuation = DB * (noisy - estimate).mean(axis=1)
+    has_sound = np.ptp(noisy, axis=1) > 1e-3
+    return np.column_stack([before, after, attenuation]) * has_sound[:, None]
+
+
+def _window_sums(values: Array, width: int, causal: bool) -> Array:
+    """Sum over the `width` frames around each, or over the half of them that is past."""
+    reach = width // 2
+    if causal:
+        return np.convolve(values, np.ones(reach + 1))[: len(values)]
+    return np.convolve(values, np.ones(2 * reach + 1))[reach : reach + len(values)]
+
+
+def _noise_floor(powers: Array, frame_shift: float, causal: bool) -> Array:
+    """Track the lowest level in dB that lasts for a tenth of a second. Padding does not count."""
+    levels = as_float32(np.where(powers > 0, DB * np.log(powers + 1e-300), 1e4))[:, None]
+    held = -erosion(-levels, round(100 / frame_shift) + 1)
+    width = round(1000 * _FLOOR_SECONDS / frame_shift)
+    return (erosion(held, width) if causal else opening(held, width))[:, 0]
+
+
+def frame_shares(measures: Array, frame_shift: float, causal: bool = False) -> Array:
+    """Return the wet share of each frame, from the `frame_measures` of frames `frame_shift` ms apart.
+
+    Noise is judged by the cells' attenuation in dB, not by their power, so a loud neighbour cannot hide it.
+    If `causal`, no share depends on a later frame.
+    """
+    width = round(1000 * _WINDOW_SECONDS / frame_shift)
+    powers = measures[:, 0]
+    frames = np.maximum(_window_sums(powers > 0, width, causal), 1)
+    before, after, attenuation = (_window_sums(column, width, causal) / frames + 1e-300 for column in measures.T)
+    need = np.interp(attenuation, (_CLEAN_DB, _NOISY_DB), (0, 1))
+    salient = np.interp(DB * np.log(before) - _noise_floor(powers, frame_shift, causal), _SALIENT_DB, (0, 1))
+    erased = np.interp(DB * (np.log(before) - np.log(after)), _ERASED_DB, (0, 1))
+    return as_float32(need * (1 - salient * erased))
+
+
+def mixed(noisy: Array, estimate: Array, wet: Array | float) -> Array:
+    """Mix two log powers by their magnitudes, as if some of the noisy waveform were added back."""
+    return noisy + 2 * np.log(1 - wet + wet * np.exp((estimate - noisy) / 2))
