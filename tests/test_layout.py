@@ -12,7 +12,7 @@ from mdfront.runs.dead_pool import release
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "mdfront"
-GRAPHS = ("subband", "unet", "refiner")
+GRAPHS = ("subband", "refiner")
 HOMES = {
     "kaldiio": "io/kaldi/matrices.py",
     "torch": ("network/training/", *(f"network/{kind}/graph.py" for kind in GRAPHS), "commands/train.py"),

@@ -22,6 +22,7 @@ from mdfront.commands.train_network import train_network
 from mdfront.io.model_file import encode_model, read_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import GENERAL_BANDS, Model
+from mdfront.network.architectures import NEWEST
 from mdfront.network.subband.graph import SubbandGraph
 from mdfront.network.subband.sizes import Sizes
 from mdfront.network.training.batches import Corpus
@@ -43,7 +44,6 @@ FIRST = Plan(
     learning_rate=6e-3,
     variety=1,
     room_share=0.35,
-    architecture="subband",
     causal=False,
     config=None,
     seed=0,
@@ -136,7 +136,7 @@ def main() -> None:
     held_out = recordings(args.work / "corpus/held_out/speech")
     trainer = Trainer(plan, graph_for(plan, start), corpus_in(args.work / "corpus"), held_out, args.jobs)
     part = "causal-network" if plan.causal else "network"
-    train_to(args.work / f"{args.round}.mdf", trainer, part, {part: plan.architecture}, steps_before)
+    train_to(args.work / f"{args.round}.mdf", trainer, part, {part: NEWEST}, steps_before)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ from mdfront.network.training.recordings import Enhance, Estimate
 from mdfront.network.training.refining import RefinerTrainer
 from mdfront.priors.parts import REFINER
 
-PLAN = replace(FIRST, steps=20000, learning_rate=4e-3, room_share=0.25, architecture="refiner")
+PLAN = replace(FIRST, steps=20000, learning_rate=4e-3, room_share=0.25)
 
 
 def enhancing(model: Model) -> Enhance:

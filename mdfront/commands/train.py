@@ -5,7 +5,7 @@ import logging
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from mdfront.arrays import Array
 from mdfront.commands.training_audio import MAX_SPEECH_HOURS, AudioSample, Surroundings, read_noises, read_rooms
@@ -14,7 +14,7 @@ from mdfront.features.config import MelConfig
 from mdfront.io.model_file import encode_model, load_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import Model, why_not_general
-from mdfront.network.architectures import ARCHITECTURES, NEWEST
+from mdfront.network.architectures import NEWEST
 from mdfront.priors.fitting.priors import ITERATIONS, PriorPlan, PriorTrainer
 from mdfront.priors.parts import NETWORKS, Part
 from mdfront.runs.opening import open_source
@@ -50,13 +50,6 @@ class TrainJob:
     jobs: int | None
 
 
-class Start(NamedTuple):
-    """What the network's training begins from."""
-
-    architecture: str = NEWEST
-    weights: Part | None = None
-
-
 def _set_aside(speech: list[Array]) -> tuple[list[Array], list[Array]]:
     """Whole speakers where there are enough, and else the end of each one's speech."""
     if len(speech) * _HELD_OUT_SHARE >= 1:
@@ -68,8 +61,8 @@ def _set_aside(speech: list[Array]) -> tuple[list[Array], list[Array]]:
     ]
 
 
-def _start_of(job: TrainJob, source: Source) -> Start:
-    """Also checks, before any long work, that training in noise is possible."""
+def _first_weights(job: TrainJob, source: Source) -> Part | None:
+    """Check that training in noise is possible, and return the weights to start from. None means random ones."""
     config = source.description.mel
     if job.steps and importlib.util.find_spec("torch") is None:
         raise InputError(
@@ -86,13 +79,15 @@ def _start_of(job: TrainJob, source: Source) -> Start:
     if job.rooms and not job.steps:
         raise InputError("--rooms is for the network, which --steps 0 skips. Leave out one of them")
     if job.from_scratch or not job.steps:
-        return Start()
+        return None
     part = NETWORKS[job.causal]
     owner = load_model(job.init).owner(part, config)
-    start = Start(owner.architectures[part], owner.parts[part])
-    if job.rooms and not ARCHITECTURES[start.architecture].MODERN:
-        raise InputError(f"{owner.name} holds a U-net, which cannot learn rooms. Leave out --init or --rooms")
-    return start
+    if owner.architectures[part] != NEWEST:
+        raise InputError(
+            f"{owner.name} holds a U-net, which still runs but cannot be trained further. "
+            "Leave out --init, to start from the built-in network"
+        )
+    return owner.parts[part]
 
 
 def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) -> None:
@@ -110,7 +105,12 @@ def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) ->
 
 
 def _fit_network(
-    job: TrainJob, config: MelConfig, speech: list[Array], surroundings: Surroundings, start: Start, checkpoint: Path
+    job: TrainJob,
+    config: MelConfig,
+    speech: list[Array],
+    surroundings: Surroundings,
+    start: Part | None,
+    checkpoint: Path,
 ) -> tuple[Part, dict[str, Any]]:
     import torch
 
@@ -119,24 +119,22 @@ def _fit_network(
     from mdfront.network.training.loop import Plan
     from mdfront.network.training.trainer import Trainer, graph_for
 
-    room_share = _ROOM_SHARE if job.rooms else _SYNTHETIC_ROOM_SHARE
     plan = Plan(
         steps=job.steps,
-        learning_rate=_TUNING_RATE if start.weights else _SCRATCH_RATE,
+        learning_rate=_TUNING_RATE if start else _SCRATCH_RATE,
         variety=job.variety,
-        room_share=room_share if ARCHITECTURES[start.architecture].MODERN else 0,
-        architecture=start.architecture,
+        room_share=_ROOM_SHARE if job.rooms else _SYNTHETIC_ROOM_SHARE,
         causal=job.causal,
         config=config,
         seed=job.seed,
     )
     used, held_out = _set_aside(speech)
-    graph, jobs = graph_for(plan, start.weights), job.jobs or torch.get_num_threads()
+    graph, jobs = graph_for(plan, start), job.jobs or torch.get_num_threads()
     return train_network(Trainer(plan, graph, Corpus(used, *surroundings), held_out, jobs), checkpoint)
 
 
 def _fit_in_noise(
-    job: TrainJob, priors: Model, speech: list[Array], surroundings: Surroundings, start: Start, checkpoint: Path
+    job: TrainJob, priors: Model, speech: list[Array], surroundings: Surroundings, start: Part | None, checkpoint: Path
 ) -> Model:
     """`priors`, with the parts that need mixtures."""
     from mdfront.priors.fitting.classifier import fit_classifier  # SciPy's signal package is slow to import.
@@ -151,7 +149,7 @@ def _fit_in_noise(
     if job.steps:
         part = NETWORKS[job.causal]
         parts[part], notes[part] = _fit_network(job, priors.config, speech, surroundings, start, checkpoint)
-        architectures[part] = start.architecture
+        architectures[part] = NEWEST
     return replace(priors, parts=parts, notes=notes, architectures=architectures)
 
 
@@ -163,7 +161,7 @@ def train_all(job: TrainJob) -> Tally:
         sink = stack.enter_context(Outputs(lambda: [*source.files(), str(job.init)])).open(job.model)
         speech = None
         if job.noises:
-            start = _start_of(job, source)
+            start = _first_weights(job, source)
             surroundings = Surroundings(read_noises(job.noises, job.seed), read_rooms(job.rooms) if job.rooms else [])
             speech = AudioSample(MAX_SPEECH_HOURS, job.seed)
             source.use_audio()

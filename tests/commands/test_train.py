@@ -66,15 +66,11 @@ def test_the_network_resumes_from_its_checkpoint(cli, data_dir, noises, monkeypa
     assert "imputer learned" in cli("enhance", "--model=m.mdf", data_dir, "ark:out").err
 
 
-def test_a_network_of_format_1_trains_on(cli, data_dir, noises):
+def test_a_network_of_format_1_runs_but_does_not_train_on(cli, data_dir, noises):
     stored = ROOT / "tests/io/stored/format1.mdf"
-    cli("train", *noises, "--steps=1", f"--init={stored}", data_dir, "m.mdf")
-    assert "of the unet architecture" in cli("info", "m.mdf").out
-    tuned, old = (mdfront.load_model(path).parts["network"]["head.bias"] for path in ("m.mdf", stored))
-    assert np.abs(tuned - old).max() < 0.001
-    cli("enhance", "--model=m.mdf", data_dir, "ark:out")
-    refusal = cli("train", *noises, "--rooms=noises", f"--init={stored}", data_dir, "m.mdf", status=255).err
-    assert "cannot learn rooms" in refusal
+    assert "Leave out --init" in cli("train", *noises, f"--init={stored}", data_dir, "m.mdf", status=255).err
+    assert "of the unet architecture" in cli("info", stored).out
+    cli("enhance", f"--model={stored}", data_dir, "ark:out")
 
 
 def test_it_trains_in_rooms_on_every_core(cli, data_dir, noises):

@@ -10,7 +10,7 @@ from mdfront.features.spectrum import frame_starts, power_of
 from mdfront.network.architectures import ARCHITECTURES
 from mdfront.network.base import LOOK_AHEAD
 from mdfront.network.grid import adapter_for
-from tests.network.helpers import random_model, random_weights
+from tests.network.helpers import SMALL, random_model, random_weights
 
 FRAMES = 200
 each_architecture = pytest.mark.parametrize("architecture", ARCHITECTURES)
@@ -22,14 +22,16 @@ each_architecture = pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("config", [MelConfig(), MelConfig.lhotse()])
 def test_equals_the_training_graph(audio, architecture, config, heard, causal):
     torch = pytest.importorskip("torch")
-    from mdfront.network.training.loop import Plan
+    from mdfront.network.subband.graph import SubbandGraph
+    from mdfront.network.training.loop import load_weights
     from mdfront.network.training.loss import below_bound
-    from mdfront.network.training.trainer import graph_for
+    from tests.network.unet_reference import UNetGraph
 
     noisy, adapter = mdfront.log_mel(audio, config)[:FRAMES], adapter_for(config)
     centres = frame_starts(range(FRAMES), config) + config.window_size // 2
     fine = power_of(fine_spectra(audio, centres, 16000, centred=architecture != "unet"))[None][: int(heard)]
-    graph = graph_for(Plan(1, 0, 0, 0, architecture, causal, None, 0), random_weights(architecture, causal))
+    graph = UNetGraph(causal) if architecture == "unet" else SubbandGraph(SMALL, causal)
+    load_weights(graph, random_weights(architecture, causal))
     with torch.no_grad():
         dry, wet = graph(noisy[None], fine, adapter, 1)
     for dereverberate, outputs in ((True, dry), (False, dry if wet is None else wet)):

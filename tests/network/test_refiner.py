@@ -186,7 +186,7 @@ def test_training_lowers_its_validation_loss(short_training, monkeypatch):
 
     monkeypatch.setattr(refining, "Recordings", partial(Recordings, pool_size=64))
     monkeypatch.setattr(refining.RefinerTrainer, "SHARD_FRAMES", 6 * CROP)
-    plan, speech = Plan(20, 0.02, 0.5, 0.2, "refiner", causal=False, config=None, seed=0), [read_audio(CLEAN)]
+    plan, speech = Plan(20, 0.02, 0.5, 0.2, causal=False, config=None, seed=0), [read_audio(CLEAN)]
     torch.manual_seed(0)
     trainer = refining.RefinerTrainer(plan, RefinerGraph(), Corpus(speech, [HISS]), speech, halving)
     before = trainer.validate()

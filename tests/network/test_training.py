@@ -86,17 +86,16 @@ def test_muon_takes_the_steps_of_torchs_own(shape):
     assert (ours - theirs).norm() < 0.03 * (theirs - 1).norm()
 
 
-def trainer_of(audio, architecture, jobs=1):
+def trainer_of(audio, jobs=1):
     from mdfront.network.training.loop import Plan
     from mdfront.network.training.trainer import Trainer, graph_for
 
-    plan = Plan(12, 0.03, 0.5, 0.2, architecture, causal=True, config=MelConfig(), seed=0)
-    return Trainer(plan, graph_for(plan, random_weights(architecture, True)), Corpus([audio], [HISS]), [audio], jobs)
+    plan = Plan(12, 0.03, 0.5, 0.2, causal=True, config=MelConfig(), seed=0)
+    return Trainer(plan, graph_for(plan, random_weights("subband", True)), Corpus([audio], [HISS]), [audio], jobs)
 
 
-@pytest.mark.parametrize("architecture", ["subband", "unet"])
-def test_training_lowers_the_validation_loss(audio, architecture, short_training):
-    trainer = trainer_of(audio, architecture)
+def test_training_lowers_the_validation_loss(audio, short_training):
+    trainer = trainer_of(audio)
     before = trainer.validate()
     for _ in range(12):
         trainer.advance()
@@ -104,7 +103,7 @@ def test_training_lowers_the_validation_loss(audio, architecture, short_training
 
 
 def test_two_cores_give_the_weights_of_one(audio, short_training):
-    one, two = (trainer_of(audio, "subband", jobs) for jobs in (1, 2))
+    one, two = (trainer_of(audio, jobs) for jobs in (1, 2))
     for _ in range(3):
         assert one.advance() == two.advance()
     assert all(np.array_equal(weight, two.weights()[name]) for name, weight in one.weights().items())

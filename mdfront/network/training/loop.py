@@ -28,7 +28,6 @@ class Plan:
     learning_rate: float
     variety: float  # 0 keeps the speech as recorded; 1 varies its speed, pauses, style and channel fully
     room_share: float  # of the speech is in a room
-    architecture: str
     causal: bool
     config: MelConfig | None  # None trains for all bands
     seed: int

@@ -72,26 +72,22 @@ class Loss:
     def _of_outputs(self, outputs: Tensor, config: MelConfig, *arrays: Array) -> Tensor:
         noisy, target, reliable, level = (torch.from_numpy(array).to(self.device) for array in arrays)
         adapter = adapter_for(config)
-        depth, log_variance, logit, *for_audio = outputs.float() @ noisy.new_tensor(adapter.back)
+        depth, log_variance, logit, audio_depth = outputs.float() @ noisy.new_tensor(adapter.back)
         mean = below_bound(depth, noisy, adapter)
         error = mean - target
         cepstral = (_recogniser_view(error, config) / self.spread).square().mean(dim=2)
         surprise = log_variance + (error.detach().square() + _LEAST_VARIANCE) * torch.exp(-log_variance)
-        loss = (
+        audio_mean = below_bound(audio_depth, noisy, adapter)
+        return (
             _CELL_WEIGHT * functional.smooth_l1_loss(mean, target)
             + _CEPSTRAL_WEIGHT * (cepstral + _LEAST_VARIANCE).sqrt().mean()
             + _VARIANCE_WEIGHT * surprise.mean() / 2
             + _MASK_WEIGHT * functional.binary_cross_entropy_with_logits(logit, reliable)
+            + self.audio_weight * _audio_loss(audio_mean, target, level[..., None])
         )
-        if for_audio:
-            estimate = below_bound(for_audio[0], noisy, adapter)
-            loss = loss + self.audio_weight * _audio_loss(estimate, target, level[..., None])
-        return loss
 
-    def __call__(self, dry: Tensor, wet: Tensor | None, batch: Batch) -> Tensor:
+    def __call__(self, dry: Tensor, wet: Tensor, batch: Batch) -> Tensor:
         """From a graph's outputs, which are (kinds, examples, frames, bands)."""
         loss = self._of_outputs(dry, batch.config, batch.noisy, batch.dry, batch.dry_reliable, batch.level)
-        if wet is None:
-            return loss
         arrays = (array[::WET_EVERY] for array in (batch.noisy, batch.wet, batch.wet_reliable, batch.level))
         return loss + _WET_WEIGHT * self._of_outputs(wet, batch.config, *arrays)

@@ -6,24 +6,18 @@ import torch
 from torch import Tensor, nn
 
 from mdfront.arrays import Array
-from mdfront.network.architectures import OF_FORMAT_1
 from mdfront.network.grid import adapter_for
 from mdfront.network.subband.graph import SubbandGraph
 from mdfront.network.subband.sizes import Sizes
 from mdfront.network.training.batches import Batch, Corpus, Mixer
 from mdfront.network.training.loop import Loop, Plan, load_weights
 from mdfront.network.training.loss import WET_EVERY, Loss
-from mdfront.network.unet.graph import UNetGraph
 
 
 def graph_for(plan: Plan, start: Mapping[str, Array] | None) -> nn.Module:
-    """With the weights `start`, or else random ones. Subband weights suit the causal variant and the other alike."""
+    """Build the network with the weights `start`, or else random ones. Weights suit the causal form and the other."""
     torch.manual_seed(plan.seed)
-    graph: nn.Module
-    if plan.architecture == OF_FORMAT_1:
-        graph = UNetGraph(plan.causal)
-    else:
-        graph = SubbandGraph(Sizes.of(start) if start else Sizes(), plan.causal)
+    graph = SubbandGraph(Sizes.of(start) if start else Sizes(), plan.causal)
     if start:
         load_weights(graph, start)
     return graph

@@ -1,4 +1,4 @@
-"""The U-net, in NumPy and Numba. `graph` is the same in torch."""
+"""The U-net, in NumPy and Numba."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The U-net in torch, for training. `layers` runs the same graph without torch."""
+"""The U-net of model format 1 in torch, as it was trained: the reference for its Numba form."""
 
 import numpy as np
 import torch
@@ -47,8 +47,6 @@ class Stage(nn.Module):
 
 class UNetGraph(nn.Module):
     """A U-net over time, with LSTMs at a quarter of the frame rate. Frames come in fours."""
-
-    PLAIN = ("head", "skip", "setting")  # the matrices that Muon does not suit
 
     def __init__(self, causal: bool) -> None:
         super().__init__()
