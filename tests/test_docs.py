@@ -1,4 +1,7 @@
-"""The manual's examples run, in a folder that has the files which they name."""
+"""The manual's examples are the record of what must keep working.
+
+They run in a folder that has the files which they name. A `text` block holds lines that the page's commands print.
+"""
 
 import os
 import re
@@ -90,17 +93,28 @@ def commands(page):
 
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
 def test_the_commands_run(workspace, needs, cli, page):
+    printed = ""
     for line in commands(page):
         program, command, *words = shlex.split(line)
         if program == "mdfront" and ">" not in words:
-            cli(command, *QUICKER.get(command, ()), *words)
+            run = cli(command, *QUICKER.get(command, ()), *words)
+            printed += run.out + run.err
         else:
-            subprocess.run(["bash", "-o", "pipefail", "-c", line], check=True)
+            done = subprocess.run(["bash", "-o", "pipefail", "-c", line], capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+            printed += done.stdout + done.stderr
+    shown = [line for block in blocks(page, "text") for line in block.splitlines()]
+    assert [line for line in shown if line not in printed] == []
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES[2:] if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_python_runs(workspace, needs, page):
-    exec("\n".join(blocks(page, "python")), {})
+def test_the_python_runs_and_prints_what_it_says(workspace, needs, page):
+    """A `print` has its output in a comment. A colon there begins a remark."""
+    code, printed = "\n".join(blocks(page, "python")), []
+    exec(code, {"print": lambda value: printed.append(str(value).strip())})
+    promised = re.findall(r"^print\(.*?(?:  # (.*?)(?:: .*)?)?$", code, re.MULTILINE)
+    for promise, found in zip(promised, printed, strict=True):
+        assert found == promise or (not promise and found)  # A recogniser's words are not ours to promise.
 
 
 def test_the_contributors_methods_plug_in(monkeypatch, noisy):

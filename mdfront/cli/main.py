@@ -123,8 +123,7 @@ def run() -> NoReturn:
     for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
             signal.signal(number, _terminate)
-    if not os.environ.get("NOM"):
-        _keep_freed_memory()
+    _keep_freed_memory()
     gc.set_threshold(100_000)  # Importing Numba makes many objects, and none of them garbage.
     status = main()
     gc.freeze()  # Likewise for the interpreter's exit.
