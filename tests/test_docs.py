@@ -19,7 +19,7 @@ import soundfile
 import mdfront
 from mdfront.cli.main import COMMANDS, main
 from mdfront.corpora.manifests import encode_manifest, recording_of
-from mdfront.features import kinds
+from mdfront.features import kind_table
 from mdfront.methods import table as methods
 from tests.conftest import lacking
 from tests.helpers import CLEAN, DEMO, ROOT, read_audio, read_table
@@ -129,7 +129,7 @@ def test_the_contributors_methods_plug_in(monkeypatch, noisy):
 def test_the_contributors_kind_plugs_in(monkeypatch, cli, noisy):
     exec("\n".join(blocks(ROOT / "CONTRIBUTING.md", "python")), names := {})
     monkeypatch.setitem(sys.modules, "mdfront.features.kinds.roots", SimpleNamespace(**names))
-    monkeypatch.setitem(kinds.KINDS, "roots", kinds.Entry("roots:CubeRoots", ()))
+    monkeypatch.setitem(kind_table.KINDS, "roots", kind_table.Entry("roots:CubeRoots", ()))
     cli("features", "--type=roots", "--dither=0", DEMO, "ark:roots")
     cli("enhance", "--input-type=roots", "ark:roots", "ark:out")
     np.testing.assert_allclose(3 * np.log(read_table("ark:out")["noisy"]), mdfront.enhance(noisy), atol=0.05)

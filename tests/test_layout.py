@@ -3,6 +3,7 @@
 import ast
 import re
 from concurrent.futures import ProcessPoolExecutor
+from graphlib import TopologicalSorter
 
 import numba
 
@@ -44,6 +45,15 @@ def test_imports_point_one_way():
             if package == "mdfront" and below:
                 assert rank[below[0]] <= rank[own.parts[0].removesuffix(".py")], f"{own} imports {below[0]}"
             assert package not in HOMES or own.as_posix().startswith(HOMES[package]), f"{own} imports {package}"
+
+
+def test_no_module_is_in_an_import_cycle():
+    paths = {path.relative_to(ROOT).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
+    graph = {
+        parts[:-1] if parts[-1] == "__init__" else parts: {tuple(name) for name in imports_of(path) if len(name) > 1}
+        for parts, path in paths.items()
+    }
+    assert ("mdfront", "features", "config") in TopologicalSorter(graph).static_order()
 
 
 def twice(x):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from mdfront.errors import InputError
 from mdfront.features.config import FILTERBANKS, FULL_SCALE
-from mdfront.features.kinds import KINDS
+from mdfront.features.kind_table import KINDS
 from mdfront.features.options import FLAGS, KALDI_DITHER
 from mdfront.io.kaldi.config import BOOLEANS
 

@@ -5,7 +5,7 @@ import argparse
 from mdfront.cli.arguments import Parser, add_run_options, add_source_options, chosen_pitch, filled
 from mdfront.cli.logs import log
 from mdfront.cli.method import add_method_options, listing, method_flags
-from mdfront.features.kinds import KINDS
+from mdfront.features.kind_table import KINDS
 from mdfront.methods.table import IMPUTERS, MASKS
 
 SUMMARY = "Reconstruct the log-mel cells that noise has drowned."

@@ -7,7 +7,7 @@ from mdfront.cli.arguments import Parser, add_flag, add_number, add_pitch_option
 from mdfront.cli.logs import log
 from mdfront.cli.method import add_method_options, listing
 from mdfront.cli.step import add_step_options, step_job
-from mdfront.features.kinds import KALDI_KINDS
+from mdfront.features.kind_table import KALDI_KINDS
 from mdfront.methods.options import Options
 from mdfront.methods.table import IMPUTERS, MASKS
 

@@ -4,7 +4,7 @@ import argparse
 
 from mdfront.cli.arguments import Parser, add_flag, add_run_options, add_source_options, chosen_pitch, filled, within
 from mdfront.cli.logs import log
-from mdfront.features.kinds import KINDS
+from mdfront.features.kind_table import KINDS
 
 SUMMARY = "Compute Kaldi's fbank, MFCC or PLP features from audio."
 EXAMPLES = """examples:

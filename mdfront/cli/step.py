@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mdfront.cli.arguments import Parser, filled
-from mdfront.features.kinds import KALDI_KINDS
+from mdfront.features.kind_table import KALDI_KINDS
 
 if TYPE_CHECKING:
     from mdfront.commands.step_flags import StepJob

@@ -13,7 +13,8 @@ from mdfront.decoder.scorers.scorer import ScorerOptions
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Description
-from mdfront.features.kinds import KALDI_KINDS, kind_of
+from mdfront.features.kind_table import KALDI_KINDS
+from mdfront.features.kinds import kind_of
 from mdfront.features.stated import mean_the_same
 from mdfront.io.inputs import files_behind
 from mdfront.io.kaldi.config import read_config

@@ -11,7 +11,7 @@ from mdfront.commands.feature_worker import Done, FeatureWorker
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Description
-from mdfront.features.kinds import KALDI_KINDS
+from mdfront.features.kind_table import KALDI_KINDS
 from mdfront.features.stored import renormalised
 from mdfront.io.kaldi.config import read_mel_config
 from mdfront.io.kaldi.mark import mark_for

@@ -10,7 +10,7 @@ from mdfront.arrays import Array, Matrix, Signal
 from mdfront.errors import blaming
 from mdfront.features.cepstra import cmvn_stats
 from mdfront.features.description import Description
-from mdfront.features.kinds import KALDI_KINDS
+from mdfront.features.kind_table import KALDI_KINDS
 from mdfront.io.spool import Tape
 from mdfront.methods.chain import Chain, is_long
 from mdfront.runs.front_end import process

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from mdfront.errors import InputError, require_like, require_type
-from mdfront.features.kinds import KINDS
+from mdfront.features.kind_table import KINDS
 
 WINDOWS = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
 FILTERBANKS = ("mel", "gammatone", "slaney", "htk")

@@ -19,7 +19,7 @@ from mdfront.features.columns import (
 )
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Clues, Description
-from mdfront.features.kinds import KALDI_KINDS, KINDS
+from mdfront.features.kind_table import KALDI_KINDS, KINDS
 from mdfront.features.kinds.cepstral import Cepstral
 from mdfront.features.options import build_config, config_of
 from mdfront.features.plausibility import BEYOND_UNDOING, NOT_BANDS, looks_like_cepstra, looks_like_log_mels

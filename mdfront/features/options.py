@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import TOOLS, FeatureConfig, MelConfig
-from mdfront.features.kinds import KINDS, kind_named
+from mdfront.features.kind_table import KINDS, kind_named
 
 KALDI_DITHER = 1.0
 

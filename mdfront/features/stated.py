@@ -10,7 +10,7 @@ from mdfront.errors import InputError
 from mdfront.features.columns import are_unrelated, count_held, count_pitch, find_normalisation
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.description import Clues
-from mdfront.features.kinds import KALDI_KINDS, KINDS
+from mdfront.features.kind_table import KALDI_KINDS, KINDS
 from mdfront.features.options import ConfigFile, KaldiConfig, build_config, config_of, kind_by_options
 from mdfront.features.plausibility import NOT_BANDS, are_cepstra
 

@@ -3,7 +3,7 @@
 from mdfront.arrays import Array, Matrix
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
-from mdfront.features.kinds import KALDI_KINDS
+from mdfront.features.kind_table import KALDI_KINDS
 from mdfront.io.kaldi.data_dir import DataDir, feature_files
 from mdfront.io.kaldi.specifiers import Specifier, is_specifier, parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter

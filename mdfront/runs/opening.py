@@ -10,7 +10,7 @@ from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.describe import describe
 from mdfront.features.description import Clues, Need
-from mdfront.features.kinds import KALDI_KINDS, KINDS
+from mdfront.features.kind_table import KALDI_KINDS, KINDS
 from mdfront.features.options import merged
 from mdfront.features.units import WHISPER_BANDS, has_bands_first
 from mdfront.io.kaldi.config import parse_flags, read_config_file

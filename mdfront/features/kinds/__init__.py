@@ -1,45 +1,15 @@
-"""Kinds of features, a file for each. This table imports none of them, so that --help stays quick."""
+"""Kinds of features, a file for each. `features.kind_table` lists them."""
 
 import importlib
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
 
-if TYPE_CHECKING:
-    from mdfront.features.config import FeatureConfig
-    from mdfront.features.kinds.base import Kind
-
-
-class Entry(NamedTuple):
-    path: str  # module:class, in this folder
-    options: tuple[str, ...]  # the fields of `FeatureConfig` or `MelConfig` that not every kind has
-    marks: tuple[str, ...] = ()  # options that show a config file to be for this kind
-    energy: bool = False  # the default of --use-energy
-    tool: str | None = None  # the default of --scale, for a kind that Kaldi lacks
-
-
-_PLP_OPTIONS = ("lpc_order", "compress_factor", "cepstral_scale")
-
-KINDS = {
-    "fbank": Entry("fbank:Fbank", ("use_log_fbank", "use_power")),
-    "mfcc": Entry("mfcc:Mfcc", ("num_ceps", "cepstral_lifter"), marks=("num_ceps", "cepstral_lifter"), energy=True),
-    "plp": Entry("plp:Plp", ("num_ceps", "cepstral_lifter", *_PLP_OPTIONS), marks=_PLP_OPTIONS, energy=True),
-    "whisper": Entry("scaled:Whisper", (), tool="whisper"),
-    "decibels": Entry("scaled:Decibels", ("use_power",), tool="librosa"),
-    "log10": Entry("scaled:Log10", ("use_power",), tool="librosa"),
-    "power": Entry("scaled:Power", ("use_power",), tool="librosa"),
-}
-KALDI_KINDS = tuple(name for name, entry in KINDS.items() if entry.tool is None)
-
-
-def kind_named(file_name: str) -> str | None:
-    """What a config file's name says. Recipes put words such as `power` into names, so those must stand alone."""
-    name = file_name.lower()
-    if name.removesuffix(".conf") in KINDS:
-        return name.removesuffix(".conf")
-    return next((kind for kind in ("mfcc", "plp", "fbank") if kind in name), None)
+from mdfront.features.config import FeatureConfig
+from mdfront.features.kind_table import KINDS
+from mdfront.features.kinds.base import Kind
 
 
 @lru_cache(maxsize=16)
-def kind_of(layout: "FeatureConfig") -> "Kind":
+def kind_of(layout: FeatureConfig) -> Kind:
+    """Build the object that converts between log-mels and features of this layout."""
     module, name = KINDS[layout.kind].path.split(":")
     return getattr(importlib.import_module(f"{__name__}.{module}"), name)(layout)

@@ -10,7 +10,7 @@ from typing import Any
 
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import TOOLS, FeatureConfig, MelConfig
-from mdfront.features.kinds import KINDS
+from mdfront.features.kind_table import KINDS
 from mdfront.features.options import (
     AUDIO_OPTIONS,
     FLAGS,

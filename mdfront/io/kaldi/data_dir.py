@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
-from mdfront.features.kinds import kind_named
+from mdfront.features.kind_table import kind_named
 from mdfront.features.options import AudioRules
 from mdfront.io.kaldi.config import format_config
 from mdfront.io.kaldi.text_tables import read_speakers, table_lines
