@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import mdfront
 from mdfront.arrays import Array
-from mdfront.features.resynthesis import audio_config
+from mdfront.waveform.stft import audio_config
 
 RATE, FULL_SCALE = 16000, 32768
 PEERS = {"noisereduce": "noisereduce", "RNNoise": "rnnoise", "DeepFilterNet 3": "deepfilternet"}

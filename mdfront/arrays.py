@@ -89,9 +89,9 @@ def without_offset(samples: Samples) -> Samples:
 
 
 def energy_of(samples: Signal) -> float:
-    """Return the sum of the squared samples."""
+    """Return the sum of the squared samples, leaving out any constant offset."""
     blocks = (samples[first : first + _BLOCK] for first in range(0, len(samples), _BLOCK))
-    return sum(float(np.square(block, dtype=float).sum()) for block in blocks)
+    return sum(len(block) * float(block.var(dtype=float)) for block in blocks)
 
 
 def row_means(matrix: Array) -> Array:

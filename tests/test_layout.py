@@ -13,10 +13,15 @@ from mdfront.runs.dead_pool import release
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "mdfront"
-GRAPHS = ("subband", "refiner")
 HOMES = {
     "kaldiio": "io/kaldi/matrices.py",
-    "torch": ("network/training/", *(f"network/{kind}/graph.py" for kind in GRAPHS), "commands/train.py"),
+    "torch": (
+        "network/training/",
+        "network/subband/graph.py",
+        "waveform/refiner/graph.py",
+        "waveform/refiner/trainer.py",
+        "commands/train.py",
+    ),
     "matplotlib": ("api/plots.py", "api/fonts.py"),
     "lhotse": "corpora/",
 }

@@ -15,30 +15,30 @@ import torch
 from train_networks import FIRST, corpus_in, recordings, train_to
 
 from mdfront.arrays import Array
+from mdfront.engine.engine import Engine
 from mdfront.features.extract import analyse
-from mdfront.features.resynthesis import audio_config
 from mdfront.io.model_file import read_model
-from mdfront.methods.chain import Chain
 from mdfront.methods.options import Options
 from mdfront.methods.settings import Settings
 from mdfront.models.model import Model
-from mdfront.network.refiner.graph import RefinerGraph
 from mdfront.network.training import RATE
-from mdfront.network.training.recordings import Enhance, Estimate
-from mdfront.network.training.refining import RefinerTrainer
 from mdfront.priors.parts import REFINER
+from mdfront.waveform.refiner.examples import Enhance, Estimate
+from mdfront.waveform.refiner.graph import RefinerGraph
+from mdfront.waveform.refiner.trainer import RefinerTrainer
+from mdfront.waveform.stft import audio_config
 
 PLAN = replace(FIRST, steps=20000, learning_rate=4e-3, room_share=0.25)
 
 
 def enhancing(model: Model) -> Enhance:
     config = audio_config(RATE)
-    settings = {dry: Settings(config, model, Options(dereverberate=dry), variance=True) for dry in (False, True)}
-    chains = {dry: Chain(own, check=False) for dry, own in settings.items()}
+    settings = {dry: Settings(config, model, Options(dereverberate=dry)) for dry in (False, True)}
+    engines = {dry: Engine(own).for_audio(config) for dry, own in settings.items()}
 
     def enhance(samples: Array, dereverberate: bool) -> Estimate:
         noisy = analyse(samples, config).log_mel
-        result = chains[dereverberate](noisy, samples, 0, for_audio=True)
+        result = engines[dereverberate].features(noisy, samples, 0)
         assert result.variance is not None
         return Estimate(np.exp((result.log_mel - noisy) / 2), np.sqrt(result.variance))
 

@@ -11,20 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdfront.api.arguments import Channels, checked_rate, checked_seed
-from mdfront.arrays import Array, as_array, as_float32, without_offset
+from mdfront.arrays import Array, as_array, as_float32
+from mdfront.engine.engine import Engine
 from mdfront.errors import InputError, require_like, require_type
 from mdfront.features.config import MelConfig, layout_in_units
 from mdfront.features.extract import analyse, as_samples
 from mdfront.features.kinds import kind_of
 from mdfront.features.plausibility import checked_matrix, require_log_mels
-from mdfront.features.resampling import resample
-from mdfront.features.resynthesis import audio_config, headroom, removal_warning
 from mdfront.features.units import has_bands_first, other_units, units_error
-from mdfront.methods.chain import Chain
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.options import Options
 from mdfront.methods.settings import choose_settings
 from mdfront.models.model import Model
+from mdfront.waveform.levels import headroom, removal_warning
+from mdfront.waveform.stft import audio_config
 
 SHORTEST_SECONDS = 0.4
 _TOO_SHORT = (
@@ -43,7 +43,8 @@ class Enhancer:
     """Enhances utterances one by one. Building it loads the model, so keep it for repeated calls.
 
     Args:
-        config: the settings behind the log-mels. Default: a trained model's own, else Kaldi's.
+        config: the settings behind the log-mels. Default: a trained model's own, else Kaldi's; audio out then
+            works in the network's own bands.
         model: a model, or its path. Default: the built-in one.
         mask, imputer: names of methods; see docs/methods.md. Default: the best that the model has.
         options: the methods' parameters.
@@ -67,21 +68,22 @@ class Enhancer:
         settings = choose_settings(
             config, model, mask, imputer, Options() if options is None else options, variance=bool(variance)
         )
-        self._chain, self._check = Chain(settings, check=check), check
+        has_free_bands = config is None and settings.model.general
+        self._engine = Engine(settings, check, audio_bands=audio_config(16000) if has_free_bands else None)
         self.config, self.mask, self.imputer = config or settings.config, settings.mask, settings.imputer
 
     def _in_units(self, noisy: Array, samples: Array | None, seed: int, sides: dict[str, Any]) -> Enhanced:
         config = self.config
         if config.units == "log":
-            if self._check and noisy.ndim == 2 and (units := other_units(noisy, config.use_power)):
+            if self._engine.check and noisy.ndim == 2 and (units := other_units(noisy, config.use_power)):
                 _refuse_units(noisy, units)
-            return self._chain(noisy, samples, seed, **sides)
+            return self._engine.features(noisy, samples, seed, **sides)
         kind, stored = kind_of(layout_in_units(config)), checked_matrix(noisy, "features", largest=1e30)
         logs = {name: side if name == "mask" else kind.log_mels(side).log_mel for name, side in sides.items()}
         if samples is not None and config.scale == "whisper":  # It pads to 30 s.
             samples = np.pad(samples, (0, max(0, len(stored) * config.window_shift - len(samples))))
         analysis = kind.log_mels(stored)
-        result = self._chain(analysis.log_mel, samples, seed, **logs)  # type: ignore[arg-type]
+        result = self._engine.features(analysis.log_mel, samples, seed, **logs)
         enhanced, observed = (kind.apply(stored, analysis, own) for own in (result.log_mel, result.observed))
         return replace(result, log_mel=enhanced, observed=observed)
 
@@ -147,20 +149,8 @@ def enhance(log_mel: ArrayLike, config: MelConfig | None = None, *, audio: Array
     return _cached_enhancer(config or _fitted_config(noisy))(noisy, audio=audio).log_mel
 
 
-def _enhanced_channel(samples: Array, rate: int, chain: Chain) -> tuple[Array, int]:
-    if chain.strength:
-        samples = without_offset(samples)
-    heard = resample(samples, rate, chain.config.sample_frequency, like_kaldi=True)
-    noisy = analyse(heard, chain.config).log_mel
-    change = chain.change(noisy, chain(noisy, heard, 0, for_audio=True))
-    enhanced = np.concatenate(list(change.applied(samples, rate)))
-    if warning := removal_warning(samples, enhanced):
-        warnings.warn(f"the recording: {warning}", stacklevel=2)
-    return enhanced, change.output_rate(rate)
-
-
 def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None) -> tuple[Array, int]:
-    """Enhanced float32 audio of the same shape, and its rate, which only the band mask may raise.
+    """Enhance audio. Returns float32 samples of the same shape, and their rate, which only the band mask may raise.
 
     `audio` is (samples,), (samples, channels) or (channels, samples), and each channel is enhanced by itself.
     Floats keep their scale; int16 gives floats in ±1.
@@ -170,10 +160,13 @@ def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None)
     channels = Channels(audio)
     if 0 < len(channels.rows[0]) < SHORTEST_SECONDS * rate:
         warnings.warn(_TOO_SHORT, stacklevel=2)
-    chain = (enhancer or _cached_enhancer(audio_config(rate)))._chain
-    rows, rates = zip(*(_enhanced_channel(row, rate, chain) for row in channels.rows), strict=True)
+    engine = (enhancer or _cached_enhancer())._engine
+    rows = [np.concatenate(list(engine.audio(row, rate))) for row in channels.rows]
+    for noisy, enhanced in zip(channels.rows, rows, strict=True):
+        if warning := removal_warning(noisy, enhanced):
+            warnings.warn(f"the recording: {warning}", stacklevel=2)
     within_one = all(abs(row).max(initial=0) <= 1 for row in channels.rows)
-    return channels.shaped(list(rows)) * np.float32(headroom(rows) if within_one else 1), rates[0]
+    return channels.shaped(rows) * np.float32(headroom(rows) if within_one else 1), engine.output_rate(rate)
 
 
 def log_mel(audio: ArrayLike, config: MelConfig | None = None, *, seed: int = 0) -> Array:

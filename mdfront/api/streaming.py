@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdfront.arrays import Array, as_array
+from mdfront.engine.engine import Engine, checked_features
+from mdfront.engine.live_features import LiveFeatures, live_settings
 from mdfront.errors import InputError
 from mdfront.features.config import TOOLS, MelConfig
 from mdfront.features.extract import as_samples
-from mdfront.methods.live import LiveUtterance, live_chain
 from mdfront.methods.options import Options
 from mdfront.models.model import Model
 
@@ -33,16 +34,16 @@ class Stream:
         imputer: str | None = None,
         options: Options | None = None,
     ) -> None:
-        self._chain = live_chain(config, model, mask, imputer, options)
-        settings = self._chain.settings
+        settings = live_settings(config, model, mask, imputer, options)
+        self._engine = Engine(settings)
         self.config, self.mask, self.imputer = config or settings.config, settings.mask, settings.imputer
         if self.config.units != "log" or self.config.scale in TOOLS:
             raise InputError("a stream gives Kaldi's or Lhotse's log-mels. For any other features, use AudioStream")
         self._reach = max(_REACH, 1 + (settings.options.smoothing or 0))
-        self._utterance = LiveUtterance(self._chain, self._reach)
+        self._utterance = LiveFeatures(self._engine, self._reach)
         self.look_ahead = self._utterance.look_ahead / self.config.sample_frequency
 
-    def _ready(self, utterance: LiveUtterance, ended: bool) -> Array:
+    def _ready(self, utterance: LiveFeatures, ended: bool) -> Array:
         nothing = np.empty((0, self.config.num_mel_bins), np.float32)
         return np.concatenate([nothing, *(frames.enhanced for frames in utterance.drain(ended))])
 
@@ -56,7 +57,7 @@ class Stream:
         """Take mono audio (floats in ±1, or int16) or (frames, bands) log-mels. Gives the frames that are ready."""
         utterance, array = self._utterance, as_array(chunk, "the chunk")
         is_audio = array.ndim == 1 or (array.ndim == 2 and self._is_one_channel(array.shape))
-        rows = as_samples(array) if is_audio else self._chain.checked(array)
+        rows = as_samples(array) if is_audio else checked_features(array, self.config)
         if len(rows):
             if utterance.is_audio not in (None, is_audio):
                 raise InputError("the stream was given both audio and frames. Keep to one until finish()")
@@ -66,5 +67,5 @@ class Stream:
 
     def finish(self) -> Array:
         """Give the frames that remain. The stream is then ready for another utterance."""
-        utterance, self._utterance = self._utterance, LiveUtterance(self._chain, self._reach)
+        utterance, self._utterance = self._utterance, LiveFeatures(self._engine, self._reach)
         return self._ready(utterance, True)

@@ -4,25 +4,25 @@ import io
 import logging
 import secrets
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from mdfront.arrays import Array, Signal, without_offset
+from mdfront.arrays import Array, Signal
+from mdfront.engine.engine import Engine
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Description
-from mdfront.features.resynthesis import audio_config, headroom, output_rate, removal_warning
 from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.sound import Form
 from mdfront.io.audio.writer import SOFTWARE, subtype_for, write_blocks
 from mdfront.io.spool import gathered
-from mdfront.methods.chain import Chain, is_long
-from mdfront.runs.front_end import process
+from mdfront.runs.front_end import enhanced_audio
 from mdfront.runs.parallel import ordered_map
-from mdfront.runs.pieces import Piece, audio_pieces
 from mdfront.runs.utterances import Utterance
+from mdfront.waveform.levels import headroom, removal_warning
 
 log = logging.getLogger(__name__)
 
@@ -67,64 +67,35 @@ def _of_channel(side: object, channel: int) -> object:
 
 @dataclass(frozen=True)
 class AudioWorker:
-    """If `any_rate`, each recording is analysed at the rate that suits it, whatever the others have."""
+    """Enhances each channel of a recording, and encodes the result."""
 
     description: Description
-    chain: Chain
-    any_rate: bool
+    engine: Engine
     bits: int | None
     scratch: Path
     jobs: int
-    _chains: dict[float, Chain] = field(default_factory=dict)
 
-    def _for_rate(self, rate: int) -> tuple[Description, Chain]:
-        description, wanted = self.description, audio_config(rate).sample_frequency
-        if not self.any_rate or wanted == description.mel.sample_frequency:
-            return description, self.chain
-        mel = replace(description.mel, sample_frequency=wanted)
-        if wanted not in self._chains:
-            self._chains[wanted] = self.chain.with_config(mel)
-        return replace(description, layout=replace(description.layout, mel=mel)), self._chains[wanted]
-
-    def _changed(self, utterance: Utterance) -> Iterator[Array]:
-        assert utterance.decoded
-        samples, rate = utterance.decoded
-        description, chain = self._for_rate(rate)
-        noisy, _, result = process(utterance, description, chain, for_audio=True)
-        return chain.change(noisy.log_mel, result).applied(samples, rate)
-
-    def _piece(self, piece: Piece) -> Array:
-        return np.concatenate(list(self._changed(piece.utterance)))[piece.kept]
-
-    def _channel(self, utterance: Utterance, clip: Clip) -> tuple[Signal, Form, int]:
-        """The new samples, the file's form at their rate, and the count of frames."""
+    def _channel(self, utterance: Utterance, clip: Clip) -> tuple[Signal, Form]:
+        """Return one channel's new samples, and the file's form at their rate."""
         with blaming(utterance.origin, utterance.key):
             samples, form = clip.decode()
-            rate = form.rate
             if len(samples) * form.channels > MAX_OUTPUT_SAMPLES:
                 raise InputError(f"the audio has over {MAX_OUTPUT_SAMPLES} samples. Cut it into segments")
             sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
-            description, chain = self._for_rate(rate)
-        if chain.strength:
-            samples = without_offset(samples)
         utterance = replace(utterance, clip=clip, sides=sides)
-        mel = description.mel
-        new_rate = output_rate(rate, mel, chain.settings.options.bounded)
-        frames = mel.count_frames(round(len(samples) * mel.sample_frequency / rate))
-        if sides or not is_long(100 * len(samples) // rate):
-            blocks = self._changed(replace(utterance, decoded=(samples, rate)))
-        else:
-            blocks = ordered_map(self._piece, audio_pieces(utterance, samples, rate, new_rate / rate), self.jobs)
-        enhanced = gathered(blocks)
+        in_parallel = partial(ordered_map, jobs=self.jobs)
+        enhanced = gathered(enhanced_audio(utterance, samples, form.rate, self.description, self.engine, in_parallel))
         if warning := removal_warning(samples, enhanced):
             log.warning("utterance %s: %s", utterance.key, warning)
-        return enhanced, form._replace(rate=new_rate), frames
+        return enhanced, form._replace(rate=self.engine.output_rate(form.rate))
 
     def __call__(self, order: Order) -> Draft:
         utterance = order.utterance
         assert utterance.clip
         chosen = utterance.clip.channel
-        first, form, frames = self._channel(utterance, replace(utterance.clip, channel=chosen or 0))
+        first, form = self._channel(utterance, replace(utterance.clip, channel=chosen or 0))
+        mel = self.engine.audio_config(form.rate)
+        frames = mel.count_frames(round(len(first) * mel.sample_frequency / form.rate))
         others = range(1, form.channels) if chosen is None else ()
         channels = [first, *(self._channel(utterance, replace(utterance.clip, channel=n))[0] for n in others)]
         if (gain := headroom(_blocks(channels))) < _NOTABLE_GAIN:

@@ -20,7 +20,7 @@ from mdfront.io.kaldi.specifiers import parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.outputs import Outputs
 from mdfront.runs.destination import Destination
-from mdfront.runs.front_end import MethodFlags, chain_for
+from mdfront.runs.front_end import MethodFlags, engine_for
 from mdfront.runs.layouts import cepstral_layout
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
@@ -96,11 +96,11 @@ def enhance_all(job: EnhanceJob) -> Tally:
         )
         layout = _output_layout(job, source.description)
         render = renderer_for(source, layout, job.pitch)
-        chain = chain_for(method, source, variance=bool(job.variance_out), lean=not job.mask_out)
-        worker = FeatureWorker(source.description, chain, render, bool(job.mask_out), job.jobs)
+        engine = engine_for(method, source, variance=bool(job.variance_out), lean=not job.mask_out)
+        worker = FeatureWorker(source.description, engine, render, bool(job.mask_out), job.jobs)
         utterances = WithSides(source, method.sides, stack)
         outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), method.model, job.mfcc_config]))
-        files = mark_for(method.title(chain)) | pitch_file(render.pitch, source)
+        files = mark_for(method.title(engine)) | pitch_file(render.pitch, source)
         destination = Destination(
             job.out, source, layout, outputs, compress=job.compress, utt2dur=job.write_utt2dur, files=files
         )

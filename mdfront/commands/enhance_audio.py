@@ -13,7 +13,6 @@ from mdfront import __version__
 from mdfront.commands.audio_worker import AudioWorker, Draft, Order
 from mdfront.commands.enhance import EnhanceJob
 from mdfront.errors import InputError
-from mdfront.features.resynthesis import audio_config
 from mdfront.io.audio.formats import SUFFIXES
 from mdfront.io.audio.tree import Leaf
 from mdfront.io.audio.writer import FORMATS, own_comment
@@ -24,11 +23,12 @@ from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.npy import is_npy
 from mdfront.io.outputs import Outputs, Sink
 from mdfront.io.text import format_keyed, to_bytes
-from mdfront.runs.front_end import chain_for
+from mdfront.runs.front_end import engine_for, has_free_bands
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
 from mdfront.runs.source import SourceOptions
+from mdfront.waveform.stft import audio_config
 
 log = logging.getLogger(__name__)
 
@@ -51,12 +51,6 @@ def _names_folder(job: EnhanceJob) -> bool:
     return is_folder and job.output is None and os.path.isfile(job.source.input)
 
 
-def _has_own_bands(job: EnhanceJob) -> bool:
-    """Whether nothing depends on the bands or the rate, so that they may be the network's own."""
-    fixed = any(flag.startswith(("--sample-frequency", "--high-freq")) for flag in job.source.settings)
-    return not (job.source.config or job.method.usual or job.method.sides or fixed or job.method.mask == "band")
-
-
 def _source_options(job: EnhanceJob) -> SourceOptions:
     """Any rate will do. The bands are the network's own, unless something else depends on them."""
     settings = ["--allow-downsample=true", "--allow-upsample=true"]
@@ -64,7 +58,7 @@ def _source_options(job: EnhanceJob) -> SourceOptions:
     if free and not job.method.sides:
         usual = audio_config(16000)
         settings += [f"--num-mel-bins={usual.num_mel_bins}", f"--snip-edges={usual.snip_edges}"]
-    if _has_own_bands(job) or (free and job.method.mask == "band"):
+    if has_free_bands(job.source, job.method) or (free and job.method.mask == "band"):
         settings += ["--sample-frequency=16000"]
     settings += ["--dither=0", *job.source.settings]
     options = replace(job.source, input_type="audio", settings=settings, min_segment_length=0)
@@ -119,9 +113,10 @@ class _Run:
         self.job, self.tally = job, Tally(job.skip_bad)
         self.current = 0  # results that an earlier run left
         self.source = open_source(_source_options(job), self.tally, stack, usual=job.method.usual, warps=False)
-        self.chain = chain_for(job.method, self.source, variance=False, lean=True)
+        bands = self.source.description.mel if has_free_bands(job.source, job.method) else None
+        self.engine = engine_for(job.method, self.source, variance=False, audio_bands=bands)
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mdfront-")))
-        self.worker = AudioWorker(self.source.description, self.chain, _has_own_bands(job), job.bits, scratch, job.jobs)
+        self.worker = AudioWorker(self.source.description, self.engine, job.bits, scratch, job.jobs)
         self.utterances = WithSides(self.source, job.method.sides, stack)
         self.outputs = stack.enter_context(Outputs(lambda: [*self.utterances.files(), job.method.model]))
 
@@ -149,7 +144,7 @@ class _Run:
             sink.close()
         self.tally.close(source.name)
         files = tables.files(paths, recut=True) if tables else {}
-        files |= mark_for(self.job.method.title(self.chain)) | {"wav.scp": format_keyed(paths)}
+        files |= mark_for(self.job.method.title(self.engine)) | {"wav.scp": format_keyed(paths)}
         for table, data in files.items():
             outputs.write(folder / table, data)
 

@@ -1,21 +1,22 @@
 """Enhancing one utterance into features."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mdfront.arrays import Array, Matrix, Signal
+from mdfront.engine.engine import Engine, require_span
+from mdfront.engine.pieces import cut
 from mdfront.errors import blaming
 from mdfront.features.cepstra import cmvn_stats
 from mdfront.features.description import Description
 from mdfront.features.kind_table import KALDI_KINDS
 from mdfront.io.spool import Tape
-from mdfront.methods.chain import Chain, is_long
-from mdfront.runs.front_end import process
-from mdfront.runs.parallel import ordered_map
-from mdfront.runs.pieces import Piece, feature_pieces
+from mdfront.runs.front_end import enhanced_features
+from mdfront.runs.parallel import CHUNK_BYTES, ordered_map
 from mdfront.runs.rendering import Renderer
 from mdfront.runs.utterances import Utterance, audio_beside, duration_of, samples_of
 
@@ -29,10 +30,18 @@ class Done(NamedTuple):
     stats: Array | None = None  # of normalised features, before and after
 
 
+class _Piece(NamedTuple):
+    utterance: Utterance
+    kept: slice  # of its result
+
+    def size(self) -> int:
+        return CHUNK_BYTES  # so that each goes to a worker by itself
+
+
 @dataclass(frozen=True)
 class FeatureWorker:
     description: Description
-    chain: Chain
+    engine: Engine
     render: Renderer
     with_mask: bool
     jobs: int
@@ -44,15 +53,23 @@ class FeatureWorker:
         is_one_table = not (description.from_audio and description.passed) and not utterance.sides
         return is_local and is_one_table and not render.pitch and description.audio.min_duration < 1
 
-    def _piece(self, piece: Piece) -> list[Array | None]:
+    def _piece(self, piece: _Piece) -> list[Array | None]:
         done = self._whole(piece.utterance)
         return [None if matrix is None else matrix[piece.kept] for matrix in (done.features, done.mask, done.variance)]
 
-    def _in_pieces(self, utterance: Utterance, stored: Matrix | None, samples: Signal | None) -> Done:
+    def _pieces(
+        self, utterance: Utterance, stored: Matrix | None, samples: Signal | None, frames: int
+    ) -> Iterator[_Piece]:
+        mel = self.description.mel
+        for piece in cut(frames):
+            features = None if stored is None else stored[piece.frames]
+            decoded = None if samples is None else (samples[piece.samples(mel)], round(mel.sample_frequency))
+            yield _Piece(replace(utterance, features=features, long_features=None, decoded=decoded), piece.kept)
+
+    def _in_pieces(self, utterance: Utterance, pieces: Iterator[_Piece], samples: Signal | None) -> Done:
+        """The features of a long recording are rendered piece by piece, and wait on disk."""
         tapes: dict[int, Tape] = defaultdict(Tape)
-        for matrices in ordered_map(
-            self._piece, feature_pieces(utterance, stored, samples, self.description.mel), self.jobs
-        ):
+        for matrices in ordered_map(self._piece, pieces, self.jobs):
             for n, matrix in enumerate(matrices):
                 if matrix is not None:
                     tapes[n].append(matrix)
@@ -65,23 +82,24 @@ class FeatureWorker:
         stored = utterance.features if utterance.long_features is None else utterance.long_features
         if not self._takes_pieces(utterance):
             return self._whole(replace(utterance, features=None if stored is None else stored[:]))
-        if description.from_audio:
-            assert utterance.clip
-            with blaming(utterance.origin, utterance.key):
-                audio = samples_of(utterance.clip, description)
-            if is_long(description.mel.count_frames(len(audio))):
-                return self._in_pieces(utterance, None, audio)
-            return self._whole(replace(utterance, decoded=(audio, round(description.mel.sample_frequency))))
-        assert stored is not None
-        if not is_long(len(stored)):
-            return self._whole(replace(utterance, features=stored[:]))
         with blaming(utterance.origin, utterance.key):
-            if (samples := audio_beside(utterance, description)) is not None:
-                self.chain.require_span(samples, len(stored))
-        return self._in_pieces(utterance, stored, samples)
+            if stored is None:
+                assert utterance.clip
+                audio = samples_of(utterance.clip, description)
+                frames = description.mel.count_frames(len(audio))
+                samples: Signal | None = audio
+            else:
+                samples, frames = audio_beside(utterance, description), len(stored)
+        pieces = self._pieces(utterance, stored, samples, frames)
+        if len(cut(frames)) == 1:
+            return self._whole(next(pieces).utterance)
+        if samples is not None:
+            with blaming(utterance.origin, utterance.key):
+                require_span(samples, frames, description.mel)
+        return self._in_pieces(utterance, pieces, samples)
 
     def _whole(self, utterance: Utterance) -> Done:
-        processed = process(utterance, self.description, self.chain)
+        processed = enhanced_features(utterance, self.description, self.engine)
         result, width = processed.result, self.description.kind.width
         seconds = duration_of(len(result.log_mel), processed.samples, self.description)
         if not len(result.log_mel):

@@ -12,17 +12,17 @@ import numpy as np
 from mdfront.arrays import Array, as_float32
 from mdfront.commands.acoustics import Acoustics, SystemOptions
 from mdfront.decoder.scorers.scorer import Heard, ScorerOptions
+from mdfront.engine.engine import Engine
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Need
 from mdfront.features.kinds import kind_of
 from mdfront.features.plausibility import checked_matrix, require_log_mels
 from mdfront.io.kaldi.config import read_mel_config
 from mdfront.io.kaldi.tables import MatrixTable
-from mdfront.methods.chain import Chain
 from mdfront.methods.options import Options
 from mdfront.methods.table import SCORERS
 from mdfront.runs.by_speaker import read_matrices
-from mdfront.runs.front_end import MethodFlags, chain_for, process
+from mdfront.runs.front_end import MethodFlags, engine_for, enhanced_features
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.rendering import Renderer, renderer_for
@@ -90,7 +90,7 @@ def _widened(matrix: Array, shape: tuple[int, ...], value: float) -> Array:
 class _Listener:
     render: Renderer
     projection: Array
-    chain: Chain | None
+    engine: Engine | None
     check: bool
     masked: bool
 
@@ -124,8 +124,8 @@ class _Listener:
 
     def __call__(self, utterance: Utterance) -> tuple[str, _Cells]:
         description = self.render.description
-        if self.chain:
-            noisy, samples, result = process(utterance, description, self.chain)
+        if self.engine:
+            noisy, samples, result = enhanced_features(utterance, description, self.engine)
             cells = _Cells(result.log_mel, variance=_NOTHING if result.variance is None else result.variance)
             if self.masked:
                 cells = cells._replace(observed=result.observed, mask=result.mask)
@@ -169,12 +169,12 @@ class Hearing:
         cepstral = None if system.takes_log_mels else system.config_file
         self.source = source = open_source(job.source, tally, stack, need=need, usual=usual, cepstral=cepstral)
         description = source.description
-        chain = chain_for(job.method, source, variance=system.scorer == "uncertainty") if enhancing else None
-        scoring = replace(job.scoring, bounded=chain is None or chain.settings.options.bounded)
+        engine = engine_for(job.method, source, variance=system.scorer == "uncertainty") if enhancing else None
+        scoring = replace(job.scoring, bounded=engine is None or engine.settings.options.bounded)
         self.acoustics = Acoustics(system, scoring, description, _is_normalised(job.source))
         render = renderer_for(source, self.acoustics.layout)
         check = job.source.check and not description.from_audio
-        self.listener = _Listener(render, self.acoustics.pipeline.projection, chain, check, masked)
+        self.listener = _Listener(render, self.acoustics.pipeline.projection, engine, check, masked)
         self.transforms = read_matrices(system.transforms, source.speakers) if system.transforms else None
         self.utterances = WithSides(
             source, {"variance": job.variance_in} if job.variance_in else job.method.sides, stack

@@ -12,7 +12,7 @@ from mdfront.errors import InputError
 from mdfront.io.outputs import Outputs
 from mdfront.io.pictures import encode_picture, picture_format
 from mdfront.methods.table import MASKS, look_up
-from mdfront.runs.front_end import SIDE_MASKS, MethodFlags, chain_for, clean_log_mels, process
+from mdfront.runs.front_end import SIDE_MASKS, MethodFlags, clean_log_mels, engine_for, enhanced_features
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
@@ -48,24 +48,24 @@ def plot_one(job: PlotJob) -> None:
     kind = picture_format(job.out)
     with ExitStack() as stack:
         source = open_source(job.source, Tally(job.skip_bad), stack, usual=job.method.usual)
-        chains = [(method, chain_for(method, source, variance=True)) for method in _compared(job)]
+        engines = [(method, engine_for(method, source, variance=True)) for method in _compared(job)]
         utterances = WithSides(source, job.method.sides, stack)
         sink = stack.enter_context(Outputs(lambda: [*utterances.files(), job.method.model])).open(job.out)
         if not (utterance := next((item for item in utterances if job.utterance in (None, item.key)), None)):
             raise InputError(f"{source.name} lacks utterance {job.utterance or ''}. Choose one with --utterance")
         results = {}
-        for method, chain in chains:
+        for method, engine in engines:
             own = {name: side for name, side in utterance.sides.items() if name in method.sides}
-            noisy, _, result = process(replace(utterance, sides=own), source.description, chain)
-            results[method.title(chain)] = result
+            noisy, _, result = enhanced_features(replace(utterance, sides=own), source.description, engine)
+            results[method.title(engine)] = result
         if not len(noisy.log_mel):
             raise InputError(f"{source.name}, utterance {utterance.key}: it has no frame. Choose another")
         clean = clean_log_mels(utterance, source.description, noisy.log_mel.shape)
         title = f"utterance {utterance.key}"
         if len(results) == 1:
-            title += f": {method.title(chain)}"
+            title += f": {method.title(engine)}"
         shown = result if len(results) == 1 else results
-        figure = plot_utterance(noisy.log_mel, shown, chain.config, clean=clean, title=title)
+        figure = plot_utterance(noisy.log_mel, shown, source.description.mel, clean=clean, title=title)
         sink.write(encode_picture(figure, kind))
     log.info("drew utterance %s", utterance.key)
 

@@ -3,7 +3,7 @@
 import heapq
 from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,23 +12,31 @@ from mdfront.api.plots import plot_utterance, require_matplotlib
 from mdfront.arrays import Array
 from mdfront.commands.score import checked_words
 from mdfront.decoder.word_errors import count_errors
+from mdfront.engine.engine import Engine
 from mdfront.errors import InputError
 from mdfront.features.description import Description
-from mdfront.features.resynthesis import headroom
 from mdfront.io.audio.writer import encode_audio
 from mdfront.io.kaldi.text_tables import read_table
 from mdfront.io.outputs import Outputs
 from mdfront.io.page import Example, encode_page
 from mdfront.io.pictures import encode_picture
-from mdfront.methods.chain import Chain
 from mdfront.methods.masks.threshold import NATS_PER_DB
 from mdfront.methods.observation import RELIABLE, Enhanced
-from mdfront.runs.front_end import MethodFlags, chain_for, clean_log_mels, process
+from mdfront.runs.front_end import (
+    MethodFlags,
+    clean_log_mels,
+    engine_for,
+    enhanced_audio,
+    enhanced_features,
+    has_free_bands,
+)
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.sides import WithSides
 from mdfront.runs.source import SourceOptions
 from mdfront.runs.utterances import Utterance
+from mdfront.waveform.levels import headroom
+from mdfront.waveform.stft import audio_config
 
 SHOWN_SECONDS = 30  # of each utterance, which keeps the page small
 
@@ -54,32 +62,29 @@ class ReportJob:
 class _Seen:
     """An utterance's sums, and as much of it as the page would show."""
 
-    key: str
+    utterance: Utterance
     sums: Sums
     noisy: Array
     result: Enhanced
     clean: Array | None
-    samples: Array | None
 
 
 @dataclass(frozen=True)
 class _Worker:
     description: Description
-    chain: Chain
+    engine: Engine
 
     def __call__(self, utterance: Utterance) -> _Seen:
-        analysis, samples, result = process(utterance, self.description, self.chain)
-        noisy, config = analysis.log_mel, self.chain.config
+        analysis, _, result = enhanced_features(utterance, self.description, self.engine)
+        noisy, config = analysis.log_mel, self.description.mel
         clean = clean_log_mels(utterance, self.description, noisy.shape) if len(noisy) else None
         sums = {"frames": len(noisy), "cells": noisy.size, "unreliable": (result.mask < RELIABLE).sum()}
         for name, matrix in () if clean is None else (("before", noisy), ("after", result.log_mel)):
             sums[f"squares {name}"] = np.square(matrix - clean).sum(dtype=float) * (1 if config.use_power else 4)
         shown = round(1000 * SHOWN_SECONDS / config.frame_shift)
         start = Enhanced(*(matrix[:shown].copy() for matrix in vars(result).values()))
-        heard = None if samples is None else samples[: shown * config.window_shift].copy()
-        return _Seen(
-            utterance.key, sums, noisy[:shown].copy(), start, None if clean is None else clean[:shown].copy(), heard
-        )
+        clean = None if clean is None else clean[:shown].copy()
+        return _Seen(replace(utterance, features=None), sums, noisy[:shown].copy(), start, clean)
 
 
 class _Transcripts:
@@ -132,18 +137,28 @@ def _badness(sums: Sums) -> tuple[float, float, str]:
     return unreliable, 0, "the most unreliable cells"
 
 
-def _example(seen: _Seen, chain: Chain, transcripts: _Transcripts) -> Example:
-    config, sounds = chain.config, {}
-    facts = _facts(seen.sums, config.frame_shift) | transcripts.facts(seen.key)
+def _sounds(utterance: Utterance, worker: _Worker) -> dict[str, bytes]:
+    """Encode the start of an utterance's audio, and of what `mdfront enhance` writes for it."""
+    if utterance.clip is None:
+        return {}
+    samples, rate = utterance.clip.signal()
+    new_rate, blocks = worker.engine.output_rate(rate), []
+    for block in enhanced_audio(utterance, samples, rate, worker.description, worker.engine):
+        blocks.append(block)
+        if sum(map(len, blocks)) >= SHOWN_SECONDS * new_rate:
+            break
+    before, after = samples[: SHOWN_SECONDS * rate], np.concatenate(blocks)[: SHOWN_SECONDS * new_rate]
+    gain = headroom([before, after])
+    return {"Before": encode_audio(gain * before, rate), "After": encode_audio(gain * after, new_rate)}
+
+
+def _example(seen: _Seen, worker: _Worker, transcripts: _Transcripts) -> Example:
+    config = worker.description.mel
+    facts = _facts(seen.sums, config.frame_shift) | transcripts.facts(seen.utterance.key)
     if seen.sums["frames"] > len(seen.noisy):
         facts["Shown"] = f"the first {SHOWN_SECONDS} s"
-    if seen.samples is not None:
-        rate = round(config.sample_frequency)
-        after = np.concatenate(list(chain.change(seen.noisy, seen.result).applied(seen.samples, rate)))
-        gain = headroom([seen.samples, after])
-        sounds = {"Before": encode_audio(gain * seen.samples, rate), "After": encode_audio(gain * after, rate)}
     figure = plot_utterance(seen.noisy, seen.result, config, clean=seen.clean)
-    return Example(seen.key, facts, encode_picture(figure, "png"), sounds)
+    return Example(seen.utterance.key, facts, encode_picture(figure, "png"), _sounds(seen.utterance, worker))
 
 
 def write_report(job: ReportJob) -> Tally:
@@ -151,29 +166,31 @@ def write_report(job: ReportJob) -> Tally:
     tally, totals, worst = Tally(job.skip_bad), Counter[str](), list[tuple[tuple[float, float, str], str, _Seen]]()
     with ExitStack() as stack:
         source = open_source(job.source, tally, stack, usual=job.method.usual)
-        chain = chain_for(job.method, source, variance=True)
+        bands = audio_config(16000) if has_free_bands(job.source, job.method) else None
+        engine = engine_for(job.method, source, variance=True, audio_bands=bands)
+        worker, config = _Worker(source.description, engine), source.description.mel
         transcripts = _Transcripts(job, source.folder)
         if source.has_audio:
             source.use_audio()
         utterances = WithSides(source, job.method.sides, stack)
         outputs = Outputs(lambda: [*utterances.files(), job.method.model, *transcripts.paths.values()])
         sink = stack.enter_context(outputs).open(job.out)
-        for seen in source.map(_Worker(source.description, chain), job.jobs, utterances):
+        for seen in source.map(worker, job.jobs, utterances):
             if not len(seen.noisy):
-                tally.skip(f"{source.name}, utterance {seen.key}: it is shorter than one frame")
+                tally.skip(f"{source.name}, utterance {seen.utterance.key}: it is shorter than one frame")
                 continue
-            seen.sums.update(transcripts.sums(seen.key))
+            seen.sums.update(transcripts.sums(seen.utterance.key))
             totals.update(seen.sums)
             tally.count(int(seen.sums["frames"]))
             (heapq.heappush if len(worst) < job.worst else heapq.heappushpop)(
-                worst, (_badness(seen.sums), seen.key, seen)
+                worst, (_badness(seen.sums), seen.utterance.key, seen)
             )
         tally.close(source.name)
-        summary = {"Input": job.source.input, "Method": job.method.title(chain), "Bands": str(chain.config)}
+        summary = {"Input": job.source.input, "Method": job.method.title(engine), "Bands": str(config)}
         summary["Utterances"] = f"{tally.done:,}" + f", and {tally.skipped:,} skipped" * bool(tally.skipped)
-        summary |= _facts(dict(totals), chain.config.frame_shift)
+        summary |= _facts(dict(totals), config.frame_shift)
         if not source.has_audio:
             summary["Audio"] = "none was given, so there are no players"
-        examples = [_example(seen, chain, transcripts) for *_, seen in sorted(worst, reverse=True)]
+        examples = [_example(seen, worker, transcripts) for *_, seen in sorted(worst, reverse=True)]
         sink.write(encode_page(summary, f"The utterances with {worst[0][0][2]}", examples))
     return tally

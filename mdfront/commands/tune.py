@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -20,7 +21,6 @@ from mdfront.commands.verdict import NOTHING, Counts, report
 from mdfront.decoder.comparison import plain_words
 from mdfront.decoder.word_errors import count_errors
 from mdfront.errors import InputError, blaming
-from mdfront.features.resynthesis import audio_config
 from mdfront.io.inputs import files_behind, stamps_of
 from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.io.kaldi.text_tables import read_table
@@ -82,9 +82,9 @@ def _truth(job: TuneJob, source: Source) -> dict[str, str]:
     return truth
 
 
-@lru_cache(maxsize=32)
-def _enhancer(setting: int, rate: int, model: str | None) -> Enhancer:
-    return Enhancer(audio_config(rate), model=model, options=Options(**FOR_AUDIO[setting]))
+@lru_cache(maxsize=len(FOR_AUDIO))
+def _enhancer(setting: int, model: str | None) -> Enhancer:
+    return Enhancer(model=model, options=Options(**FOR_AUDIO[setting]))
 
 
 def _versions(samples: Array, rate: int, model: str | None) -> Iterator[Array]:
@@ -92,7 +92,9 @@ def _versions(samples: Array, rate: int, model: str | None) -> Iterator[Array]:
     for setting in (None, *range(len(FOR_AUDIO))):
         own = samples
         if setting is not None and len(samples) >= SHORTEST_SECONDS * rate:
-            own = enhance_audio(samples, rate, _enhancer(setting, rate, model))[0]
+            with warnings.catch_warnings():  # The recogniser is the judge here of what was removed.
+                warnings.simplefilter("ignore", UserWarning)
+                own = enhance_audio(samples, rate, _enhancer(setting, model))[0]
         yield np.rint(32768 * own / max(1, abs(samples).max(initial=0))).clip(-32768, 32767).astype(np.int16)
 
 

@@ -61,11 +61,12 @@ def kernel(function: Function) -> Function:
     """Compile on first use, and cache the result on disk if that can be done."""
     compiled = numba.njit(**_OPTIONS)(function)
     if folder := _cache_folder():
-        usual_folder = numba.config.CACHE_DIR  # Other packages' kernels keep it.
-        numba.config.CACHE_DIR = folder
+        config: Any = numba.config
+        usual_folder = config.CACHE_DIR  # Other packages' kernels keep it.
+        config.CACHE_DIR = folder
         with contextlib.suppress(RuntimeError):  # Numba could write nowhere.
             compiled.enable_caching()
-        numba.config.CACHE_DIR = usual_folder
+        config.CACHE_DIR = usual_folder
         share_cache(compiled)
         load_quickly(compiled)
     return cast(Function, compiled)

@@ -30,7 +30,6 @@ class Observation:
     noise: Array | None = None
     denoised: Array | None = None
     seed: int = 0
-    for_audio: bool = False  # whether the result is to become a waveform
     past: Past = Past()
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from mdfront.errors import InputError, require_type
-from mdfront.features.config import MelConfig, layout_in_units
+from mdfront.features.config import TOOLS, MelConfig, layout_in_units
 from mdfront.io.model_file import load_model
 from mdfront.methods.options import Options
 from mdfront.methods.table import IMPUTERS, MASKS, look_up
@@ -28,6 +28,7 @@ class Settings:
     mask: str = "learned"
     imputer: str = "learned"
     variance: bool = False  # whether the imputer must give one
+    for_audio: bool = False  # whether the estimate is to become a waveform
 
     def __reduce__(self) -> Any:
         return Settings, tuple(getattr(self, field.name) for field in fields(self))  # without the packed network
@@ -35,14 +36,30 @@ class Settings:
     @cached_property
     def network(self) -> Network:
         """Checked and packed once, though the mask and the imputer may both use it."""
-        wanted = self.options.dereverberate
-        network = self.model.network(self.config, self.options.causal, dereverberate=wanted is not False)
+        wanted, neural = self.options.dereverberate, self.for_audio or self.blends_features
+        network = self.model.network(self.config, self.options.causal, wanted is not False, neural)
         if wanted and not network.MODERN:
             raise InputError(
                 f"the network of {self.model.name} is a U-net, which cannot remove reverberation. "
                 "Leave out --dereverberate, or train the model again without --init"
             )
         return network
+
+    @property
+    def is_networks_own(self) -> bool:
+        """Whether the estimate is the network's own, which has a variance and a mean for neural recognisers."""
+        return self.mask == self.imputer == "learned" and self.network.MODERN
+
+    @property
+    def blends_features(self) -> bool:
+        """Whether features get the safe blend. Those of Whisper, librosa and torchaudio go to neural recognisers."""
+        is_wanted = self.options.strength is None and self.options.recogniser == "any" and not self.for_audio
+        return is_wanted and self.config.scale in TOOLS and self.mask == self.imputer == "learned"
+
+    def for_audio_in(self, config: MelConfig) -> "Settings":
+        """Return the same methods in other bands, for a waveform. The network's own estimate keeps its variance."""
+        settings = replace(self, config=config, for_audio=True)
+        return replace(settings, variance=settings.is_networks_own)
 
 
 def _choose_methods(

@@ -12,13 +12,13 @@ from mdfront.features.config import MAX_RATE, MelConfig
 from mdfront.features.filterbank import band_centres, live_bands
 from mdfront.network.architectures import ARCHITECTURES, check_network
 from mdfront.network.base import Network
-from mdfront.network.refiner.layers import Refiner, check_refiner
 from mdfront.priors.classifier import Classifier, own_bands
 from mdfront.priors.exemplars import Exemplars
 from mdfront.priors.level import speech_level
 from mdfront.priors.mixture import Mixture
 from mdfront.priors.parts import CHECKS, NETWORKS, REFINER, Part, classifier_of, exemplars_of, mixture_of, process_of
 from mdfront.priors.process import Process
+from mdfront.waveform.refiner.layers import Refiner, check_refiner
 
 GENERAL_BANDS = MelConfig(num_mel_bins=64)  # what the built-in priors are kept in
 TRAIN_ADVICE = "Train a model on clean speech with `mdfront train --config CONF DATA MODEL`, and give it with --model"
@@ -133,10 +133,13 @@ class Model:
         owner = self.owner("classifier", config)
         return classifier_of(owner.parts["classifier"]), own_bands(owner.config or config)
 
-    def network(self, config: MelConfig, causal: bool = False, dereverberate: bool = True) -> Network:
+    def network(
+        self, config: MelConfig, causal: bool = False, dereverberate: bool = True, neural: bool = False
+    ) -> Network:
+        """Build the network that serves `config`. `neural` asks for its mean for waveforms and neural recognisers."""
         part = NETWORKS[causal]
         owner = self.owner(part, config)
-        return ARCHITECTURES[owner.architectures[part]](owner.parts[part], causal, dereverberate)
+        return ARCHITECTURES[owner.architectures[part]](owner.parts[part], causal, dereverberate, neural)
 
     def refiner(self) -> Refiner | None:
         """It serves any configuration, since it works on the audio's own spectrum."""

@@ -48,7 +48,8 @@ class Network(ABC):
     CONTEXT: ClassVar[int]  # frames before a step that `encode` reads; a multiple of `STRIDE`
     MODERN: ClassVar[bool]  # whether it can keep or remove reverberation, and has an estimate for audio
 
-    def __init__(self, weights: Weights, causal: bool, dereverberate: bool) -> None:
+    def __init__(self, weights: Weights, causal: bool, dereverberate: bool, neural: bool) -> None:
+        """`neural` asks for the mean that suits a waveform and a neural recogniser, rather than a GMM."""
         self.causal = causal
 
     @staticmethod
@@ -81,7 +82,7 @@ class Network(ABC):
         """What the recurrent layers add at half the frame rate. It may change both arguments."""
 
     @abstractmethod
-    def decode(self, full: Array, half: Array, for_audio: bool) -> Array:
+    def decode(self, full: Array, half: Array) -> Array:
         """(3, frames, BANDS): the depth below the bound, the log variance, and the mask's logit."""
 
     def encode_steps(self, inputs: Array, heard: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
@@ -90,25 +91,20 @@ class Network(ABC):
             heard = padded(heard, STRIDE // self.HEARD_EVERY)
         return self.encode(padded(inputs, STRIDE), heard, adapter)
 
-    def _predict_block(self, noisy: Array, heard: Array | None, adapter: Adapter, for_audio: bool) -> Array:
+    def _predict_block(self, noisy: Array, heard: Array | None, adapter: Adapter) -> Array:
         full, half, quarter = self.encode_steps(self.look(noisy, adapter), heard, adapter)
         half += self.remember(quarter, self.fresh_state())
-        return in_own_bands(self.decode(full, half, for_audio), noisy, adapter)
+        return in_own_bands(self.decode(full, half), noisy, adapter)
 
-    def predict(
-        self, noisy: Array, config: MelConfig, audio: Signal | None = None, for_audio: bool = False
-    ) -> Prediction:
-        """Long recordings go through in overlapping blocks, so that only the result grows with them.
-
-        `for_audio` asks for the mean that suits a waveform and a neural recogniser, rather than a GMM.
-        """
+    def predict(self, noisy: Array, config: MelConfig, audio: Signal | None = None) -> Prediction:
+        """Predict each cell of (frames, bands) log powers, in overlapping blocks."""
         frames, adapter = len(noisy), adapter_for(config)
         results = [np.empty_like(noisy) for _ in Prediction._fields]
         block = frames if frames <= _BLOCK + 2 * _OVERLAP and not self.causal else _BLOCK
         for start in range(0, frames, block):
             first, last = max(0, start - _OVERLAP), min(frames, start + block + _OVERLAP)
             heard = None if audio is None else self.listen(audio, range(first, last), config)
-            parts = self._predict_block(noisy[first:last], heard, adapter, for_audio)
+            parts = self._predict_block(noisy[first:last], heard, adapter)
             for result, part in zip(results, parts, strict=True):
                 own = part[start - first : start - first + block + _FADE]
                 if start:

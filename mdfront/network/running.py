@@ -14,8 +14,8 @@ _HELD = 2  # the last frames of a step, which need the next
 class RunningNetwork:
     """Gives what `Network.predict` gives, a few steps at a time. The convolutions see the steps on either side."""
 
-    def __init__(self, network: Network, config: MelConfig, for_audio: bool = False) -> None:
-        self.network, self.adapter, self.for_audio = network, adapter_for(config), for_audio
+    def __init__(self, network: Network, config: MelConfig) -> None:
+        self.network, self.adapter = network, adapter_for(config)
         self.look, self.state, self.start = network.running_look(self.adapter), network.fresh_state(), 0
         self.noisy, self.inputs, self.heard, self.full, self.half = (Rows() for _ in range(5))
 
@@ -31,7 +31,7 @@ class RunningNetwork:
         self.full.append(full[a:b])
         self.half.append(half[a // 2 : b // 2] + self.network.remember(quarter[a // STRIDE : b // STRIDE], self.state))
         full, half = self.full.between(first, end), self.half.between(first // 2, end // 2)
-        outputs = self.network.decode(full, half, self.for_audio)
+        outputs = self.network.decode(full, half)
         outputs = in_own_bands(outputs, self.noisy.between(first, end), self.adapter)
         self.start = end
         return outputs[:, max(0, a - _HELD) : None if ended else b - _HELD].transpose(1, 0, 2)

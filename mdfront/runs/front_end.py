@@ -1,30 +1,40 @@
 """Enhancing the utterances of a run."""
 
 import logging
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from mdfront.arrays import Array, Signal
+from mdfront.engine.engine import Engine, Map, checked_side
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
 from mdfront.features.description import Description
 from mdfront.features.extract import Analysis
 from mdfront.io.audio.clips import Clip
 from mdfront.io.model_file import load_model
-from mdfront.methods.chain import Chain, checked_side
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.options import Options
 from mdfront.methods.settings import choose_settings
 from mdfront.methods.table import IMPUTERS, MASKS
 from mdfront.models.model import Model
-from mdfront.runs.source import Source
-from mdfront.runs.utterances import Utterance, analysed, log_mels_of, samples_of, stored_log_mels
+from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.utterances import (
+    Utterance,
+    analysed,
+    log_mels_of,
+    require_duration,
+    require_rate,
+    samples_of,
+    stored_log_mels,
+)
 
 log = logging.getLogger(__name__)
 
 SIDE_MASKS = {"speech": "oracle", "noise": "oracle", "denoised": "denoised"}  # which mask reads each table
+_METHOD_SIDES = ("mask", *SIDE_MASKS)
 
 
 @dataclass(frozen=True)
@@ -61,9 +71,9 @@ class MethodFlags:
         """The configuration to take where the input comes with none."""
         return None if self.model is None or self.loaded.general else self.loaded.config
 
-    def title(self, chain: Chain) -> str:
-        mask = "given" if "mask" in self.sides else chain.settings.mask
-        return f"{mask} mask, {chain.settings.imputer} imputer"
+    def title(self, engine: Engine) -> str:
+        mask = "given" if "mask" in self.sides else engine.settings.mask
+        return f"{mask} mask, {engine.settings.imputer} imputer"
 
 
 class Processed(NamedTuple):
@@ -72,8 +82,16 @@ class Processed(NamedTuple):
     result: Enhanced
 
 
-def chain_for(flags: MethodFlags, source: Source, *, variance: bool, lean: bool = False) -> Chain:
-    """It opens the source's audio if the method can use it."""
+def has_free_bands(options: SourceOptions, flags: MethodFlags) -> bool:
+    """Say whether audio out may choose its bands and their rate, as nothing that the user gave depends on them."""
+    fixed = any(flag.startswith(("--sample-frequency", "--high-freq")) for flag in options.settings)
+    return not (options.config or flags.usual or flags.sides.keys() - {"clean"} or fixed)
+
+
+def engine_for(
+    flags: MethodFlags, source: Source, *, variance: bool, lean: bool = False, audio_bands: MelConfig | None = None
+) -> Engine:
+    """Build the engine for a run, and open the source's audio if the method can use it."""
     description = source.description
     if description.enhanced:
         log.warning("%s was enhanced by mdfront already. Doing it twice harms the speech", source.options.input)
@@ -82,14 +100,14 @@ def chain_for(flags: MethodFlags, source: Source, *, variance: bool, lean: bool 
             description.mel, flags.loaded, flags.chosen_mask(), flags.imputer, flags.options, variance=variance
         )
         check = source.options.check and not description.from_audio
-        chain = Chain(settings, check=check, lean=lean, use_audio=flags.use_audio)
+        engine = Engine(settings, check, lean, flags.use_audio, audio_bands)
     mask = None if "mask" in flags.sides else settings.mask
     listens = flags.use_audio and (IMPUTERS[settings.imputer].uses_audio or bool(mask and MASKS[mask].uses_audio))
     if listens and source.has_audio:
         source.use_audio()
     heard = "with" if listens and source.recordings else "without"
     log.info("mask %s, imputer %s, %s audio", mask or "as given", settings.imputer, heard)
-    return chain
+    return engine
 
 
 def _stored_side(matrix: Array, description: Description) -> Array:
@@ -115,16 +133,30 @@ def _sides(
 
 
 def clean_log_mels(utterance: Utterance, description: Description, shape: tuple[int, ...]) -> Array | None:
-    """If a table has them."""
+    """Return the log-mels of the utterance's clean speech, if a table has them."""
     sides = _sides(utterance, description, shape, ("clean", "speech"))
     return sides.get("clean", sides.get("speech"))
 
 
-def process(utterance: Utterance, description: Description, chain: Chain, *, for_audio: bool = False) -> Processed:
+def enhanced_features(utterance: Utterance, description: Description, engine: Engine) -> Processed:
+    """Read an utterance's log-mels and what goes with them, and enhance them."""
     with blaming(utterance.origin, utterance.key):
         noisy, samples = log_mels_of(utterance, description)
-    names = ("mask", *SIDE_MASKS) if len(noisy.log_mel) else ()
-    sides = _sides(utterance, description, noisy.log_mel.shape, names)
+    sides = _sides(utterance, description, noisy.log_mel.shape, _METHOD_SIDES if len(noisy.log_mel) else ())
     with blaming(utterance.origin, utterance.key):
-        result = chain(noisy.log_mel, samples, utterance.seed, for_audio=for_audio, **sides)
-    return Processed(noisy, samples, result)
+        return Processed(noisy, samples, engine.features(noisy.log_mel, samples, utterance.seed, **sides))
+
+
+def enhanced_audio(
+    utterance: Utterance, samples: Signal, rate: int, description: Description, engine: Engine, map_pieces: Map = map
+) -> Iterator[Array]:
+    """Yield the blocks of an utterance's enhanced audio, from the `samples` of one channel of its clip."""
+    assert utterance.clip
+    config = engine.audio_config(rate)
+    with blaming(utterance.origin, utterance.key):
+        require_rate(utterance.clip, rate, config.sample_frequency, description)
+        require_duration(utterance.clip, len(samples) / rate, description)
+    frames = config.count_frames(math.ceil(len(samples) * config.sample_frequency / rate))
+    sides = _sides(utterance, description, (frames, config.num_mel_bins), _METHOD_SIDES if frames else ())
+    with blaming(utterance.origin, utterance.key):
+        yield from engine.audio(samples, rate, utterance.seed, map_pieces, **sides)

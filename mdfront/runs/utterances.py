@@ -46,17 +46,30 @@ class Utterance:
         return (0 if self.features is None else self.features.nbytes) + (self.clip.size() if self.clip else 0)
 
 
-def samples_of(clip: Clip, description: Description, decoded: tuple[Signal, int] | None = None) -> Signal:
-    """The audio at the configuration's rate."""
-    samples, rate = decoded or clip.signal()
-    wanted, rules = description.mel.sample_frequency, description.audio
+def require_rate(clip: Clip, rate: int, wanted: float, description: Description) -> None:
+    """Refuse audio at `rate` that the configuration does not allow to be resampled to the `wanted` one."""
+    rules = description.audio
     allowed = rules.allow_downsample if rate > wanted else rules.allow_upsample and wanted <= _MAX_UPSAMPLING * rate
     if rate != wanted and not allowed:
         raise InputError(
             f"{clip.location} is at {rate} Hz, but the configuration says {wanted:g}. Put --sample-frequency={rate} "
             f"or --allow-{'down' if rate > wanted else 'up'}sample=true in the config file"
         )
-    return resample(samples, rate, wanted, like_kaldi=True)
+
+
+def require_duration(clip: Clip, seconds: float, description: Description) -> None:
+    """Raise `TooShortError` for audio that Kaldi would skip."""
+    least = max(description.audio.min_duration, clip.shortest)
+    if seconds < least - _ROUNDING:
+        flag = "--min-segment-length" if least == clip.shortest else "--min-duration"
+        raise TooShortError(f"it lasts {seconds:.3g} s, under the {least:g} s of {flag}")
+
+
+def samples_of(clip: Clip, description: Description, decoded: tuple[Signal, int] | None = None) -> Signal:
+    """Return a clip's audio at the configuration's rate. `decoded` are its samples and rate, if already read."""
+    samples, rate = decoded or clip.signal()
+    require_rate(clip, rate, description.mel.sample_frequency, description)
+    return resample(samples, rate, description.mel.sample_frequency, like_kaldi=True)
 
 
 def stored_log_mels(matrix: Array, description: Description, stats: Array | None = None) -> Analysis:
@@ -77,11 +90,7 @@ def log_mels_of(utterance: Utterance, description: Description) -> tuple[Analysi
     if description.from_audio:
         assert utterance.clip
         samples = samples_of(utterance.clip, description, utterance.decoded)
-        seconds = len(samples) / description.mel.sample_frequency
-        least = max(description.audio.min_duration, utterance.clip.shortest)
-        if seconds < least - _ROUNDING:
-            flag = "--min-segment-length" if least == utterance.clip.shortest else "--min-duration"
-            raise TooShortError(f"it lasts {seconds:.3g} s, under the {least:g} s of {flag}")
+        require_duration(utterance.clip, len(samples) / description.mel.sample_frequency, description)
         return analysed(samples, utterance, description), samples
     assert utterance.features is not None
     stored = stored_log_mels(utterance.features, description, utterance.stats)

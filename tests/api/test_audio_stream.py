@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import mdfront
-from mdfront.features.resynthesis import audio_config
+from mdfront.waveform.stft import audio_config
 from tests.helpers import CLEAN, mix, read_audio, run_process, si_sdr
 
 
@@ -75,3 +75,12 @@ def test_the_command_gives_the_same(audio):
     assert b"delay 1" in done.stderr
     wanted = np.rint(32768 * streamed(mdfront.AudioStream(22050), samples))
     assert np.array_equal(np.frombuffer(done.stdout, "<i2"), wanted)
+
+
+def test_a_model_in_its_own_bands_streams_at_its_own_rate(cli, data_dir, audio):
+    cli("train", "--components=2", "--exemplars=5", data_dir, "own.mdf")
+    done = run_process("stream", "--output=audio", "--model=own.mdf", input=(32768 * audio).astype("<i2").tobytes())
+    found = np.frombuffer(done.stdout, "<i2") / 32768
+    assert si_sdr(read_audio(CLEAN), found) > si_sdr(read_audio(CLEAN), audio) + 1
+    with pytest.raises(mdfront.InputError, match="ffmpeg -ar 16000"):
+        mdfront.AudioStream(48000, model="own.mdf")

@@ -30,3 +30,10 @@ def test_any_array_layout_gives_the_same(noisy):
 def test_misuse_is_explained(noisy, call, complaint):
     with pytest.raises(mdfront.InputError, match=complaint):
         call(noisy)
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def test_a_plain_enhancer_gives_the_default_audio(audio, rate):
+    assert np.array_equal(
+        mdfront.enhance_audio(audio, rate, mdfront.Enhancer())[0], mdfront.enhance_audio(audio, rate)[0]
+    )

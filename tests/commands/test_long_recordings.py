@@ -9,11 +9,11 @@ import pytest
 import soundfile
 
 import mdfront
+from mdfront.engine import pieces
 from mdfront.io import spool, stash
 from mdfront.io.audio.clips import fetch
 from mdfront.io.kaldi import matrices
 from mdfront.io.kaldi.tables import LazyMatrixTable
-from mdfront.methods import chain
 from tests.helpers import assert_tables_close, read_audio, read_table, si_sdr, write_table
 
 CEPSTRA_IN_NATS = ("--num-ceps=13", "--cepstral-lifter=0")  # The lifter would multiply a difference by up to twelve.
@@ -26,7 +26,7 @@ def small_pieces(monkeypatch):
         monkeypatch.setattr(spool, "_ROWS_AT_ONCE", 77)
         monkeypatch.setattr(stash, "LONG_BYTES", 1000)
         monkeypatch.setattr(matrices, "LONG_ROWS", 100)
-        monkeypatch.setattr(chain, "PIECE", 1600)
+        monkeypatch.setattr(pieces, "PIECE", 1600)
 
     return shrink
 
@@ -93,9 +93,9 @@ def test_rows_on_disk_compress_to_the_same_bytes(noisy, small_pieces, columns):
     rows = noisy[:, :columns].copy()
     rows[:, 1:2] = 0
     (tape := spool.Tape()).append(rows)
-    pieces = list(matrices.matrix_pieces(tape.rows(), compress=True))
-    assert len(pieces) > columns
-    assert b"".join(pieces) == matrices.encode_matrix(rows, compress=True)
+    parts = list(matrices.matrix_pieces(tape.rows(), compress=True))
+    assert len(parts) > columns
+    assert b"".join(parts) == matrices.encode_matrix(rows, compress=True)
 
 
 @pytest.mark.parametrize(("suffix", "jobs"), [("wav", 2), ("flac", 2), ("mp3", 1)])

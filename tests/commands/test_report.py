@@ -1,11 +1,18 @@
+import base64
+import io
 import os
 import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
+from scipy.signal import resample_poly
 
-from tests.helpers import write_table
+import mdfront
+from mdfront.commands import report
+from tests.helpers import DEMO, read_audio, write_table
 
 KEY, WORDS = '<img/src="x"onerror=document.title=1>', "</td><script>document.title=2</script> &amp; naïve"
 
@@ -55,3 +62,19 @@ def test_hypotheses_must_cover_the_input(cli, data_dir):
     Path("after").write_text("ann-1 a\n")
     assert "after lacks utterance ann-2" in cli("report", "--after=after", data_dir, "report.html", status=255).err
     assert not Path("report.html").exists()
+
+
+@pytest.mark.parametrize(("rate", "flags"), [(16000, []), (44100, ["--recogniser=clean-trained"])])
+def test_the_second_player_is_what_enhance_writes(cli, audio, rate, flags):
+    soundfile.write("in.wav", resample_poly(audio, rate, 16000), rate)
+    cli("report", *flags, "in.wav", "report.html")
+    cli("enhance", *flags, "in.wav", "out.wav")
+    _, after = re.findall(r"data:audio/\w+;base64,([\w+/=]+)", Path("report.html").read_text())
+    np.testing.assert_allclose(read_audio(io.BytesIO(base64.b64decode(after))), read_audio("out.wav"), atol=1e-4)
+
+
+def test_the_uncertainty_that_is_drawn_is_the_enhancers(cli, audio, noisy, monkeypatch):
+    drawn, plot = [], report.plot_utterance
+    monkeypatch.setattr(report, "plot_utterance", lambda *args, **more: drawn.append(args[1]) or plot(*args, **more))
+    cli("report", "--dither=0", DEMO, "report.html")
+    np.testing.assert_allclose(drawn[0].variance, mdfront.Enhancer(variance=True)(noisy, audio=audio).variance)

@@ -6,7 +6,7 @@ from scipy.signal import fftconvolve
 
 import mdfront
 from mdfront import Enhancer, Options
-from mdfront.features.resynthesis import audio_config
+from mdfront.waveform.stft import audio_config
 from tests.helpers import read_audio
 
 NETWORKS = {"default": (None, False), "fast": ("fast", False), "causal": (None, True)}

@@ -36,9 +36,9 @@ def test_equals_the_training_graph(audio, architecture, config, heard, causal):
         dry, wet = graph(noisy[None], fine, adapter, 1)
     for dereverberate, outputs in ((True, dry), (False, dry if wet is None else wet)):
         depth, log_variance, logit, *others = outputs[:, 0] @ torch.tensor(adapter.back)
-        network = random_model(architecture).network(config, causal, dereverberate)
-        for for_audio, wanted in ((False, depth), (True, others[0] if others else depth)):
-            found = network.predict(noisy, config, audio if heard else None, for_audio)
+        for neural, wanted in ((False, depth), (True, others[0] if others else depth)):
+            network = random_model(architecture).network(config, causal, dereverberate, neural)
+            found = network.predict(noisy, config, audio if heard else None)
             np.testing.assert_allclose(found.mean, below_bound(wanted, torch.tensor(noisy), adapter), atol=0.02)
             np.testing.assert_allclose(np.log(found.variance), log_variance, atol=0.01)
             np.testing.assert_allclose(found.reliability, logit.sigmoid(), atol=0.005)

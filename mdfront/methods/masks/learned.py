@@ -20,7 +20,7 @@ class Predictor:
     def __call__(self, observation: Observation) -> Prediction:
         if observation.past.learned is not None:
             return observation.past.learned
-        return self.network.predict(observation.noisy, self.config, observation.audio, observation.for_audio)
+        return self.network.predict(observation.noisy, self.config, observation.audio)
 
 
 class LearnedMask:

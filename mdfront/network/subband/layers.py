@@ -24,10 +24,11 @@ class SubbandNetwork(Network):
 
     HEARD_EVERY, CONTEXT, MODERN = 2, 2 * STRIDE, True
 
-    def __init__(self, weights: Weights, causal: bool, dereverberate: bool) -> None:
-        super().__init__(weights, causal, dereverberate)
+    def __init__(self, weights: Weights, causal: bool, dereverberate: bool, neural: bool) -> None:
+        super().__init__(weights, causal, dereverberate, neural)
         self.sizes = Sizes.of(weights)
         self.head = "dry_head" if dereverberate else "wet_head"
+        self.kinds = [3 if neural else 0, 1, 2]  # of the head's outputs
         self.placement = as_float32(weights["placement"])
         self.setting = as_float32(weights["setting.weight"]), as_float32(weights["setting.bias"])
         names = {name.removesuffix(".weight") for name in weights if name.endswith(".weight")} - {"setting"}
@@ -112,9 +113,9 @@ class SubbandNetwork(Network):
             x += self._dense(block + "narrow", hidden)
         return unfold(self._dense("up", normalise(x)), SUBBANDS).reshape(2 * steps, -1)
 
-    def decode(self, full: Array, half: Array, for_audio: bool) -> Array:
+    def decode(self, full: Array, half: Array) -> Array:
         half = half.reshape(-1, self.sizes.half)
         half = half + self._dense("decode", with_neighbours(half, SUBBANDS), relu=True)
         outputs = self._dense(self.head, side_by_side(half, full.reshape(-1, PATCH_WIDTH)))
         by_kind = outputs.reshape(-1, SUBBANDS, KINDS, 2, OWN).transpose(2, 0, 3, 1, 4)
-        return by_kind[[3 if for_audio else 0, 1, 2]].reshape(3, -1, BANDS)
+        return by_kind[self.kinds].reshape(3, -1, BANDS)

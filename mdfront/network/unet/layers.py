@@ -64,8 +64,8 @@ class UNet(Network):
 
     HEARD_EVERY, CONTEXT, MODERN = 1, STRIDE, False
 
-    def __init__(self, weights: Weights, causal: bool, dereverberate: bool) -> None:
-        super().__init__(weights, causal, dereverberate)
+    def __init__(self, weights: Weights, causal: bool, dereverberate: bool, neural: bool) -> None:
+        super().__init__(weights, causal, dereverberate, neural)
         self.setting = as_float32(weights["setting.weight"])
         self.directions = ("l0",) if causal else ("l0", "l0_reverse")
         self.layers = {}
@@ -117,7 +117,7 @@ class UNet(Network):
             quarter += self._dense(f"{name}.narrow", self._dense(f"{name}.widen", normalise(quarter), relu=True))
         return _unfold(self._dense("up_half", normalise(quarter)))
 
-    def decode(self, full: Array, half: Array, for_audio: bool) -> Array:
+    def decode(self, full: Array, half: Array) -> Array:
         full, inputs = full[:, :FULL].copy(), full[:, FULL:].copy()
         half = half + self._dense("decode", with_neighbours(half), relu=True)
         outputs = self._dense("head", add_relu(self._dense("up_full", half).reshape(full.shape), full))

@@ -6,11 +6,11 @@ import torch
 from torch import Tensor, nn
 
 from mdfront.arrays import Array
-from mdfront.features.resynthesis import OVERLAP
-from mdfront.network.refiner.sizes import BINS
 from mdfront.network.training.batches import Corpus
 from mdfront.network.training.loop import Loop, Plan
-from mdfront.network.training.recordings import CROP, Enhance, Recordings, Spectra
+from mdfront.waveform.refiner.examples import CROP, Enhance, Recordings, Spectra
+from mdfront.waveform.refiner.sizes import BINS
+from mdfront.waveform.stft import OVERLAP
 
 _DECIMATION = 4  # The low bins make a waveform at a quarter of the rate.
 _FRAME = 100  # samples of that: 25 ms

@@ -5,11 +5,13 @@ belongs to the cell, and is lower for a recogniser that has heard noise. The oth
 alone both clean speech and a loud sound that the network would erase.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from mdfront.arrays import Array, as_float32
+from mdfront.arrays import Array, Rows, as_float32
 from mdfront.features.config import MelConfig
-from mdfront.features.filterbank import band_centres
+from mdfront.features.filterbank import band_centres, to_log_power
 from mdfront.kernels.extremes import erosion, opening
 
 DB = 10 / np.log(10)  # in one nat
@@ -25,21 +27,7 @@ _FLOOR_SECONDS = 7.0  # A sound that lasts longer becomes the noise floor.
 _SALIENT_DB = 24.0, 32.0  # heights above that floor, between which a sound gains protection
 _ERASED_DB = 7.0, 12.0  # losses of power, between which it needs protection; dereverberation takes less
 
-MEMORY_SECONDS = _FLOOR_SECONDS + _WINDOW_SECONDS  # of the past, that a live frame's share depends on
-
-
-def cell_shares(noisy: Array, estimate: Array, variance: Array, config: MelConfig, bold: bool, refined: bool) -> Array:
-    """Return the wet share of each (frame, band): lower where the estimate's variance is high.
-
-    The matrices are log powers and their variance. `bold` is for a recogniser that was trained on clean speech, and
-    `refined` says that the refiner will work on the low bands.
-    """
-    # The deviation counts for less where little of the cell is left.
-    doubt = np.minimum(np.sqrt(variance) * np.exp((estimate - noisy) / 4), 1)
-    if not bold:
-        return 1 - np.float32(_SAFE_DRY) - np.float32(_SAFE_DRY_IN_DOUBT) * doubt
-    scale = as_float32(np.interp(band_centres(config), _RISE_HERTZ, (_REFINED_SCALE if refined else 1, 1)))
-    return 1 - scale * (np.float32(_BOLD_DRY) + np.float32(_BOLD_DRY_IN_DOUBT) * doubt)
+_BLOCK = 4096  # frames at a time, where the whole would take a second copy in float64
 
 
 def frame_measures(noisy: Array, estimate: Array) -> Array:
@@ -84,6 +72,50 @@ def frame_shares(measures: Array, frame_shift: float, causal: bool = False) -> A
     salient = np.interp(DB * np.log(before) - _noise_floor(powers, frame_shift, causal), _SALIENT_DB, (0, 1))
     erased = np.interp(DB * (np.log(before) - np.log(after)), _ERASED_DB, (0, 1))
     return as_float32(need * (1 - salient * erased))
+
+
+class RunningShares:
+    """Gives `frame_shares` for the frames of a stream as they come, and remembers as much as they depend on."""
+
+    def __init__(self, config: MelConfig) -> None:
+        self.config, self.measures = config, Rows()
+        self.memory = round(1000 * (_FLOOR_SECONDS + _WINDOW_SECONDS) / config.frame_shift)
+
+    def __call__(self, noisy: Array, estimate: Array) -> Array:
+        first = max(0, self.measures.end - self.memory)
+        self.measures.append(frame_measures(to_log_power(noisy, self.config), to_log_power(estimate, self.config)))
+        recent = self.measures.between(first, self.measures.end)
+        return frame_shares(recent, self.config.frame_shift, causal=True)[-len(noisy) :]
+
+
+@dataclass(frozen=True)
+class DryWet:
+    """The wet shares for (frames, bands) log powers in the bands of `config`, their estimate and its variance."""
+
+    config: MelConfig
+    bold: bool = False  # for a recogniser that was trained on clean speech
+    refined: bool = False  # whether the refiner will work on the low bands
+
+    def cell_shares(self, noisy: Array, estimate: Array, variance: Array) -> Array:
+        """Return the share that each cell has by itself: lower where the estimate's variance is high."""
+        # The deviation counts for less where little of the cell is left.
+        doubt = np.minimum(np.sqrt(variance) * np.exp((estimate - noisy) / 4), 1)
+        if not self.bold:
+            return 1 - np.float32(_SAFE_DRY) - np.float32(_SAFE_DRY_IN_DOUBT) * doubt
+        lowest = _REFINED_SCALE if self.refined else 1
+        scale = as_float32(np.interp(band_centres(self.config), _RISE_HERTZ, (lowest, 1)))
+        return 1 - scale * (np.float32(_BOLD_DRY) + np.float32(_BOLD_DRY_IN_DOUBT) * doubt)
+
+    def shares(self, noisy: Array, estimate: Array, variance: Array, by_frame: Array | None = None) -> Array:
+        """Return each cell's share times its frame's. A stream gives the latter, as `by_frame`."""
+        blocks = [slice(first, first + _BLOCK) for first in range(0, len(noisy), _BLOCK)]
+        if by_frame is None:
+            measures = np.concatenate([frame_measures(noisy[rows], estimate[rows]) for rows in blocks])
+            by_frame = frame_shares(measures, self.config.frame_shift)
+        shares = np.empty_like(noisy)
+        for rows in blocks:
+            shares[rows] = by_frame[rows, None] * self.cell_shares(noisy[rows], estimate[rows], variance[rows])
+        return shares
 
 
 def mixed(noisy: Array, estimate: Array, wet: Array | float) -> Array:

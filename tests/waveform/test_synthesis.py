@@ -9,13 +9,14 @@ from mdfront import MelConfig, Options
 from mdfront.arrays import LazySignal
 from mdfront.features.extract import analyse
 from mdfront.features.resampling import resample
-from mdfront.features.resynthesis import OVERLAP, Change, Filter, audio_config
+from mdfront.waveform.stft import OVERLAP, Stft, audio_config
+from mdfront.waveform.synthesis import Change
 from tests.helpers import CLEAN, read_audio, si_sdr
 
 
 def changed(samples, rate, change, config):
     noisy = analyse(resample(samples, rate, config.sample_frequency), config).log_mel
-    return np.concatenate(list(Change(noisy, noisy + change, config, 1, True).applied(samples, rate)))
+    return np.concatenate(list(Change(noisy, noisy + change, config).applied(samples, rate)))
 
 
 def lazy(samples):
@@ -80,7 +81,7 @@ def test_telephone_speech_comes_out_wide():
 @pytest.mark.parametrize("rate", [8000, 16000, 44100])
 def test_a_stretch_equals_its_plain_form(rate):
     rng, config = np.random.default_rng(rate), audio_config(rate)
-    samples, stft = rng.uniform(-1, 1, rate // 2).astype(np.float32), Filter(rate, config)
+    samples, stft = rng.uniform(-1, 1, rate // 2).astype(np.float32), Stft(rate, config)
     noisy = analyse(resample(samples, rate, config.sample_frequency), config).log_mel
     gains, shares = rng.uniform(0.1, 1, (2, *noisy.shape)).astype(np.float32)
     starts = stft.hop * np.arange(1 - OVERLAP, -(-len(samples) // stft.hop))
@@ -94,5 +95,10 @@ def test_a_stretch_equals_its_plain_form(rate):
     expected = np.zeros((len(starts) + OVERLAP) * stft.hop)
     for start, frame in zip(starts - starts[0], frames, strict=True):
         expected[start : start + stft.size] += frame * stft.window
-    found = Change(noisy, noisy + 2 * np.log(gains), config, 1, True, shares).stretch(samples, rate, 0, len(samples))
+    found = Change(noisy, noisy + 2 * np.log(gains), config, True, shares).stretch(samples, rate, 0, len(samples))
     np.testing.assert_allclose(found, expected[-starts[0] :][: len(samples)], atol=1e-3)
+
+
+def test_bands_of_magnitudes_give_about_the_audio_of_powers(audio):
+    magnitudes = mdfront.Enhancer(MelConfig(num_mel_bins=40, snip_edges=False, use_power=False))
+    assert si_sdr(mdfront.enhance_audio(audio, 16000)[0], mdfront.enhance_audio(audio, 16000, magnitudes)[0]) > 20

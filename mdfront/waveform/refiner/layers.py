@@ -7,10 +7,10 @@ from mdfront.errors import InputError
 from mdfront.kernels.dense import dense, pack
 from mdfront.network.base import Weights
 from mdfront.network.kernels import normalise
-from mdfront.network.refiner.filtering import filtered
-from mdfront.network.refiner.inputs import LEVEL_REACH, READ, describe_cells, patches_of
-from mdfront.network.refiner.sizes import DILATIONS, LINK, PATCHES, layers, weight_shapes
 from mdfront.network.subband.kernels import side_by_side, with_neighbours
+from mdfront.waveform.refiner.filtering import filtered
+from mdfront.waveform.refiner.inputs import LEVEL_REACH, READ, describe_cells, patches_of
+from mdfront.waveform.refiner.sizes import DILATIONS, LINK, PATCHES, layers, weight_shapes
 
 
 def check_refiner(weights: Weights) -> None:

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import mdfront
 from mdfront import Enhancer, MelConfig, Options
 from mdfront.features.filterbank import band_centres
-from mdfront.features.resynthesis import audio_config
-from mdfront.methods.dry_wet import DB, cell_shares, frame_measures, frame_shares
+from mdfront.waveform.dry_wet import DB, DryWet, frame_measures, frame_shares
+from mdfront.waveform.stft import audio_config
 from tests.helpers import DEMO, read_audio
 
 CONFIG = audio_config(16000)
@@ -24,7 +24,7 @@ live_or_whole = pytest.mark.parametrize("causal", [False, True])
 )
 def test_less_of_the_input_stays_only_where_the_refiner_works(refined, variance, low, high):
     cells, hertz = np.zeros((1, CONFIG.num_mel_bins), np.float32), band_centres(CONFIG)
-    (kept,) = 1 - cell_shares(cells, cells, cells + variance, CONFIG, bold=True, refined=refined)
+    (kept,) = 1 - DryWet(CONFIG, bold=True, refined=refined).cell_shares(cells, cells, cells + variance)
     np.testing.assert_allclose(kept[hertz < 700], low, atol=1e-6)
     np.testing.assert_allclose(kept[hertz > 1900], high, atol=1e-6)
 

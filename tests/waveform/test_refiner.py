@@ -12,18 +12,19 @@ from scipy.signal import resample_poly
 import mdfront
 from mdfront import MelConfig, Options
 from mdfront.features.extract import analyse
-from mdfront.features.resynthesis import Change, Refinement, audio_config, filter_for
 from mdfront.io.model_file import encode_model
-from mdfront.network.refiner import filtering, inputs
-from mdfront.network.refiner.layers import Refiner
-from mdfront.network.refiner.sizes import BINS, MARGIN, NEIGHBOURS, OUTPUTS, OWN, PATCHES, weight_shapes
 from mdfront.network.training.batches import Corpus
-from mdfront.network.training.recordings import CROP, Estimate, Recordings
+from mdfront.waveform.refiner import filtering, inputs
+from mdfront.waveform.refiner.examples import CROP, Estimate, Recordings
+from mdfront.waveform.refiner.layers import Refiner
+from mdfront.waveform.refiner.sizes import BINS, MARGIN, NEIGHBOURS, OUTPUTS, OWN, PATCHES, weight_shapes
+from mdfront.waveform.stft import audio_config, stft_for
+from mdfront.waveform.synthesis import Change, Refinement
 from tests.helpers import CLEAN, read_audio, si_sdr
 from tests.network.helpers import random_model, random_of
 
 CONFIG = audio_config(16000)
-STFT = filter_for(16000, CONFIG)
+STFT = stft_for(16000, CONFIG)
 WEIGHTS = random_of(weight_shapes())
 REFINER = Refiner(WEIGHTS)
 HISS = np.random.default_rng(0).normal(size=20000)
@@ -80,8 +81,8 @@ def test_the_filter_equals_its_plain_form(audio, frames):
 @pytest.mark.parametrize("frames", [2, 6, 100])
 def test_equals_the_training_graph(audio, frames):
     torch = pytest.importorskip("torch")
-    from mdfront.network.refiner.graph import RefinerGraph
     from mdfront.network.training.loop import load_weights
+    from mdfront.waveform.refiner.graph import RefinerGraph
 
     load_weights(graph := RefinerGraph(), WEIGHTS)
     given = arguments(audio, frames)
@@ -104,7 +105,7 @@ def refined_change(samples, rate):
     config, rng = audio_config(rate), np.random.default_rng(0)
     noisy = analyse(np.float32(resample_poly(samples, int(config.sample_frequency), rate)), config).log_mel
     drops, deviations, shares = rng.uniform(0, 1, (3, *noisy.shape)).astype(np.float32)
-    return Change(noisy, noisy - 4 * drops, config, 1, True, shares, Refinement(REFINER, deviations))
+    return Change(noisy, noisy - 4 * drops, config, True, shares, Refinement(REFINER, deviations))
 
 
 @given(start=st.integers(0, 100), hops=st.integers(1, 40))
@@ -153,7 +154,7 @@ def test_the_built_in_one_beats_the_comb(audio, rate, config):
     ],
 )
 def test_it_follows_a_subband_networks_own_estimate_alone(choice, refined):
-    assert (mdfront.Enhancer(CONFIG, **choice)._chain.refiner is not None) == refined
+    assert (mdfront.Enhancer(CONFIG, **choice)._engine.for_audio(CONFIG).synthesiser.refiner is not None) == refined
 
 
 @pytest.mark.parametrize("damage", [np.zeros((3, 3)), np.full_like(WEIGHTS["places"], np.nan)])
@@ -180,9 +181,9 @@ def test_its_batches_are_seeded_and_aligned():
 def test_training_lowers_its_validation_loss(short_training, monkeypatch):
     import torch
 
-    from mdfront.network.refiner.graph import RefinerGraph
-    from mdfront.network.training import refining
     from mdfront.network.training.loop import Plan
+    from mdfront.waveform.refiner import trainer as refining
+    from mdfront.waveform.refiner.graph import RefinerGraph
 
     monkeypatch.setattr(refining, "Recordings", partial(Recordings, pool_size=64))
     monkeypatch.setattr(refining.RefinerTrainer, "SHARD_FRAMES", 6 * CROP)

@@ -6,8 +6,8 @@ from mdfront.arrays import Array, as_float32
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span, zeros
 from mdfront.kernels.special import exp, f32
-from mdfront.network.refiner.inputs import READ
-from mdfront.network.refiner.sizes import BINS, NEIGHBOURS, OUTPUTS, OWN, PATCHES
+from mdfront.waveform.refiner.inputs import READ
+from mdfront.waveform.refiner.sizes import BINS, NEIGHBOURS, OUTPUTS, OWN, PATCHES
 
 GAIN_RANGE = 1e-4, 0.99  # in which the comb's gain has log odds that an output can shift
 SHIFT_SCALE, TURN_SCALE, NEIGHBOUR_SCALE = 2.0, 0.5, 0.25  # what an output of 1 stands for

@@ -9,9 +9,9 @@ from torch.nn import functional
 
 from mdfront.arrays import Array
 from mdfront.network.kernels import NORM_EPSILON
-from mdfront.network.refiner.filtering import GAIN_RANGE, NEIGHBOUR_SCALE, SHIFT_SCALE, SIGNS, TURN_SCALE
-from mdfront.network.refiner.inputs import READ, describe_cells, patches_of
-from mdfront.network.refiner.sizes import (
+from mdfront.waveform.refiner.filtering import GAIN_RANGE, NEIGHBOUR_SCALE, SHIFT_SCALE, SIGNS, TURN_SCALE
+from mdfront.waveform.refiner.inputs import READ, describe_cells, patches_of
+from mdfront.waveform.refiner.sizes import (
     BINS,
     BLOCK_LAYERS,
     CHANNELS,

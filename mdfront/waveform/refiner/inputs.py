@@ -6,7 +6,7 @@ from mdfront.arrays import Array
 from mdfront.kernels.jit import inline, kernel
 from mdfront.kernels.linear import span, zeros
 from mdfront.kernels.special import f32, log, u64
-from mdfront.network.refiner.sizes import BINS, CUES, MARGIN, OWN, PATCH_WIDTH, PATCHES, SEEN
+from mdfront.waveform.refiner.sizes import BINS, CUES, MARGIN, OWN, PATCH_WIDTH, PATCHES, SEEN
 
 READ = BINS + MARGIN
 LEVEL_REACH = 4  # frames on each side

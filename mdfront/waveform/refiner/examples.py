@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
-from mdfront.features.resynthesis import OVERLAP, audio_config, filter_for
-from mdfront.network.refiner.inputs import READ
 from mdfront.network.training import RATE
 from mdfront.network.training.batches import Corpus
 from mdfront.network.training.damage import damaged
@@ -16,6 +14,8 @@ from mdfront.network.training.rooms import Rooms, convolve, early_part
 from mdfront.network.training.scenes import SNR_RANGE, band_limits, equaliser
 from mdfront.network.training.takes import COARSE, HERTZ, Pool
 from mdfront.network.training.voices import Voices
+from mdfront.waveform.refiner.inputs import READ
+from mdfront.waveform.stft import OVERLAP, audio_config, stft_for
 
 CROP = 128  # frames of the filter in an example
 
@@ -92,7 +92,7 @@ class Recordings:
         if rng.random() < _DAMAGED_SHARE:
             mixture = damaged(mixture, rng)
         dereverberate = rng.random() > _WET_SHARE
-        estimate, stft = self.enhance(mixture, dereverberate), filter_for(RATE, audio_config(RATE))
+        estimate, stft = self.enhance(mixture, dereverberate), stft_for(RATE, audio_config(RATE))
         starts = stft.hop * np.arange(_LENGTH // stft.hop + 1 - OVERLAP)
         clean, noisy = (stft.spectra(samples, starts) for samples in (dry if dereverberate else wet, mixture))
         gains, deviations = (stft.on_bins(cells, stft.places(starts)) for cells in estimate)

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mdfront.arrays import Array, LazySignal, Rows, as_float32
+from mdfront.engine.engine import Engine
 from mdfront.errors import InputError, require_type
 from mdfront.features.config import MelConfig
 from mdfront.features.extract import analyse
 from mdfront.features.filterbank import to_log_power
 from mdfront.features.harmonics import WINDOW_SECONDS
 from mdfront.features.spectrum import frame_starts
-from mdfront.methods.chain import Chain
 from mdfront.methods.masks.noise import RunningNoise
 from mdfront.methods.observation import Observation, Past
 from mdfront.methods.options import Options
-from mdfront.methods.settings import choose_settings
+from mdfront.methods.settings import Settings, choose_settings
 from mdfront.methods.table import IMPUTERS, MASKS, look_up, streaming
 from mdfront.models.model import Model
 from mdfront.network.base import LOOK_AHEAD, STRIDE
@@ -35,34 +35,35 @@ class Frames(NamedTuple):
     variance: Array | None
 
 
-def live_chain(
+def live_settings(
     config: MelConfig | None,
     model: Model | str | os.PathLike[str] | None,
     mask: str | None,
     imputer: str | None,
     options: Options | None,
-) -> Chain:
-    """With the causal network. It refuses methods that need whole utterances."""
+) -> Settings:
+    """Choose settings with the causal network, and refuse methods that need whole utterances."""
     for name, table, kind in ((mask, MASKS, "mask"), (imputer, IMPUTERS, "imputer")):
         require_type(name, str, kind, optional=True)
         if name and not look_up(table, name, kind).streams:
             able = ", ".join(streaming(table))
             raise InputError(f"the {name} {kind} needs whole utterances. For a stream, choose one of {able}")
     require_type(options, Options, "options", optional=True)
-    return Chain(choose_settings(config, model, mask, imputer, replace(options or Options(), causal=True)))
+    return choose_settings(config, model, mask, imputer, replace(options or Options(), causal=True))
 
 
-class LiveUtterance:
+class LiveFeatures:
     """One utterance's past. It takes the frames in fixed groups, so that the cuts of the input cannot matter."""
 
-    def __init__(self, chain: Chain, reach: int, for_audio: bool = False) -> None:
+    def __init__(self, engine: Engine, reach: int) -> None:
         """`reach` is how many frames on each side the methods get to see."""
-        self.for_audio, learned = for_audio, "learned" in (chain.settings.mask, chain.settings.imputer)
-        self.chain, self.config, self.reach, options = chain, chain.config, reach, chain.settings.options
-        self.network = RunningNetwork(chain.settings.network, self.config, for_audio) if learned else None
+        settings, options = engine.settings, engine.settings.options
+        self.chain, self.config, self.reach = engine.chain, settings.config, reach
+        learned = "learned" in (settings.mask, settings.imputer)
+        self.network = RunningNetwork(settings.network, self.config) if learned else None
         first_frames = options.noise_frames if options.noise_estimate == "first-frames" else None
         self.tracker = (
-            None if chain.settings.mask in ("learned", "band") else RunningNoise(self.config.frame_shift, first_frames)
+            None if settings.mask in ("learned", "band") else RunningNoise(self.config.frame_shift, first_frames)
         )
         self.level = RunningLevel()
         self.input, self.noisy, self.noise, self.predicted = Rows(), Rows(), Rows(), Rows()
@@ -76,7 +77,7 @@ class LiveUtterance:
         self.look_ahead = waited * self.config.window_shift + self.margin  # samples past the end of a frame
 
     def complete(self, ended: bool) -> int:
-        """How many frames the input holds."""
+        """Count the frames that the input holds."""
         if not self.is_audio:
             return self.input.end
         if ended:
@@ -115,12 +116,12 @@ class LiveUtterance:
             return Frames(noisy[:0], noisy[:0], None)
         window = self.noisy.between(first, last)
         powers, past = to_log_power(window, self.config), self._past(first, last)
-        result = self.chain.apply(window, Observation(powers, for_audio=self.for_audio, past=past))
+        result = self.chain.apply(window, Observation(powers, past=past))
         rows, self.done = slice(self.done - first, end - first), end
         return Frames(window[rows], result.log_mel[rows], None if result.variance is None else result.variance[rows])
 
     def drain(self, ended: bool) -> Iterator[Frames]:
-        """Each group of frames that has become ready."""
+        """Yield each group of frames that has become ready: all that remain, if the input has `ended`."""
         complete = self.complete(ended)
         while (stop := (self.noisy.end + STRIDE - NEEDED) // _GROUP * _GROUP + STRIDE + NEEDED) <= complete:
             yield self._advance(stop, False)
