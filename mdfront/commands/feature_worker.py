@@ -14,7 +14,7 @@ from mdfront.errors import blaming
 from mdfront.features.cepstra import cmvn_stats
 from mdfront.features.description import Description
 from mdfront.features.kind_table import KALDI_KINDS
-from mdfront.io.spool import Tape
+from mdfront.io.spool import SpooledRows
 from mdfront.runs.front_end import enhanced_features
 from mdfront.runs.parallel import CHUNK_BYTES, ordered_map
 from mdfront.runs.rendering import Renderer
@@ -68,13 +68,13 @@ class FeatureWorker:
 
     def _in_pieces(self, utterance: Utterance, pieces: Iterator[_Piece], samples: Signal | None) -> Done:
         """The features of a long recording are rendered piece by piece, and wait on disk."""
-        tapes: dict[int, Tape] = defaultdict(Tape)
+        outputs: dict[int, SpooledRows] = defaultdict(SpooledRows)
         for matrices in ordered_map(self._piece, pieces, self.jobs):
             for n, matrix in enumerate(matrices):
                 if matrix is not None:
-                    tapes[n].append(matrix)
-        features = tapes[0].rows()
-        mask, variance = (tapes[n].rows() if n in tapes else None for n in (1, 2))
+                    outputs[n].append(matrix)
+        features = outputs[0].rows()
+        mask, variance = (outputs[n].rows() if n in outputs else None for n in (1, 2))
         return Done(utterance.key, features, duration_of(len(features), samples, self.description), mask, variance)
 
     def __call__(self, utterance: Utterance) -> Done:

@@ -1,92 +1,159 @@
-"""Arrays that wait on disk, so that memory does not grow with the corpus."""
+"""Data that waits on disk, so that memory does not grow with a recording or a corpus."""
 
+import io
 import itertools
 import math
+import os
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from mdfront.arrays import Array, LazyRows, LazySignal, Signal, as_float32
 
 LONG_SIGNAL = 1 << 21  # samples: two minutes at 16 kHz
+LONG_BYTES = 1 << 24
 _ROWS_AT_ONCE = 10_000
 
 
 class Spool:
-    """Keeps a group of arrays under each key, in a file that has no name and so is never left behind."""
+    """Bytes in a temporary file that has no name, and so is never left behind. All of this module rests on it."""
+
+    def __init__(self, chunks: Iterable[bytes | bytearray] = ()) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._size = 0
+        for chunk in chunks:
+            self.write(chunk)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __reduce__(self) -> Any:
+        return bytes, (reader_of(self).read(),)  # Another process cannot reach its file.
+
+    def write(self, data: bytes | bytearray | memoryview) -> None:
+        """Append bytes."""
+        self._file.seek(self._size)
+        self._size += self._file.write(data)
+        self._file.flush()
+
+    def skip(self, count: int) -> None:
+        """Append zeros, as a hole that takes no room on the disk."""
+        self._size += count
+        self._file.truncate(self._size)
+
+    def read(self, position: int, count: int) -> bytes:
+        """Return up to `count` bytes from `position` on."""
+        if hasattr(os, "pread"):  # Forked workers share the file's own position.
+            return os.pread(self._file.fileno(), count, position)
+        self._file.seek(position)
+        return self._file.read(count)
+
+
+class _Reader(io.RawIOBase):
+    def __init__(self, spool: Spool, position: int) -> None:
+        self.spool, self.position = spool, position
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        origin = (0, self.position, len(self.spool))[whence]
+        self.position = max(0, origin + offset)
+        return self.position
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.spool.read(min(self.position, len(self.spool)), min(len(buffer), LONG_BYTES))
+        buffer[: len(data)] = data
+        self.position += len(data)
+        return len(data)
+
+
+def reader_of(data: bytes | Spool) -> io.BufferedReader | io.BytesIO:
+    """Open bytes as a seekable file, wherever they are kept."""
+    return io.BufferedReader(_Reader(data, 0)) if isinstance(data, Spool) else io.BytesIO(data)
+
+
+def spooled(chunks: Iterable[bytes]) -> bytes | Spool:
+    """Join chunks in memory, or on disk if they are many."""
+    rest, held, size = iter(chunks), [], 0
+    for chunk in rest:
+        held.append(chunk)
+        if (size := size + len(chunk)) > LONG_BYTES:
+            return Spool(itertools.chain(held, rest))
+    return b"".join(held)
+
+
+class SpooledArrays:
+    """A group of arrays under each key."""
 
     def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        self.places: dict[str, tuple[int, int]] = {}  # in the order of arrival
+        self._spool = Spool()
+        self.places: dict[str, tuple[int, int]] = {}  # each key's position and count of arrays, in order of arrival
 
     def put(self, key: str, *arrays: Array) -> None:
-        self.places[key] = self._file.seek(0, 2), len(arrays)
+        """Keep the arrays under a new key."""
+        self.places[key] = len(self._spool), len(arrays)
         for array in arrays:
-            np.save(self._file, array, allow_pickle=False)
+            np.save(self._spool, array, allow_pickle=False)
 
     def __getitem__(self, key: str) -> list[Array]:
         position, count = self.places[key]
-        self._file.seek(position)
-        return [np.load(self._file, allow_pickle=False) for _ in range(count)]
+        reader = io.BufferedReader(_Reader(self._spool, position))
+        return [np.load(reader, allow_pickle=False) for _ in range(count)]
 
-    def close(self) -> None:
-        self._file.close()
+
+class SpooledRows:
+    """Consecutive blocks of float32 rows, or of samples."""
+
+    def __init__(self, blocks: Iterable[Array] = ()) -> None:
+        self._spool, self._length, self._row = Spool(), 0, tuple[int, ...]()
+        for block in blocks:
+            self.append(block)
+
+    def append(self, block: Array) -> None:
+        """Add a block. Digital silence takes no room."""
+        self._row = block.shape[1:]
+        self._length += len(block)
+        if block.any():
+            self._spool.write(as_float32(block).data)
+        else:
+            self._spool.skip(4 * block.size)
+
+    def _read(self, first: int, last: int) -> Array:
+        block = np.empty((last - first, *self._row), np.float32)
+        io.BufferedReader(_Reader(self._spool, 4 * math.prod(self._row) * first)).readinto(block.reshape(-1).data)
+        return block
+
+    def signal(self) -> LazySignal:
+        """Return the samples so far, to be read by slicing."""
+        return LazySignal(self._length, self._read)
+
+    def rows(self) -> LazyRows:
+        """Return the rows so far, to be read by slicing."""
+        return LazyRows(self._length, self._read, *self._row)
 
 
 def gathered(blocks: Iterable[Array]) -> Signal:
-    """Consecutive blocks of samples as one signal, which waits on disk if it is long."""
+    """Join consecutive blocks of samples into one signal, which waits on disk if it is long."""
     rest, held, length = iter(blocks), list[Array](), 0
     for block in rest:
         held.append(block)
         if (length := length + len(block)) > LONG_SIGNAL:
-            return _on_disk(itertools.chain(held, rest))
+            return SpooledRows(itertools.chain(held, rest)).signal()
     return as_float32(held[0] if len(held) == 1 else np.concatenate([np.empty(0, np.float32), *held]))
 
 
-class Tape:
-    """Blocks of float32 rows, or of samples, that wait in a file without a name."""
-
-    def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-        self._length, self._row = 0, tuple[int, ...]()
-
-    def append(self, block: Array) -> None:
-        self._row = block.shape[1:]
-        if block.any():  # Digital silence stays a hole in the file.
-            self._file.seek(4 * math.prod(self._row) * self._length)
-            self._file.write(as_float32(block).data)
-        self._length += len(block)
-
-    def _read(self, first: int, last: int) -> Array:
-        block = np.zeros((last - first, *self._row), np.float32)
-        self._file.seek(4 * math.prod(self._row) * first)
-        self._file.readinto(block.reshape(-1).data)
-        return block
-
-    def signal(self) -> LazySignal:
-        return LazySignal(self._length, self._read)
-
-    def rows(self) -> LazyRows:
-        return LazyRows(self._length, self._read, *self._row)
-
-
-def _on_disk(blocks: Iterable[Array]) -> LazySignal:
-    tape = Tape()
-    for block in blocks:
-        tape.append(block)
-    return tape.signal()
-
-
 def columns_of(matrix: LazyRows) -> Iterator[Array]:
-    """It reads the rows once, however many columns there are."""
-    tape = Tape()
+    """Yield each column of a long matrix. The rows are read once, however many columns there are."""
     spans = [(start, min(_ROWS_AT_ONCE, len(matrix) - start)) for start in range(0, len(matrix), _ROWS_AT_ONCE)]
-    for start, count in spans:
-        tape.append(matrix[start : start + count].T.ravel())
-    cells = tape.signal()
+    cells = SpooledRows(matrix[start : start + count].T.ravel() for start, count in spans).signal()
     for column in range(matrix.columns):
         places = ((start * matrix.columns + column * count, count) for start, count in spans)
         yield np.concatenate([cells[first : first + count] for first, count in places])

@@ -1,11 +1,10 @@
 """Normalising by speaker: utterances wait on disk until every speaker's statistics are whole."""
 
 from collections.abc import Iterator
-from contextlib import closing
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError
-from mdfront.io.spool import Spool
+from mdfront.io.spool import SpooledArrays
 from mdfront.runs.source import Source
 
 
@@ -15,7 +14,7 @@ class BySpeaker:
     def __init__(self, source: Source) -> None:
         self.speakers, self.tally = source.speakers, source.tally
         self.listed = source.options.utt2spk or source.options.in_folder("utt2spk")
-        self.spool = source.stack.enter_context(closing(Spool()))
+        self.spool = SpooledArrays()
         self.stats: dict[str, Array] = {}
 
     def _speaker(self, key: str) -> str:

@@ -10,7 +10,7 @@ import soundfile
 
 import mdfront
 from mdfront.engine import pieces
-from mdfront.io import spool, stash
+from mdfront.io import spool
 from mdfront.io.audio.clips import fetch
 from mdfront.io.kaldi import matrices
 from mdfront.io.kaldi.tables import LazyMatrixTable
@@ -24,7 +24,7 @@ def small_pieces(monkeypatch):
     def shrink():
         monkeypatch.setattr(spool, "LONG_SIGNAL", 1000)
         monkeypatch.setattr(spool, "_ROWS_AT_ONCE", 77)
-        monkeypatch.setattr(stash, "LONG_BYTES", 1000)
+        monkeypatch.setattr(spool, "LONG_BYTES", 1000)
         monkeypatch.setattr(matrices, "LONG_ROWS", 100)
         monkeypatch.setattr(pieces, "PIECE", 1600)
 
@@ -92,8 +92,8 @@ def test_rows_on_disk_compress_to_the_same_bytes(noisy, small_pieces, columns):
     small_pieces()
     rows = noisy[:, :columns].copy()
     rows[:, 1:2] = 0
-    (tape := spool.Tape()).append(rows)
-    parts = list(matrices.matrix_pieces(tape.rows(), compress=True))
+    (output := spool.SpooledRows()).append(rows)
+    parts = list(matrices.matrix_pieces(output.rows(), compress=True))
     assert len(parts) > columns
     assert b"".join(parts) == matrices.encode_matrix(rows, compress=True)
 
@@ -108,9 +108,9 @@ def test_a_commands_audio_waits_on_disk_and_reads_as_its_file(cli, audio, small_
     for out, location in (("file", name), ("command", f"cat {name} |")):
         Path("wav.scp").write_text(f"in {location}\n")
         cli("features", f"--jobs={jobs}", "--segments=segments", "scp:wav.scp", f"ark:{out}")
-    assert isinstance(fetch(location), stash.Stash)
+    assert isinstance(fetch(location), spool.Spool)
     assert Path("command").read_bytes() == Path("file").read_bytes()
 
 
-def test_a_stash_reaches_another_process_as_its_bytes():
-    assert copy.copy(stash.Stash([b"ab", b"c"])) == b"abc"
+def test_a_spool_reaches_another_process_as_its_bytes():
+    assert copy.copy(spool.Spool([b"ab", b"c"])) == b"abc"

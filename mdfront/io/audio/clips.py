@@ -20,8 +20,7 @@ from mdfront.io.audio.sound import Form, Sound, require_short
 from mdfront.io.inputs import Stream, open_file, open_input, read_exactly, split_offset
 from mdfront.io.kaldi.specifiers import parse_rspecifier
 from mdfront.io.kaldi.tables import Table
-from mdfront.io.spool import gathered
-from mdfront.io.stash import Stash, reader_of, stashed
+from mdfront.io.spool import Spool, gathered, reader_of, spooled
 from mdfront.io.text import read_lines
 
 log = logging.getLogger(__name__)
@@ -49,16 +48,16 @@ def _chunks_of(stream: Stream) -> Iterator[bytes]:
         yield chunk
 
 
-def fetch(location: str) -> bytes | Stash:
+def fetch(location: str) -> bytes | Spool:
     """The whole of a command's output, a pipe, or a record in an archive."""
     with open_input(location) as stream:
         if split_offset(location)[1] is not None:
             return read_wav_record(stream)
-        return stashed(_chunks_of(stream))
+        return spooled(_chunks_of(stream))
 
 
 @lru_cache(maxsize=1)  # The segments of a recording come one after another.
-def _fetch_once(location: str, run: int) -> bytes | Stash:
+def _fetch_once(location: str, run: int) -> bytes | Spool:
     return fetch(location)
 
 
@@ -87,7 +86,7 @@ class Clip:
     end: float | None = None
     channel: int | None = None
     shortest: float = 0.0  # seconds under which a segment gets no features
-    data: bytes | Stash | None = field(default=None, repr=False)
+    data: bytes | Spool | None = field(default=None, repr=False)
     run: int | None = None  # Clips that share this may share the output of their command, or of its decoder.
 
     @contextmanager

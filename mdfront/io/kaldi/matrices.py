@@ -5,8 +5,6 @@ kaldiio sees only records whose type and size were checked here, so it never unp
 
 import io
 import struct
-import tempfile
-import weakref
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,7 +14,7 @@ from kaldiio import matio
 from mdfront.arrays import Array, LazyRows, Matrix, as_float32
 from mdfront.errors import InputError
 from mdfront.io.inputs import Stream, read_buffer, read_exactly
-from mdfront.io.spool import columns_of
+from mdfront.io.spool import Spool, columns_of, reader_of
 
 BINARY_MARK = b"\0B"
 MAX_CELLS = 1 << 28  # 9 hours of 80 bands
@@ -104,13 +102,8 @@ def read_binary(stream: Stream) -> Array:
 
 def _on_disk(stream: Stream, record: _Record) -> LazyRows:
     """Any stretch of its rows is made into a record of its own. CM alone is kept column by column."""
-    file = tempfile.TemporaryFile()  # noqa: SIM115
-    for start in range(0, record.size, _COPIED_BYTES):
-        file.write(read_buffer(stream, min(_COPIED_BYTES, record.size - start)))
-
-    def stretch(position: int, size: int) -> bytes:
-        file.seek(position)
-        return file.read(size)
+    sizes = (min(_COPIED_BYTES, record.size - start) for start in range(0, record.size, _COPIED_BYTES))
+    spool = Spool(read_buffer(stream, size) for size in sizes)
 
     def read(first: int, last: int) -> Array:
         count, place = last - first, 8 if record.kind in _COMPRESSED else 1
@@ -118,14 +111,15 @@ def _on_disk(stream: Stream, record: _Record) -> LazyRows:
             return np.empty((0, record.columns), np.float32)
         if record.kind == b"CM":
             ahead = _COLUMN_HEADER * record.columns
-            columns = (stretch(ahead + n * record.rows + first, count) for n in range(record.columns))
-            body = b"".join([stretch(0, ahead), *columns])
+            columns = (spool.read(ahead + n * record.rows + first, count) for n in range(record.columns))
+            body = b"".join([spool.read(0, ahead), *columns])
         else:
-            body = stretch(record.size // record.rows * first, record.size // record.rows * count)
+            reader, row_size = reader_of(spool), record.size // record.rows
+            reader.seek(row_size * first)
+            body = reader.read(row_size * count)
         header = record.header[:place] + struct.pack("<i", count) + record.header[place + 4 :]
         return _decoded(record._replace(header=header, rows=count), body)
 
-    weakref.finalize(read, file.close)
     return LazyRows(record.rows, read, record.columns)
 
 
@@ -195,17 +189,15 @@ def _compressed_by_column(matrix: LazyRows) -> Iterator[bytes]:
     extremes = np.array([(block.min(), block.max()) for block in _blocks_of(matrix)])
     scale = np.full(len(matrix), extremes.min())
     scale[0] = extremes.max()
-    headers = []
-    with tempfile.TemporaryFile() as cells:
-        for column in columns_of(matrix):
-            record = _compressed(np.column_stack([column, scale]))
-            headers.append(record[_CM_HEADER:][:_COLUMN_HEADER])
-            cells.write(record[_CM_HEADER + 2 * _COLUMN_HEADER :][: len(matrix)])
-        yield record[: _CM_HEADER - 4] + struct.pack("<i", matrix.columns)
-        yield from headers
-        cells.seek(0)
-        while chunk := cells.read(_COPIED_BYTES):
-            yield chunk
+    headers, cells = [], Spool()
+    for column in columns_of(matrix):
+        record = _compressed(np.column_stack([column, scale]))
+        headers.append(record[_CM_HEADER:][:_COLUMN_HEADER])
+        cells.write(record[_CM_HEADER + 2 * _COLUMN_HEADER :][: len(matrix)])
+    yield record[: _CM_HEADER - 4] + struct.pack("<i", matrix.columns)
+    yield from headers
+    for start in range(0, len(cells), _COPIED_BYTES):
+        yield cells.read(start, _COPIED_BYTES)
 
 
 def matrix_pieces(matrix: Matrix, text: bool = False, compress: bool = False) -> Iterator[bytes]:

@@ -13,7 +13,7 @@ from mdfront.io.inputs import Stream, files_behind, open_input, split_offset
 from mdfront.io.kaldi import htk
 from mdfront.io.kaldi.matrices import read_lazily, read_matrix
 from mdfront.io.kaldi.specifiers import parse_rspecifier
-from mdfront.io.spool import Spool
+from mdfront.io.spool import SpooledArrays
 from mdfront.io.text import (
     MAX_KEY,
     as_utf8,
@@ -88,7 +88,7 @@ class Table(Generic[Value]):
             files = sorted(path for path in Path(self.spec.target).glob("*") if path.suffix in htk.SUFFIXES)
             self.locations = keyed((self.name, f"{path.stem} {path}") for path in files)
         self._archive = self._read_archive()
-        self._passed: Spool | None = None
+        self._passed: SpooledArrays | None = None
         self._damage: InputError | None = None
 
     def _load(self, location: str) -> Value:
@@ -149,7 +149,7 @@ class Table(Generic[Value]):
         for key, record in self._archive:
             if key == wanted:
                 return record
-            self._passed = self._passed or Spool()
+            self._passed = self._passed or SpooledArrays()
             self._passed.put(key, record)
             if "s" in self.spec.flags and to_bytes(key) > to_bytes(wanted):
                 break
@@ -180,8 +180,7 @@ class Table(Generic[Value]):
 
     def __exit__(self, *exception: object) -> None:
         self._archive.close()
-        if self._passed:
-            self._passed.close()
+        self._passed = None
 
 
 class MatrixTable(Table[Array]):
