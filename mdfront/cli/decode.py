@@ -4,7 +4,7 @@ import argparse
 
 from mdfront.cli.arguments import Parser, add_jobs_option, add_number, filled, within
 from mdfront.cli.logs import log
-from mdfront.cli.scoring import METHODS, add_hearing_options, hearing_job
+from mdfront.cli.scoring import METHODS, add_hearing_options, scorer_input_job
 
 SUMMARY = "Recognise or align speech with a GMM system."
 EXAMPLES = f"""{METHODS}
@@ -47,5 +47,5 @@ def run(args: argparse.Namespace) -> None:
     from mdfront.commands.decode import DecodeJob, decode_all
     from mdfront.commands.recogniser import SearchOptions
 
-    job = filled(DecodeJob, args, hearing=hearing_job(args), search=filled(SearchOptions, args))
+    job = filled(DecodeJob, args, scorer_input=scorer_input_job(args), search=filled(SearchOptions, args))
     log.info("decoded %s", decode_all(job))

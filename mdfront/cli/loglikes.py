@@ -4,7 +4,7 @@ import argparse
 
 from mdfront.cli.arguments import Parser, add_jobs_option
 from mdfront.cli.logs import log
-from mdfront.cli.scoring import METHODS, add_hearing_options, hearing_job
+from mdfront.cli.scoring import METHODS, add_hearing_options, scorer_input_job
 
 SUMMARY = "Write any scorer's log-likelihoods without a search, for Kaldi's latgen-faster-mapped."
 EXAMPLES = f"""{METHODS}
@@ -23,4 +23,4 @@ def add_arguments(parser: Parser) -> None:
 def run(args: argparse.Namespace) -> None:
     from mdfront.commands.decode import score_frames
 
-    log.info("scored %s", score_frames(hearing_job(args), args.out, args.skip_bad))
+    log.info("scored %s", score_frames(scorer_input_job(args), args.out, args.skip_bad))

@@ -8,7 +8,7 @@ from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS, SCORERS
 
 if TYPE_CHECKING:
-    from mdfront.commands.hearing import HearingJob
+    from mdfront.commands.scorer_input import ScorerInputJob
 
 METHODS = listing(scorers=SCORERS, masks=MASKS, imputers=IMPUTERS)
 
@@ -35,11 +35,11 @@ def add_hearing_options(parser: Parser) -> None:
     add_method_options(parser)
 
 
-def hearing_job(args: argparse.Namespace) -> "HearingJob":
+def scorer_input_job(args: argparse.Namespace) -> "ScorerInputJob":
     from mdfront.commands.acoustics import SystemOptions
-    from mdfront.commands.hearing import HearingJob
+    from mdfront.commands.scorer_input import ScorerInputJob
     from mdfront.decoder.scorers.scorer import ScorerOptions
     from mdfront.runs.source import SourceOptions
 
     source, system, scoring = filled(SourceOptions, args), filled(SystemOptions, args), filled(ScorerOptions, args)
-    return filled(HearingJob, args, source=source, method=method_flags(args), system=system, scoring=scoring)
+    return filled(ScorerInputJob, args, source=source, method=method_flags(args), system=system, scoring=scoring)

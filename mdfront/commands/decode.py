@@ -9,8 +9,8 @@ import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.commands.acoustics import Acoustics
-from mdfront.commands.hearing import Hearing, HearingJob, Task
 from mdfront.commands.recogniser import ALIGN_LEXICON, Recogniser, Result, SearchOptions
+from mdfront.commands.scorer_input import ScorerInput, ScorerInputJob, Task
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
 from mdfront.io.kaldi.mark import mark_for
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 class DecodeJob:
     """The command line's flags of the same names."""
 
-    hearing: HearingJob
+    scorer_input: ScorerInputJob
     search: SearchOptions
     out: str
     transcripts: str | None
@@ -95,14 +95,14 @@ class _Writer:
 def decode_all(job: DecodeJob) -> Tally:
     tally = Tally(job.skip_bad)
     with ExitStack() as stack:
-        hearing = Hearing(job.hearing, tally, stack, fills=bool(job.search.features_out))
-        source, recogniser = hearing.source, Recogniser(job.search, hearing.acoustics)
-        outputs = stack.enter_context(Outputs(lambda: [*hearing.files(), *job.search.files(), job.transcripts]))
+        scorer_input = ScorerInput(job.scorer_input, tally, stack, fills=bool(job.search.features_out))
+        source, recogniser = scorer_input.source, Recogniser(job.search, scorer_input.acoustics)
+        outputs = stack.enter_context(Outputs(lambda: [*scorer_input.files(), *job.search.files(), job.transcripts]))
         writer = _Writer(job, source, outputs, recogniser.words)
-        tasks = hearing.tasks()
+        tasks = scorer_input.tasks()
         if job.transcripts:
             tasks = _with_transcripts(tasks, job, recogniser.words, tally)
-        for result in source.map(recogniser, job.hearing.jobs, tasks):
+        for result in source.map(recogniser, job.scorer_input.jobs, tasks):
             writer.write(result)
         tally.close(source.name)
         writer.finish()
@@ -117,13 +117,13 @@ class _Scoring:
         return task.key, np.concatenate(list(self.acoustics.scorer(task.heard)))
 
 
-def score_frames(job: HearingJob, out: str, skip_bad: bool) -> Tally:
+def score_frames(job: ScorerInputJob, out: str, skip_bad: bool) -> Tally:
     tally = Tally(skip_bad)
     with ExitStack() as stack:
-        hearing = Hearing(job, tally, stack)
-        writer = TableWriter(parse_wspecifier(out), stack.enter_context(Outputs(hearing.files)))
-        for key, loglikes in hearing.source.map(_Scoring(hearing.acoustics), job.jobs, hearing.tasks()):
+        scorer_input = ScorerInput(job, tally, stack)
+        writer = TableWriter(parse_wspecifier(out), stack.enter_context(Outputs(scorer_input.files)))
+        for key, loglikes in scorer_input.source.map(_Scoring(scorer_input.acoustics), job.jobs, scorer_input.tasks()):
             writer.write(key, loglikes)
             tally.count(len(loglikes))
-        tally.close(hearing.source.name)
+        tally.close(scorer_input.source.name)
     return tally

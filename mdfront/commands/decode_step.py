@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mdfront.commands.shares import check_folders, copy_of, in_place_of, report_warnings, write_copy
+from mdfront.commands.job_dirs import check_folders, copy_of, in_place_of, report_warnings, write_copy
 from mdfront.errors import InputError
 from mdfront.io.kaldi.data_dir import DataDir, split_by_speaker
 from mdfront.io.outputs import Outputs

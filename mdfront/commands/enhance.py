@@ -19,15 +19,15 @@ from mdfront.io.kaldi.pitch import Pitch
 from mdfront.io.kaldi.specifiers import parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.outputs import Outputs
+from mdfront.runs.aux_tables import WithAuxTables
 from mdfront.runs.destination import Destination
 from mdfront.runs.front_end import MethodFlags, engine_for
 from mdfront.runs.layouts import cepstral_layout
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.rendering import pitch_file, renderer_for
-from mdfront.runs.sides import WithSides
 from mdfront.runs.source import Source, SourceOptions
-from mdfront.runs.waiting import BySpeaker
+from mdfront.runs.speaker_cmvn import BySpeaker
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +98,7 @@ def enhance_all(job: EnhanceJob) -> Tally:
         render = renderer_for(source, layout, job.pitch)
         engine = engine_for(method, source, variance=bool(job.variance_out), lean=not job.mask_out)
         worker = FeatureWorker(source.description, engine, render, bool(job.mask_out), job.jobs)
-        utterances = WithSides(source, method.sides, stack)
+        utterances = WithAuxTables(source, method.sides, stack)
         outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), method.model, job.mfcc_config]))
         files = mark_for(method.title(engine)) | pitch_file(render.pitch, source)
         destination = Destination(

@@ -23,10 +23,10 @@ from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.npy import is_npy
 from mdfront.io.outputs import Outputs, Sink
 from mdfront.io.text import format_keyed, to_bytes
+from mdfront.runs.aux_tables import WithAuxTables
 from mdfront.runs.front_end import engine_for, has_free_bands
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
-from mdfront.runs.sides import WithSides
 from mdfront.runs.source import SourceOptions
 from mdfront.waveform.stft import audio_config
 
@@ -117,7 +117,7 @@ class _Run:
         self.engine = engine_for(job.method, self.source, variance=False, audio_bands=bands)
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mdfront-")))
         self.worker = AudioWorker(self.source.description, self.engine, job.bits, scratch, job.jobs)
-        self.utterances = WithSides(self.source, job.method.sides, stack)
+        self.utterances = WithAuxTables(self.source, job.method.sides, stack)
         self.outputs = stack.enter_context(Outputs(lambda: [*self.utterances.files(), job.method.model]))
 
     def _drafts(self, orders: Iterable[Order]) -> Iterator[Draft]:

@@ -16,8 +16,8 @@ from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.rendering import Renderer, pitch_file, renderer_for
 from mdfront.runs.source import SourceOptions
+from mdfront.runs.speaker_cmvn import BySpeaker
 from mdfront.runs.utterances import Utterance, duration_of, log_mels_of
-from mdfront.runs.waiting import BySpeaker
 
 Matrices = Iterator[tuple[str, Array, float]]  # with their keys and seconds
 

@@ -12,10 +12,10 @@ from mdfront.errors import InputError
 from mdfront.io.outputs import Outputs
 from mdfront.io.pictures import encode_picture, picture_format
 from mdfront.methods.table import MASKS, look_up
+from mdfront.runs.aux_tables import WithAuxTables
 from mdfront.runs.front_end import SIDE_MASKS, MethodFlags, clean_log_mels, engine_for, enhanced_features
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
-from mdfront.runs.sides import WithSides
 from mdfront.runs.source import SourceOptions
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def plot_one(job: PlotJob) -> None:
     with ExitStack() as stack:
         source = open_source(job.source, Tally(job.skip_bad), stack, usual=job.method.usual)
         engines = [(method, engine_for(method, source, variance=True)) for method in _compared(job)]
-        utterances = WithSides(source, job.method.sides, stack)
+        utterances = WithAuxTables(source, job.method.sides, stack)
         sink = stack.enter_context(Outputs(lambda: [*utterances.files(), job.method.model])).open(job.out)
         if not (utterance := next((item for item in utterances if job.utterance in (None, item.key)), None)):
             raise InputError(f"{source.name} lacks utterance {job.utterance or ''}. Choose one with --utterance")

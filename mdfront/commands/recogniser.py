@@ -9,7 +9,7 @@ import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.commands.acoustics import Acoustics
-from mdfront.commands.hearing import Task
+from mdfront.commands.scorer_input import Task
 from mdfront.decoder.forcing import forced_graph
 from mdfront.decoder.search import Path as BestPath
 from mdfront.decoder.search import Search

@@ -22,6 +22,7 @@ from mdfront.io.page import Example, encode_page
 from mdfront.io.pictures import encode_picture
 from mdfront.methods.masks.threshold import NATS_PER_DB
 from mdfront.methods.observation import RELIABLE, Enhanced
+from mdfront.runs.aux_tables import WithAuxTables
 from mdfront.runs.front_end import (
     MethodFlags,
     clean_log_mels,
@@ -32,7 +33,6 @@ from mdfront.runs.front_end import (
 )
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
-from mdfront.runs.sides import WithSides
 from mdfront.runs.source import SourceOptions
 from mdfront.runs.utterances import Utterance
 from mdfront.waveform.levels import headroom
@@ -172,7 +172,7 @@ def write_report(job: ReportJob) -> Tally:
         transcripts = _Transcripts(job, source.folder)
         if source.has_audio:
             source.use_audio()
-        utterances = WithSides(source, job.method.sides, stack)
+        utterances = WithAuxTables(source, job.method.sides, stack)
         outputs = Outputs(lambda: [*utterances.files(), job.method.model, *transcripts.paths.values()])
         sink = stack.enter_context(outputs).open(job.out)
         for seen in source.map(worker, job.jobs, utterances):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from mdfront import __version__
-from mdfront.commands.shares import check_folders, copy_of, in_place_of, report_warnings, write_copy
+from mdfront.commands.job_dirs import check_folders, copy_of, in_place_of, report_warnings, write_copy
 from mdfront.commands.step_flags import StepJob, enhancing_flags, input_flags
 from mdfront.errors import InputError
 from mdfront.io.inputs import files_behind, stamps_of

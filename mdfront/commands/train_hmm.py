@@ -22,8 +22,8 @@ from mdfront.runs.layouts import cepstral_layout
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally, progress_bar
 from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.speaker_cmvn import BySpeaker
 from mdfront.runs.utterances import Utterance, checked_log_mels
-from mdfront.runs.waiting import BySpeaker
 
 log = logging.getLogger(__name__)
 

@@ -93,8 +93,8 @@ class LiveFeatures:
         history = 2 * (self.config.window_size + self.margin)  # enough for the mirror at the end
         self.input.between(max(0, frames.start * self.config.window_shift - history), self.input.end)
         samples = LazySignal(self.input.end, self.input.peek)
-        heard = self.network.network.listen(samples, frames, self.config) if self.network else None
-        return analyse(samples, self.config, seed=frames.start, only=frames).log_mel, heard
+        harmonics = self.network.network.harmonic_inputs(samples, frames, self.config) if self.network else None
+        return analyse(samples, self.config, seed=frames.start, only=frames).log_mel, harmonics
 
     def _past(self, first: int, last: int) -> Past:
         noise = self.noise.between(first, last) if self.tracker else None
@@ -104,13 +104,13 @@ class LiveFeatures:
         return Past(self.level, noise, Prediction(*fields))
 
     def _advance(self, stop: int, ended: bool) -> Frames:
-        noisy, heard = self._take(range(self.noisy.end, stop))
+        noisy, harmonics = self._take(range(self.noisy.end, stop))
         self.noisy.append(noisy)
         powers = to_log_power(noisy, self.config)
         if self.tracker and len(noisy):
             self.noise.append(self.tracker(powers))
         if self.network:
-            self.predicted.append(self.network.push(powers, heard, ended))
+            self.predicted.append(self.network.push(powers, harmonics, ended))
         first, last = max(0, self.done - self.reach), (self.predicted if self.network else self.noisy).end
         if (end := last if ended else last - self.reach) <= self.done:
             return Frames(noisy[:0], noisy[:0], None)

@@ -22,13 +22,13 @@ Weights = Mapping[str, Array]
 
 
 def padded(rows: Array, multiple: int) -> Array:
-    """With the last row repeated up to a multiple."""
+    """Repeat the last row until the count of rows is a multiple."""
     missing = -len(rows) % multiple
     return np.concatenate([rows, *[rows[-1:]] * missing]) if missing else rows
 
 
 def in_own_bands(outputs: Array, noisy: Array, adapter: Adapter) -> Array:
-    """The stacked fields of a `Prediction`, from (3, frames, BANDS) depths, log variances and logits."""
+    """Return the stacked fields of a `Prediction`, from (3, frames, BANDS) depths, log variances and logits."""
     outputs = as_float32(outputs[:, : len(noisy)] @ adapter.back)
     if adapter.detail is not None:
         outputs[0] += (noisy @ adapter.detail + adapter.detail_offset) / 2
@@ -44,7 +44,7 @@ def _fade_in(rows: Array, earlier: Array) -> None:
 class Network(ABC):
     """Predicts clean log-mels in any bands. A causal one reads at most `LOOK_AHEAD` frames ahead."""
 
-    HEARD_EVERY: ClassVar[int]  # frames to a row of `listen`
+    HARMONICS_EVERY: ClassVar[int]  # frames to a row of `harmonic_inputs`
     CONTEXT: ClassVar[int]  # frames before a step that `encode` reads; a multiple of `STRIDE`
     MODERN: ClassVar[bool]  # whether it can keep or remove reverberation, and has an estimate for audio
 
@@ -58,42 +58,42 @@ class Network(ABC):
         """Whether the weights have this architecture's names and shapes."""
 
     @abstractmethod
-    def look(self, noisy: Array, adapter: Adapter) -> Array:
-        """The inputs of each frame."""
+    def spectral_inputs(self, noisy: Array, adapter: Adapter) -> Array:
+        """Compute the (frames, inputs) that the network reads, from (frames, bands) log powers."""
 
     @abstractmethod
-    def running_look(self, adapter: Adapter) -> Callable[[Array], Array]:
-        """`look` for a causal network, which is given the frames as they come."""
+    def running_spectral_inputs(self, adapter: Adapter) -> Callable[[Array], Array]:
+        """Return a function like `spectral_inputs` for a stream, which takes the frames as they come."""
 
     @abstractmethod
-    def listen(self, audio: Signal, frames: range, config: MelConfig) -> Array:
-        """What it needs of the audio, for the frames whose numbers are multiples of `HEARD_EVERY`."""
+    def harmonic_inputs(self, audio: Signal, frames: range, config: MelConfig) -> Array:
+        """Compute what it reads of the audio, for the frames whose numbers are multiples of `HARMONICS_EVERY`."""
 
     @abstractmethod
-    def encode(self, inputs: Array, heard: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
-        """The channels at the frame rate, at half and at a quarter of it. The frames are a multiple of `STRIDE`."""
+    def encode(self, inputs: Array, harmonics: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
+        """Return the channels at the frame rate, at half and at a quarter of it. Frames come in `STRIDE`s."""
 
     @abstractmethod
     def fresh_state(self) -> list[Array]:
-        """What `remember` starts from."""
+        """Return the zero state from which `recurrent_blocks` starts."""
 
     @abstractmethod
-    def remember(self, quarter: Array, state: list[Array]) -> Array:
-        """What the recurrent layers add at half the frame rate. It may change both arguments."""
+    def recurrent_blocks(self, quarter: Array, state: list[Array]) -> Array:
+        """Return what the recurrent layers add at half the frame rate. It may change both arguments."""
 
     @abstractmethod
     def decode(self, full: Array, half: Array) -> Array:
-        """(3, frames, BANDS): the depth below the bound, the log variance, and the mask's logit."""
+        """Return (3, frames, BANDS): the depth below the bound, the log variance, and the mask's logit."""
 
-    def encode_steps(self, inputs: Array, heard: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
-        """`encode`, for any number of frames."""
-        if heard is not None:
-            heard = padded(heard, STRIDE // self.HEARD_EVERY)
-        return self.encode(padded(inputs, STRIDE), heard, adapter)
+    def encode_steps(self, inputs: Array, harmonics: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
+        """Pad any number of frames to whole steps, and `encode` them."""
+        if harmonics is not None:
+            harmonics = padded(harmonics, STRIDE // self.HARMONICS_EVERY)
+        return self.encode(padded(inputs, STRIDE), harmonics, adapter)
 
-    def _predict_block(self, noisy: Array, heard: Array | None, adapter: Adapter) -> Array:
-        full, half, quarter = self.encode_steps(self.look(noisy, adapter), heard, adapter)
-        half += self.remember(quarter, self.fresh_state())
+    def _predict_block(self, noisy: Array, harmonics: Array | None, adapter: Adapter) -> Array:
+        full, half, quarter = self.encode_steps(self.spectral_inputs(noisy, adapter), harmonics, adapter)
+        half += self.recurrent_blocks(quarter, self.fresh_state())
         return in_own_bands(self.decode(full, half), noisy, adapter)
 
     def predict(self, noisy: Array, config: MelConfig, audio: Signal | None = None) -> Prediction:
@@ -103,8 +103,8 @@ class Network(ABC):
         block = frames if frames <= _BLOCK + 2 * _OVERLAP and not self.causal else _BLOCK
         for start in range(0, frames, block):
             first, last = max(0, start - _OVERLAP), min(frames, start + block + _OVERLAP)
-            heard = None if audio is None else self.listen(audio, range(first, last), config)
-            parts = self._predict_block(noisy[first:last], heard, adapter)
+            harmonics = None if audio is None else self.harmonic_inputs(audio, range(first, last), config)
+            parts = self._predict_block(noisy[first:last], harmonics, adapter)
             for result, part in zip(results, parts, strict=True):
                 own = part[start - first : start - first + block + _FADE]
                 if start:

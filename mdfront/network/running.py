@@ -16,32 +16,38 @@ class RunningNetwork:
 
     def __init__(self, network: Network, config: MelConfig) -> None:
         self.network, self.adapter = network, adapter_for(config)
-        self.look, self.state, self.start = network.running_look(self.adapter), network.fresh_state(), 0
-        self.noisy, self.inputs, self.heard, self.full, self.half = (Rows() for _ in range(5))
+        self.spectral_inputs, self.state, self.start = (
+            network.running_spectral_inputs(self.adapter),
+            network.fresh_state(),
+            0,
+        )
+        self.noisy, self.inputs, self.harmonics, self.full, self.half = (Rows() for _ in range(5))
 
     def _encode(self, first: int, last: int) -> tuple[Array, Array, Array]:
-        every = self.network.HEARD_EVERY
-        heard = self.heard.between(first // every, last // every) if self.heard.end else None
-        return self.network.encode_steps(self.inputs.between(first, last), heard, self.adapter)
+        every = self.network.HARMONICS_EVERY
+        harmonics = self.harmonics.between(first // every, last // every) if self.harmonics.end else None
+        return self.network.encode_steps(self.inputs.between(first, last), harmonics, self.adapter)
 
     def _steps(self, end: int, ended: bool) -> Array:
         first = max(0, self.start - self.network.CONTEXT)
         full, half, quarter = self._encode(first, end + STRIDE)
         a, b = self.start - first, end - first  # the new frames, among those encoded
         self.full.append(full[a:b])
-        self.half.append(half[a // 2 : b // 2] + self.network.remember(quarter[a // STRIDE : b // STRIDE], self.state))
+        self.half.append(
+            half[a // 2 : b // 2] + self.network.recurrent_blocks(quarter[a // STRIDE : b // STRIDE], self.state)
+        )
         full, half = self.full.between(first, end), self.half.between(first // 2, end // 2)
         outputs = self.network.decode(full, half)
         outputs = in_own_bands(outputs, self.noisy.between(first, end), self.adapter)
         self.start = end
         return outputs[:, max(0, a - _HELD) : None if ended else b - _HELD].transpose(1, 0, 2)
 
-    def push(self, noisy: Array, heard: Array | None, ended: bool) -> Array:
+    def push(self, noisy: Array, harmonics: Array | None, ended: bool) -> Array:
         """(frames, 3, bands): the mean, variance and reliability of the frames that are now complete."""
         if len(noisy):
             self.noisy.append(noisy)
-            self.inputs.append(self.look(noisy))
-            if heard is not None:
-                self.heard.append(heard)
+            self.inputs.append(self.spectral_inputs(noisy))
+            if harmonics is not None:
+                self.harmonics.append(harmonics)
         end = (self.noisy.end + (STRIDE - 1 if ended else -NEEDED)) // STRIDE * STRIDE
         return self._steps(end, ended) if end > self.start else np.empty((0, 3, noisy.shape[1]), np.float32)

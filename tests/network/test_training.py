@@ -5,7 +5,7 @@ from scipy.signal import correlate
 from mdfront import InputError, MelConfig, log_mel
 from mdfront.commands.training_audio import AudioSample
 from mdfront.features.cepstra import cepstral_matrix
-from mdfront.network.training import damage, scenes, takes
+from mdfront.network.training import damage, scenes, spectrum_pool
 from mdfront.network.training.batches import Corpus, Mixer
 from mdfront.network.training.rooms import Rooms, checked_response, convolve, early_part, synthetic_room
 from mdfront.network.training.styles import whispered
@@ -134,7 +134,7 @@ def test_every_talker_of_a_conversation_is_in_the_target():
 
 
 def test_the_floor_of_the_target_follows_whoever_has_the_turn(monkeypatch):
-    monkeypatch.setattr(takes, "_CONVERSATION_SHARE", 1)
+    monkeypatch.setattr(spectrum_pool, "_CONVERSATION_SHARE", 1)
     monkeypatch.setattr(scenes, "CHANGING_SHARE", 0)
     mixer, depths = mixer_of(read_audio(CLEAN), config=MelConfig(), room_share=0, snr=0), []
     for batch in (mixer.batch(4000) for _ in range(4)):

@@ -82,15 +82,15 @@ class Block(nn.Module):
     def __getattr__(self, name: str) -> Any:  # The layers come from a table, which a type checker cannot read.
         return super().__getattr__(name)
 
-    def _remember(self, drive: Tensor) -> Tensor:
+    def _recur(self, drive: Tensor) -> Tensor:
         memory = Scan.apply(drive.view(len(drive), -1, 2, drive.shape[-1] // 2), self.causal)
         return memory.view(*drive.shape[:-1], -1)
 
     def forward(self, x: Tensor, whole: Tensor) -> tuple[Tensor, Tensor]:
-        x = x + self.merge(self._remember(self.drive(_normalise(x))))
+        x = x + self.merge(self._recur(self.drive(_normalise(x))))
         normal = _normalise(x)
         whole = whole + self.gather(self.squeeze(normal).relu().flatten(2))
-        whole = whole + self.whole_merge(self._remember(self.whole_drive(_normalise(whole))))
+        whole = whole + self.whole_merge(self._recur(self.whole_drive(_normalise(whole))))
         advice = self.scatter(_normalise(whole)).unflatten(2, (SUBBANDS, -1))
         return x + self.narrow(self.widen(torch.cat([normal, advice], dim=3)).relu()), whole
 
@@ -116,7 +116,7 @@ class SubbandGraph(nn.Module):
     def _stacked(self, examples: Any) -> Tensor:
         return torch.from_numpy(np.stack(examples, axis=1)).to(self.placement.device)
 
-    def _listen(self, fine: Array) -> tuple[Tensor, Tensor]:
+    def _voicing(self, fine: Array) -> tuple[Tensor, Tensor]:
         """What the audio adds to the subbands, and to the whole band."""
         described = [describe_voicing(power[::2]) for power in fine]
         windows, measures, salience = map(self._stacked, zip(*described, strict=True))
@@ -137,7 +137,7 @@ class SubbandGraph(nn.Module):
         half = self.stem(patches) + self.setting(patches.new_tensor(adapter.setting)).view(SUBBANDS, -1)
         whole = patches.new_zeros(len(patches) // 2, len(noisy), self.sizes.whole)
         if len(fine):
-            voicing, pitch = self._listen(fine)
+            voicing, pitch = self._voicing(fine)
             half = half + _for_all(voicing, len(noisy))
             whole = _for_all(pitch, len(noisy)).float()
         half = half.relu()

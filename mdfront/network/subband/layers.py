@@ -22,7 +22,7 @@ from mdfront.network.subband.voicing import MEASURES, WINDOW_BINS, WINDOWS, desc
 class SubbandNetwork(Network):
     """Its matrices have a row for each subband at each time, so that one product serves them all."""
 
-    HEARD_EVERY, CONTEXT, MODERN = 2, 2 * STRIDE, True
+    HARMONICS_EVERY, CONTEXT, MODERN = 2, 2 * STRIDE, True
 
     def __init__(self, weights: Weights, causal: bool, dereverberate: bool, neural: bool) -> None:
         super().__init__(weights, causal, dereverberate, neural)
@@ -45,27 +45,27 @@ class SubbandNetwork(Network):
     def _dense(self, name: str, x: Array, relu: bool = False) -> Array:
         return dense(x, *self.layers[name], relu, True)
 
-    def look(self, noisy: Array, adapter: Adapter) -> Array:
+    def spectral_inputs(self, noisy: Array, adapter: Adapter) -> Array:
         return local_inputs(noisy, adapter, self.causal)
 
-    def running_look(self, adapter: Adapter) -> Callable[[Array], Array]:
+    def running_spectral_inputs(self, adapter: Adapter) -> Callable[[Array], Array]:
         recent = np.empty((0, len(adapter.onto)), np.float32)
 
-        def look(noisy: Array) -> Array:
+        def spectral_inputs(noisy: Array) -> Array:
             nonlocal recent
             recent = np.concatenate([recent[-HISTORY:], noisy])
-            return self.look(recent, adapter)[-len(noisy) :]
+            return self.spectral_inputs(recent, adapter)[-len(noisy) :]
 
-        return look
+        return spectral_inputs
 
-    def listen(self, audio: Signal, frames: range, config: MelConfig) -> Array:
+    def harmonic_inputs(self, audio: Signal, frames: range, config: MelConfig) -> Array:
         centres = frame_starts(frames, config)[frames.start % 2 :: 2] + config.window_size // 2
         power = np.empty((len(centres), FINE_BINS), np.float32)
         for rows, block in in_blocks(centres):
             power[rows] = power_of(fine_spectra(audio, block, config.sample_frequency, centred=True))
         return power
 
-    def _hear(self, power: Array) -> tuple[Array, Array]:
+    def _voicing(self, power: Array) -> tuple[Array, Array]:
         """What the audio adds to the subbands, and to the whole band."""
         windows, measures, salience = describe_voicing(power)
         ripple = self._dense("ripple", windows.reshape(-1, WINDOW_BINS), relu=True)
@@ -73,16 +73,16 @@ class SubbandNetwork(Network):
         described = side_by_side(placed.reshape(-1, FINE), measures.reshape(-1, MEASURES))
         return self._dense("voicing", described), self._dense("pitch", salience.reshape(len(salience) // 2, -1))
 
-    def encode(self, inputs: Array, heard: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
+    def encode(self, inputs: Array, harmonics: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
         frames, patches = len(inputs), patches_of(inputs)
         half = self._dense("stem", patches.reshape(-1, PATCH_WIDTH))
         by_time = half.reshape(frames // 2, -1)
         by_time += self.setting[0] @ adapter.setting + self.setting[1]
-        if heard is None:
+        if harmonics is None:
             np.maximum(half, 0, out=half)
             whole = np.zeros((frames // STRIDE, self.sizes.whole), np.float32)
         else:
-            voicing, whole = self._hear(heard)
+            voicing, whole = self._voicing(harmonics)
             add_relu(half, voicing)
         half += self._dense("encode", with_neighbours(half, SUBBANDS), relu=True)
         quarter = self._dense("down", fold(half, SUBBANDS))
@@ -97,7 +97,7 @@ class SubbandNetwork(Network):
         drive = self._dense(name, normalise(x))
         return scan(drive.reshape(-1, state.shape[1], 2, x.shape[1]), state, self.causal).reshape(x.shape)
 
-    def remember(self, quarter: Array, state: list[Array]) -> Array:
+    def recurrent_blocks(self, quarter: Array, state: list[Array]) -> Array:
         steps = len(quarter)
         whole = quarter[:, : self.sizes.whole].copy()
         x = quarter[:, self.sizes.whole :].copy().reshape(steps * SUBBANDS, -1)

@@ -16,7 +16,7 @@ from mdfront.network.training import RATE
 from mdfront.network.training.noises import Noises
 from mdfront.network.training.rooms import Rooms
 from mdfront.network.training.scenes import Director, Scene, mixed_power
-from mdfront.network.training.takes import COARSE, TAKE_FRAMES, Pool, noise_take, speech_take
+from mdfront.network.training.spectrum_pool import COARSE, TAKE_FRAMES, Pool, noise_take, speech_take
 from mdfront.network.training.talkers import Talkers
 from mdfront.network.training.voices import Voices
 

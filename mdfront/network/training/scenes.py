@@ -12,7 +12,7 @@ from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.network.grid import GRID
 from mdfront.network.training import RATE
-from mdfront.network.training.takes import COARSE, HERTZ, TAKE_FRAMES, UNDO_EMPHASIS, Pool, Take, noise_take
+from mdfront.network.training.spectrum_pool import COARSE, HERTZ, TAKE_FRAMES, UNDO_EMPHASIS, Pool, Take, noise_take
 
 SNR_RANGE = (-5.0, 20.0)
 CLEAN_SHARE = 0.1  # of scenes, with noise 25 to 60 dB down

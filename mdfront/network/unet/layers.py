@@ -62,7 +62,7 @@ def _unfold(x: Array) -> Array:
 class UNet(Network):
     """A U-net over time, dense across frequency, with LSTMs at a quarter of the frame rate."""
 
-    HEARD_EVERY, CONTEXT, MODERN = 1, STRIDE, False
+    HARMONICS_EVERY, CONTEXT, MODERN = 1, STRIDE, False
 
     def __init__(self, weights: Weights, causal: bool, dereverberate: bool, neural: bool) -> None:
         super().__init__(weights, causal, dereverberate, neural)
@@ -84,29 +84,29 @@ class UNet(Network):
     def fits(weights: Weights, causal: bool) -> bool:
         return {name: array.shape for name, array in weights.items()} == weight_shapes(causal)
 
-    def look(self, noisy: Array, adapter: Adapter) -> Array:
+    def spectral_inputs(self, noisy: Array, adapter: Adapter) -> Array:
         return network_input(noisy, adapter, self.causal)
 
-    def running_look(self, adapter: Adapter) -> Callable[[Array], Array]:
+    def running_spectral_inputs(self, adapter: Adapter) -> Callable[[Array], Array]:
         past = no_past()
         return lambda noisy: network_input(noisy, adapter, True, past)
 
-    def listen(self, audio: Signal, frames: range, config: MelConfig) -> Array:
+    def harmonic_inputs(self, audio: Signal, frames: range, config: MelConfig) -> Array:
         return harmonic_features(audio, frames, config)
 
     def fresh_state(self) -> list[Array]:
         return [np.zeros((len(self.directions), 2, MEMORY), np.float32) for _ in range(STAGES)]
 
-    def encode(self, inputs: Array, heard: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
+    def encode(self, inputs: Array, harmonics: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
         panels, scales, bias = self.layers["stem"]
         full = dense(with_neighbours(inputs), panels, scales, bias + self.setting @ adapter.setting, True, False)
-        half = self._dense("down_half", _fold(full), relu=heard is None)
-        if heard is not None:
-            add_relu(half, self._dense("harmonics_half", _fold(self._dense("harmonics", heard, relu=True))))
+        half = self._dense("down_half", _fold(full), relu=harmonics is None)
+        if harmonics is not None:
+            add_relu(half, self._dense("harmonics_half", _fold(self._dense("harmonics", harmonics, relu=True))))
         half += self._dense("encode", with_neighbours(half), relu=True)
         return np.hstack([full, inputs]), half, self._dense("down_quarter", _fold(half))
 
-    def remember(self, quarter: Array, state: list[Array]) -> Array:
+    def recurrent_blocks(self, quarter: Array, state: list[Array]) -> Array:
         for stage in range(STAGES):
             name, normal, memories = f"stages.{stage}", normalise(quarter), []
             for n, direction in enumerate(self.directions):

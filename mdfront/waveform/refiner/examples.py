@@ -12,7 +12,7 @@ from mdfront.network.training.damage import damaged
 from mdfront.network.training.noises import Noises, unit_power
 from mdfront.network.training.rooms import Rooms, convolve, early_part
 from mdfront.network.training.scenes import SNR_RANGE, band_limits, equaliser
-from mdfront.network.training.takes import COARSE, HERTZ, Pool
+from mdfront.network.training.spectrum_pool import COARSE, HERTZ, Pool
 from mdfront.network.training.voices import Voices
 from mdfront.waveform.refiner.inputs import READ
 from mdfront.waveform.stft import OVERLAP, audio_config, stft_for

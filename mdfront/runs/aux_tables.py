@@ -31,7 +31,7 @@ class _OneFile:
         """Nothing is left to read."""
 
 
-class WithSides:
+class WithAuxTables:
     """A source's utterances, each with its matrices or audio from other tables."""
 
     def __init__(self, source: Source, rspecifiers: dict[str, str], stack: ExitStack) -> None:

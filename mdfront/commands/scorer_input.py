@@ -21,15 +21,15 @@ from mdfront.io.kaldi.config import read_mel_config
 from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.methods.options import Options
 from mdfront.methods.table import SCORERS
+from mdfront.runs.aux_tables import WithAuxTables
 from mdfront.runs.by_speaker import read_matrices
 from mdfront.runs.front_end import MethodFlags, engine_for, enhanced_features
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.rendering import Renderer, renderer_for
-from mdfront.runs.sides import WithSides
 from mdfront.runs.source import SourceOptions
+from mdfront.runs.speaker_cmvn import BySpeaker
 from mdfront.runs.utterances import Utterance, log_mels_of
-from mdfront.runs.waiting import BySpeaker
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ _NOTHING = np.empty(0, np.float32)
 
 
 @dataclass(frozen=True)
-class HearingJob:
+class ScorerInputJob:
     """The command line's flags of the same names."""
 
     source: SourceOptions
@@ -87,7 +87,7 @@ def _widened(matrix: Array, shape: tuple[int, ...], value: float) -> Array:
 
 
 @dataclass(frozen=True)
-class _Listener:
+class _CellReader:
     render: Renderer
     projection: Array
     engine: Engine | None
@@ -155,10 +155,10 @@ def _is_normalised(source: SourceOptions) -> bool:
     return bool(sums.any())
 
 
-class Hearing:
+class ScorerInput:
     """Opens a job's input and model. `fills` says that masks are wanted, whatever the scorer."""
 
-    def __init__(self, job: HearingJob, tally: Tally, stack: ExitStack, fills: bool = False) -> None:
+    def __init__(self, job: ScorerInputJob, tally: Tally, stack: ExitStack, fills: bool = False) -> None:
         self.job, system = job, job.system
         masked = fills or SCORERS[system.scorer].masked
         enhancing = job.needs_front_end(masked)
@@ -174,9 +174,9 @@ class Hearing:
         self.acoustics = Acoustics(system, scoring, description, _is_normalised(job.source))
         render = renderer_for(source, self.acoustics.layout)
         check = job.source.check and not description.from_audio
-        self.listener = _Listener(render, self.acoustics.pipeline.projection, engine, check, masked)
+        self.read_cells = _CellReader(render, self.acoustics.pipeline.projection, engine, check, masked)
         self.transforms = read_matrices(system.transforms, source.speakers) if system.transforms else None
-        self.utterances = WithSides(
+        self.utterances = WithAuxTables(
             source, {"variance": job.variance_in} if job.variance_in else job.method.sides, stack
         )
         self._report()
@@ -206,7 +206,7 @@ class Hearing:
     def tasks(self) -> Iterator[Task]:
         """All the input is read before the first comes, since normalising needs the whole of each speaker."""
         source, waiting = self.source, BySpeaker(self.source)
-        for key, cells in source.map(self.listener, self.job.jobs, self.utterances):
+        for key, cells in source.map(self.read_cells, self.job.jobs, self.utterances):
             if len(cells.log_mel):
                 waiting.add(key, self.acoustics.pipeline.stats(cells.log_mel), *cells)
             else:
