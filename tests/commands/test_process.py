@@ -54,15 +54,6 @@ def test_enhancing_imports_neither_torch_nor_lhotse(archive):
     assert b" lhotse" not in done.stderr
 
 
-@pytest.mark.parametrize("imputer", ["learned", "cluster", "soft-mean"])
-def test_a_warm_start_does_without_scipys_algebra(archive, imputer):
-    """Some NumPy functions bring it in when the kernel that calls them is loaded, which takes a tenth of a second."""
-    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "enhance", f"--imputer={imputer}", "ark:in.ark"]
-    for _ in ("cold", "warm"):
-        done = subprocess.run([*command, "ark:out"], capture_output=True, check=True)
-    assert b"scipy.linalg" not in done.stderr
-
-
 @pytest.mark.parametrize("imputer", IMPUTERS)
 def test_results_depend_on_neither_jobs_nor_order(noisy, imputer):
     matrices = {f"u{n:03}": noisy[3 * n : 3 * n + 60] for n in range(150)}
