@@ -5,10 +5,7 @@ import re
 from concurrent.futures import ProcessPoolExecutor
 from graphlib import TopologicalSorter
 
-import numba
-
 from mdfront.io.audio.shorten import tighten_limits
-from mdfront.kernels.cache import load_quickly, share_cache
 from mdfront.runs.dead_pool import release
 from tests.helpers import ROOT
 
@@ -61,23 +58,13 @@ def test_no_module_is_in_an_import_cycle():
     assert ("mdfront", "features", "config") in TopologicalSorter(graph).static_order()
 
 
-def twice(x):
-    return 2 * x
-
-
 def test_the_private_names_of_other_packages_are_still_there():
-    assert share_cache(numba.njit(cache=True)(twice))
-    assert load_quickly(numba.njit(cache=True)(twice))
     assert tighten_limits(1000)
     with ProcessPoolExecutor(1) as pool:
         assert release(pool)
 
 
 def test_without_them_the_work_goes_on(monkeypatch):
-    uncached = numba.njit(twice)
-    assert not share_cache(uncached)
-    assert not load_quickly(uncached)
-    assert uncached(2) == 4
     assert not release(object())
     monkeypatch.delattr("desphere.shorten._MAX_BLOCKSIZE")
     assert not tighten_limits(1000)

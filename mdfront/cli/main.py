@@ -97,7 +97,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.error("%s", error)
         return NOTHING_DONE_STATUS if isinstance(error, NothingDoneError) else ERROR_STATUS
     except OSError as error:
-        log.error("%s. Check the paths, and the room on the disk and in TMPDIR", error)
+        log.error("%s. Check the disk and its quota, TMPDIR, and the paths", error)
         return ERROR_STATUS
     except MemoryError:
         log.error("out of memory. Use fewer --jobs, or cut long recordings into segments")

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import tempfile
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -12,8 +13,6 @@ import numba.extending
 import platformdirs
 from numba.core import event
 
-from mdfront.kernels.cache import load_quickly, share_cache
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fast maths, but for estimated reciprocals and roots. Their last bit differs between processors: with AVX2 a sigmoid
@@ -22,23 +21,40 @@ _FAST_MATHS = {"nnan", "ninf", "nsz", "contract", "reassoc"}
 
 # Kernels are serial: threads inside a pool of processes slow it or abort it.
 _OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATHS, "error_model": "numpy", "nogil": True}
+_LOCK_SECONDS = 10
 
 
-class _Announcer(event.Listener):
-    """Says so, once, if no cached kernel is found."""
+class _CacheGuard(event.Listener):
+    """Says once that kernels are being compiled, and holds a lock while Numba stores one.
 
-    said = False
+    Numba numbers a kernel's files as they come, so jobs that start together could give two signatures one file.
+    It stores a kernel between the end of its compilation and the next release of its own compiler lock.
+    """
+
+    def __init__(self) -> None:
+        self.announced, self.held = False, contextlib.ExitStack()
 
     def on_start(self, happening: Any) -> None:
-        if not self.said and happening.data["dispatcher"].py_func.__module__.startswith("mdfront"):
+        if _is_ours(happening) and not self.announced:
             logging.getLogger(__name__).info("compiling kernels for this machine; later runs start at once")
-            self.said = True
+            self.announced = True
 
     def on_end(self, happening: Any) -> None:
-        """Nothing to add."""
+        self.held.close()
+        if _is_ours(happening) and (folder := _cache_folder()):
+            from filelock import FileLock
+
+            with contextlib.suppress(OSError, NotImplementedError):  # Some network disks have no locks.
+                self.held.enter_context(FileLock(os.path.join(folder, "lock"), timeout=_LOCK_SECONDS))
 
 
-event.register("numba:compile", _Announcer())
+def _is_ours(happening: Any) -> bool:
+    return happening.kind == "numba:compile" and happening.data["dispatcher"].py_func.__module__.startswith("mdfront")
+
+
+_guard = _CacheGuard()
+event.register("numba:compile", _guard)
+event.register("numba:compiler_lock", _guard)
 
 
 @cache
@@ -52,9 +68,13 @@ def _cache_folder() -> str | None:
         return None
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mdfront", appauthor=False)
     folder = os.path.join(root, f"kernels-{int(os.path.getmtime(__file__))}")
-    with contextlib.suppress(OSError):
+    try:
         os.makedirs(folder, exist_ok=True)
-    return folder if os.access(folder, os.W_OK) else None
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"\0")  # Only this shows a full quota.
+    except OSError:
+        return None
+    return folder
 
 
 def kernel(function: Function) -> Function:
@@ -67,8 +87,6 @@ def kernel(function: Function) -> Function:
         with contextlib.suppress(RuntimeError):  # Numba could write nowhere.
             compiled.enable_caching()
         config.CACHE_DIR = usual_folder
-        share_cache(compiled)
-        load_quickly(compiled)
     return cast(Function, compiled)
 
 

@@ -31,7 +31,7 @@ def zeros(count: int) -> Array:
 
 @inline
 def highest(values: Array, count: int) -> float:
-    """Of the first `count`. A kernel that calls `values.max()` imports SciPy whenever it is loaded."""
+    """Return the highest of the first `count` values, by a loop that vectorises."""
     best = values[0]
     for k in span(count):
         best = max(best, values[k])

@@ -76,6 +76,7 @@ def worker_pool(jobs: int, work: Callable[[Any], Any] | None = None) -> Iterator
     """Processes that end with this one, and at once if the block fails."""
     context = multiprocessing.get_context("spawn")  # A forked child can inherit a lock that BLAS or OpenMP holds.
     # The work goes by a pipe of its own: a start that carried it would wait for the worker, and for ever if that died.
+    # loky, the pool behind joblib, hangs in just that way.
     reader, writer = context.Pipe(duplex=False)
     others = set(multiprocessing.active_children())
     pool = _Pool(jobs, context, _start_worker, (reader, context.Lock()))
