@@ -54,9 +54,9 @@ def _overlap_add(frames: Array, shape: Array) -> Array:
 class Stft:
     """Short-time spectra of a signal at one rate, and the log-mels' cells carried onto them."""
 
-    def __init__(self, rate: int, config: MelConfig) -> None:
+    def __init__(self, rate: int, config: MelConfig, hop_seconds: float = HOP_SECONDS) -> None:
         self.rate, self.config = rate, config
-        self.hop = _quick_size(max(1, round(HOP_SECONDS * rate)))
+        self.hop = _quick_size(max(1, round(hop_seconds * rate)))
         self.size = size = OVERLAP * self.hop
         self.window = as_float32(np.sin(np.pi * (np.arange(size) + 0.5) / size) * np.sqrt(2 / OVERLAP))
         frequencies = np.arange(size // 2 + 1) * rate / size

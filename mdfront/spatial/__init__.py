@@ -1,0 +1,1 @@
+"""Many microphones to one: dereverberation, the spatial mixture and the beamformer."""
