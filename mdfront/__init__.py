@@ -8,6 +8,7 @@ from mdfront.methods.options import Options
 
 if TYPE_CHECKING:
     from mdfront.api.audio_stream import AudioStream
+    from mdfront.api.beamforming import beamform, separate
     from mdfront.api.enhancer import Enhancer, enhance, enhance_audio, log_mel
     from mdfront.api.feature_extractors import wrap_feature_extractor
     from mdfront.api.plots import plot_utterance, plot_word_errors
@@ -28,6 +29,7 @@ __all__ = [
     "Model",
     "Options",
     "Stream",
+    "beamform",
     "enhance",
     "enhance_audio",
     "load_model",
@@ -35,12 +37,15 @@ __all__ = [
     "plot_utterance",
     "plot_word_errors",
     "read_mel_config",
+    "separate",
     "wrap_feature_extractor",
 ]
 
 # Imported on first use: NumPy and Numba take longer to load than --help may.
 _HOMES = {
     "AudioStream": "api.audio_stream",
+    "beamform": "api.beamforming",
+    "separate": "api.beamforming",
     "wrap_feature_extractor": "api.feature_extractors",
     "MelConfig": "features.config",
     "Model": "models.model",

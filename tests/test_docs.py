@@ -23,6 +23,7 @@ from mdfront.features import kind_table
 from mdfront.methods import table as methods
 from tests.conftest import lacking
 from tests.helpers import CLEAN, DEMO, ROOT, read_audio, read_table
+from tests.spatial.room import FIRST, heard, with_noise
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 OURS = r"(?:.* \| )?(?:mdfront|enhance_feats\.sh|train_enhancer\.sh) .*"
@@ -38,6 +39,8 @@ def write_inputs():
         Path(folder).mkdir(parents=True)
     shutil.copytree(ROOT / "egs/demo", "egs/demo")
     shutil.copy(DEMO, "noisy.wav")
+    soundfile.write("array.wav", with_noise(heard(FIRST, 0.5, 4)).T, 16000)
+    Path("meeting.rttm").write_text("SPEAKER array 1 0 3 <NA> <NA> a\nSPEAKER array 1 2 3 <NA> <NA> b\n")
     soundfile.write("telephone.wav", read_audio(CLEAN)[::2], 8000)
     soundfile.write("noises/babble.wav", read_audio(DEMO) - read_audio(CLEAN), 16000)
     soundfile.write("rooms/hall.wav", np.random.default_rng(0).normal(0, 0.2, 4000) * 0.998 ** np.arange(4000), 16000)

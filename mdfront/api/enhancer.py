@@ -122,6 +122,12 @@ class Enhancer:
 _cached_enhancer = lru_cache(maxsize=4)(Enhancer)
 
 
+def engine_of(enhancer: Enhancer | None) -> Engine:
+    """Return the engine behind an enhancer, or the default one."""
+    require_type(enhancer, Enhancer, "enhancer", optional=True)
+    return (enhancer or _cached_enhancer())._engine
+
+
 def _fitted_config(values: Array) -> MelConfig:
     """Saying what the features are helps more than "13 bands are too few"."""
     matrix = checked_matrix(values, "features", largest=1e30)
@@ -152,15 +158,13 @@ def enhance(log_mel: ArrayLike, config: MelConfig | None = None, *, audio: Array
 def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None) -> tuple[Array, int]:
     """Enhance audio. Returns float32 samples of the same shape, and their rate, which only the band mask may raise.
 
-    `audio` is (samples,), (samples, channels) or (channels, samples), and each channel is enhanced by itself.
-    Floats keep their scale; int16 gives floats in ±1.
+    `audio` is (samples,), (samples, channels) or (channels, samples), and each channel is enhanced by itself;
+    `beamform` joins an array's first. Floats keep their scale; int16 gives floats in ±1.
     """
-    rate = checked_rate(rate)
-    require_type(enhancer, Enhancer, "enhancer", optional=True)
+    rate, engine = checked_rate(rate), engine_of(enhancer)
     channels = Channels(audio)
     if 0 < len(channels.rows[0]) < SHORTEST_SECONDS * rate:
         warnings.warn(_TOO_SHORT, stacklevel=2)
-    engine = (enhancer or _cached_enhancer())._engine
     rows = [np.concatenate(list(engine.audio(row, rate))) for row in channels.rows]
     for noisy, enhanced in zip(channels.rows, rows, strict=True):
         if warning := removal_warning(noisy, enhanced):

@@ -74,10 +74,12 @@ def plot_utterance(
     config: MelConfig | None = None,
     *,
     clean: ArrayLike | None = None,
+    microphone: ArrayLike | None = None,
     title: str = "",
 ) -> "Figure":
     """Aligned panels: noisy, mask, enhanced, uncertainty if the results have variances, and `clean` if given.
 
+    If `noisy` was beamformed, the log-mels of one `microphone` may stand above it.
     Named `results` stand side by side. All log-mels share one scale, in dB below the loudest noisy cells.
     """
     require_type(results, (Enhanced, Mapping), "results")
@@ -96,7 +98,14 @@ def plot_utterance(
     if noisy.shape[1] != config.num_mel_bins:
         raise InputError(f"the features have {noisy.shape[1]} columns, not {config.num_mel_bins}. Give their config")
     decibels, top = (1 if config.use_power else 2) / NATS_PER_DB, np.quantile(noisy, 0.999)
-    rows = {"noisy": [decibels * (noisy - top)] * len(columns), "mask": [result.mask for result in columns.values()]}
+    inputs = {"noisy": noisy}
+    if microphone is not None:
+        inputs = {
+            "one microphone": checked_matrix(microphone, "microphone's log-mels", noisy.shape),
+            "beamformed": noisy,
+        }
+    rows = {name: [decibels * (matrix - top)] * len(columns) for name, matrix in inputs.items()}
+    rows["mask"] = [result.mask for result in columns.values()]
     rows["enhanced"] = [decibels * (result.log_mel - top) for result in columns.values()]
     if len(variances := [r.variance for r in columns.values() if r.variance is not None]) == len(columns):
         rows["uncertainty"] = [decibels * np.sqrt(variance) for variance in variances]
@@ -108,7 +117,7 @@ def plot_utterance(
     for panels, (name, matrices) in zip(grid, rows.items(), strict=True):
         low, high, unit = scales.get(name, (-_RANGE_DB, 0, "dB"))
         for axes, method, matrix in zip(panels, columns, matrices, strict=True):
-            heading = f"{name}: {method}" if method and name not in ("noisy", "clean") else name
+            heading = f"{name}: {method}" if method and name not in (*inputs, "clean") else name
             image = _draw(axes, heading, matrix, (low, high), config)
         figure.colorbar(image, ax=panels, label=unit, pad=0.01, aspect=10).ax.tick_params(labelsize=8)
     if title:

@@ -15,6 +15,7 @@ from mdfront.io.kaldi.config import BOOLEANS
 
 if TYPE_CHECKING:
     from mdfront.io.kaldi.pitch import Pitch
+    from mdfront.runs.array_recordings import ArrayOptions
 
 Job = TypeVar("Job")
 
@@ -145,6 +146,38 @@ def add_source_options(parser: Parser, features: bool = True) -> None:
     group.add_argument("--channel", type=within(0, 1023), metavar="N", help="which channel of the audio, from 0")
     group.add_argument("--utt2spk", metavar="FILE", help="the speakers; a data directory brings its own")
     add_flag(group, "--skip-bad", "warn of a bad utterance, count it and go on")
+
+
+def _channel_list(text: str) -> tuple[int, ...]:
+    words = text.replace(",", " ").split()
+    if not words or not all(map(str.isdecimal, words)) or len(set(map(int, words))) < len(words):
+        raise argparse.ArgumentTypeError("give different numbers from 0, as in 0,2,3")
+    return tuple(map(int, words))
+
+
+def add_array_options(parser: Parser) -> None:
+    group = parser.add_argument_group("microphone arrays")
+    add_flag(group, "--beamform", "first join all the channels of each recording into one")
+    group.add_argument("--channels", type=_channel_list, metavar="N,N", help="which to join, from 0 (default: all)")
+    text = "the channel at which the talker is to be heard (default: the first good one)"
+    group.add_argument("--reference", type=within(0, 1023), metavar="N", help=text)
+    text = "who speaks when (default: segments and utt2spk); without segments, each turn becomes an utterance"
+    group.add_argument("--rttm", metavar="FILE", help=text)
+
+
+def chosen_array(args: argparse.Namespace) -> "ArrayOptions | None":
+    from mdfront.runs.array_recordings import ArrayOptions
+
+    array = filled(ArrayOptions, args)
+    if not args.beamform:
+        if array != ArrayOptions():
+            raise InputError("--channels, --reference and --rttm go with --beamform. Add that")
+        return None
+    if args.channel is not None:
+        raise InputError("--channel takes one channel, and --beamform several. Give --channels or --reference")
+    if array.channels and array.reference not in (None, *array.channels):
+        raise InputError(f"--reference {array.reference} is not among the --channels. Add it to them")
+    return array
 
 
 def add_pitch_options(group: Any) -> None:

@@ -2,7 +2,15 @@
 
 import argparse
 
-from mdfront.cli.arguments import Parser, add_run_options, add_source_options, chosen_pitch, filled
+from mdfront.cli.arguments import (
+    Parser,
+    add_array_options,
+    add_run_options,
+    add_source_options,
+    chosen_array,
+    chosen_pitch,
+    filled,
+)
 from mdfront.cli.logs import log
 from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.features.kind_table import KINDS
@@ -14,6 +22,7 @@ EXAMPLES = f"""{listing(masks=MASKS, imputers=IMPUTERS)}
 examples:
   mdfront enhance noisy.wav clean.wav
   mdfront enhance --jobs 4 recordings/ cleaned/
+  mdfront enhance --beamform array.wav clean.wav
   mdfront enhance noisy.wav ark,t:enhanced.txt
   mdfront enhance --input-type whisper noisy.npy enhanced.npy
   mdfront enhance data/test data/test_enhanced
@@ -28,6 +37,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("out", metavar="OUT", help=text)
     parser.set_defaults(more_words=[])
     add_source_options(parser)
+    add_array_options(parser)
     add_method_options(parser)
     group = parser.add_argument_group("output")
     group.add_argument(
@@ -54,7 +64,6 @@ def run(args: argparse.Namespace) -> None:
 
     words = [args.out, *args.more_words]
     args.more_inputs, args.out = words[:-1], words[-1]
-    job = filled(
-        EnhanceJob, args, source=filled(SourceOptions, args), method=method_flags(args), pitch=chosen_pitch(args)
-    )
+    source = filled(SourceOptions, args, array=chosen_array(args))
+    job = filled(EnhanceJob, args, source=source, method=method_flags(args), pitch=chosen_pitch(args))
     log.info("enhanced %s", enhance_recordings(job) if wants_audio(job) else enhance_all(job))

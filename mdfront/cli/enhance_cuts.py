@@ -2,7 +2,7 @@
 
 import argparse
 
-from mdfront.cli.arguments import Parser, add_flag, add_jobs_option, filled
+from mdfront.cli.arguments import Parser, add_flag, add_jobs_option, filled, within
 from mdfront.cli.logs import log
 from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS
@@ -23,6 +23,9 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("storage", metavar="STORAGE", help="a new folder for the features, or that of a run to finish")
     parser.add_argument("--config", metavar="FILE", help="the YAML of the Fbank behind them (default: Lhotse's)")
     add_flag(parser, "--skip-bad", "warn of a bad cut, leave it out and go on")
+    add_flag(parser, "--beamform", "join the channels of each MultiCut; a meeting gives a cut for each supervision")
+    text = "the channel at which the talker is to be heard (default: the first good one)"
+    parser.add_argument("--reference", type=within(0, 1023), metavar="N", help=text)
     add_jobs_option(parser)
     add_method_options(parser, sides=False)
 

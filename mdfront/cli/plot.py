@@ -2,7 +2,7 @@
 
 import argparse
 
-from mdfront.cli.arguments import Parser, add_flag, add_source_options, filled
+from mdfront.cli.arguments import Parser, add_array_options, add_flag, add_source_options, chosen_array, filled
 from mdfront.cli.method import add_clean_option, add_method_options, listing, method_flags
 from mdfront.errors import InputError
 from mdfront.methods.table import IMPUTERS, MASKS
@@ -28,6 +28,7 @@ def add_arguments(parser: Parser) -> None:
     add_clean_option(group)
     add_flag(group, "--word-errors", "the inputs are tables from mdfront score, with conditions such as 5dB")
     add_source_options(parser)
+    add_array_options(parser)
     add_method_options(parser)
 
 
@@ -40,6 +41,5 @@ def run(args: argparse.Namespace) -> None:
     elif len(args.inputs) > 1:
         raise InputError("several inputs were given. Give one, or add --word-errors if they are tables of scores")
     else:
-        plot_one(
-            filled(PlotJob, args, source=filled(SourceOptions, args, input=args.inputs[0]), method=method_flags(args))
-        )
+        source = filled(SourceOptions, args, input=args.inputs[0], array=chosen_array(args))
+        plot_one(filled(PlotJob, args, source=source, method=method_flags(args)))

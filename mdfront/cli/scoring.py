@@ -3,7 +3,15 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from mdfront.cli.arguments import Parser, add_flag, add_number, add_source_options, filled
+from mdfront.cli.arguments import (
+    Parser,
+    add_array_options,
+    add_flag,
+    add_number,
+    add_source_options,
+    chosen_array,
+    filled,
+)
 from mdfront.cli.method import add_method_options, listing, method_flags
 from mdfront.methods.table import IMPUTERS, MASKS, SCORERS
 
@@ -31,6 +39,7 @@ def add_hearing_options(parser: Parser) -> None:
     parser.add_argument("--model-dir", metavar="DIR", help="where cmvn_opts and final.mat are (default: beside MODEL)")
     parser.add_argument("--transforms", metavar="RSPEC", help="fMLLR transforms, by speaker or by utterance")
     add_source_options(parser)
+    add_array_options(parser)
     add_scorer_options(parser)
     add_method_options(parser)
 
@@ -41,5 +50,6 @@ def scorer_input_job(args: argparse.Namespace) -> "ScorerInputJob":
     from mdfront.decoder.scorers.scorer import ScorerOptions
     from mdfront.runs.source import SourceOptions
 
-    source, system, scoring = filled(SourceOptions, args), filled(SystemOptions, args), filled(ScorerOptions, args)
+    source = filled(SourceOptions, args, array=chosen_array(args))
+    system, scoring = filled(SystemOptions, args), filled(ScorerOptions, args)
     return filled(ScorerInputJob, args, source=source, method=method_flags(args), system=system, scoring=scoring)

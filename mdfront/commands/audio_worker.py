@@ -21,7 +21,7 @@ from mdfront.io.audio.writer import SOFTWARE, subtype_for, write_blocks
 from mdfront.io.spool import gathered
 from mdfront.runs.front_end import enhanced_audio
 from mdfront.runs.parallel import ordered_map
-from mdfront.runs.utterances import Utterance
+from mdfront.runs.utterances import Utterance, sides_at
 from mdfront.waveform.levels import headroom, removal_warning
 
 log = logging.getLogger(__name__)
@@ -61,10 +61,6 @@ def _blocks(channels: list[Signal]) -> Iterator[Array]:
         yield np.column_stack([channel[first : first + _BLOCK] for channel in channels])
 
 
-def _of_channel(side: object, channel: int) -> object:
-    return replace(side, channel=channel) if isinstance(side, Clip) and side.form().channels > 1 else side
-
-
 @dataclass(frozen=True)
 class AudioWorker:
     """Enhances each channel of a recording, and encodes the result."""
@@ -81,8 +77,7 @@ class AudioWorker:
             samples, form = clip.decode()
             if len(samples) * form.channels > MAX_OUTPUT_SAMPLES:
                 raise InputError(f"the audio has over {MAX_OUTPUT_SAMPLES} samples. Cut it into segments")
-            sides = {name: (at, _of_channel(side, clip.channel or 0)) for name, (at, side) in utterance.sides.items()}
-        utterance = replace(utterance, clip=clip, sides=sides)
+        utterance = replace(utterance, clip=clip, sides=sides_at(utterance, clip.channel or 0))
         in_parallel = partial(ordered_map, jobs=self.jobs)
         enhanced = gathered(enhanced_audio(utterance, samples, form.rate, self.description, self.engine, in_parallel))
         if warning := removal_warning(samples, enhanced):

@@ -20,6 +20,7 @@ from mdfront.io.kaldi.specifiers import parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.outputs import Outputs
 from mdfront.runs.aux_tables import WithAuxTables
+from mdfront.runs.beamforming import beamformed
 from mdfront.runs.destination import Destination
 from mdfront.runs.front_end import MethodFlags, engine_for
 from mdfront.runs.layouts import cepstral_layout
@@ -108,7 +109,7 @@ def enhance_all(job: EnhanceJob) -> Tally:
             None if name is None else TableWriter(parse_wspecifier(name), outputs, frame_shift=layout.mel.frame_shift)
             for name in (job.mask_out, job.variance_out)
         ]
-        results = source.map(worker, job.jobs, utterances)
+        results = source.map(worker, job.jobs, beamformed(utterances, source, engine, job.jobs))
         for done in _renormalised(results, source) if source.description.normalised else results:
             if destination.write(done.key, done.features, done.seconds):
                 for writer, matrix in zip(extras, (done.mask, done.variance), strict=True):

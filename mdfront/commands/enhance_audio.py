@@ -3,9 +3,10 @@
 import logging
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
@@ -14,20 +15,23 @@ from mdfront.commands.audio_worker import AudioWorker, Draft, Order
 from mdfront.commands.enhance import EnhanceJob
 from mdfront.errors import InputError
 from mdfront.io.audio.formats import SUFFIXES
+from mdfront.io.audio.microphones import microphones_beside
 from mdfront.io.audio.tree import Leaf
 from mdfront.io.audio.writer import FORMATS, own_comment
 from mdfront.io.inputs import digest_of, identity_of
-from mdfront.io.kaldi.data_dir import DataDir
+from mdfront.io.kaldi.data_dir import speaker_tables
 from mdfront.io.kaldi.mark import AUDIO_FOLDER, mark_for
 from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.npy import is_npy
 from mdfront.io.outputs import Outputs, Sink
 from mdfront.io.text import format_keyed, to_bytes
 from mdfront.runs.aux_tables import WithAuxTables
+from mdfront.runs.beamforming import beamformed
 from mdfront.runs.front_end import engine_for, has_free_bands
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.source import SourceOptions
+from mdfront.runs.utterances import Utterance
 from mdfront.waveform.stft import audio_config
 
 log = logging.getLogger(__name__)
@@ -62,8 +66,9 @@ def _source_options(job: EnhanceJob) -> SourceOptions:
         settings += ["--sample-frequency=16000"]
     settings += ["--dither=0", *job.source.settings]
     options = replace(job.source, input_type="audio", settings=settings, min_segment_length=0)
-    if _names_folder(job):
-        options = replace(options, more_inputs=[options.input])
+    if _names_folder(job) and not (options.array and options.array.rttm):
+        files = microphones_beside(options.input) if options.array else [options.input]
+        options = replace(options, more_inputs=files)
     return replace(options, folder_config=bool(job.method.sides), output_folder=Path(job.out).resolve())
 
 
@@ -120,14 +125,15 @@ class _Run:
         self.utterances = WithAuxTables(self.source, job.method.sides, stack)
         self.outputs = stack.enter_context(Outputs(lambda: [*self.utterances.files(), job.method.model]))
 
-    def _drafts(self, orders: Iterable[Order]) -> Iterator[Draft]:
+    def _drafts(self, utterances: Iterable[Utterance], order: Callable[[Utterance], Order]) -> Iterator[Draft]:
+        orders = map(order, beamformed(utterances, self.source, self.engine, self.job.jobs))
         for draft in self.source.map(self.worker, self.job.jobs, orders):
             self.tally.count(draft.frames)
             yield draft
 
     def write_file(self, kind: str) -> None:
         sink = _open_recording(self.job.out, self.outputs)
-        for draft in self._drafts(Order(utterance, kind) for utterance in self.utterances):
+        for draft in self._drafts(self.utterances, partial(Order, kind=kind)):
             if self.tally.done > 1:
                 raise InputError(f"{self.source.name} has several utterances. Give a new folder, and --output audio")
             _copy(draft, sink)
@@ -136,40 +142,53 @@ class _Run:
     def write_data_dir(self) -> None:
         source, outputs = self.source, self.outputs
         folder, paths = outputs.new_folder(self.job.out), {}
-        if tables := source.folder and DataDir(source.folder):
+        if tables := source.data_dir():
             tables.check_utterances(set(source.keys() or ()), source.name)
-        for draft in self._drafts(Order(utterance, "WAV") for utterance in self.utterances):
+        for draft in self._drafts(self.utterances, partial(Order, kind="WAV")):
             paths[draft.key] = str(folder / AUDIO_FOLDER / f"{quote(to_bytes(draft.key), safe='')}.wav")
             _copy(draft, sink := outputs.open(paths[draft.key]))
             sink.close()
         self.tally.close(source.name)
         files = tables.files(paths, recut=True) if tables else {}
+        if not tables and (speakers := source.speakers):
+            own = speaker_tables({key: speakers.get(key, key) for key in paths})
+            files = {name: format_keyed(table) for name, table in own.items()}
         files |= mark_for(self.job.method.title(self.engine)) | {"wav.scp": format_keyed(paths)}
         for table, data in files.items():
             outputs.write(folder / table, data)
 
-    def _missing(self, tree: dict[str, Leaf]) -> Iterator[Order]:
+    def _missing(self, tree: dict[str, Leaf], comments: dict[str, str]) -> Iterator[Utterance]:
         """Each result's comment is a digest of its input and options, by which a rerun knows that it is current."""
         job = self.job
         method = job.method, identity_of(job.method.model)
-        settings = repr((__version__, method, self.source.description.mel, job.bits, job.source.channel))
+        settings = repr(
+            (__version__, method, self.source.description.mel, job.bits, job.source.channel, job.source.array)
+        )
         for utterance in self.utterances:
-            leaf = tree[utterance.key]
+            leaf, comment = tree[utterance.key], settings
             try:
-                comment = digest_of(leaf.path, settings)
+                for path in leaf.files:
+                    comment = digest_of(path, comment)
             except InputError as error:
                 self.tally.bad(error)
                 continue
             if own_comment(Path(job.out) / leaf.mirrored) == comment:
                 self.current += 1
             else:
-                yield Order(utterance, FORMATS[leaf.mirrored.suffix.lower()], comment)
+                comments[utterance.key] = comment
+                yield utterance
 
     def write_mirror(self, tree: dict[str, Leaf]) -> None:
         """Each file appears as soon as it is whole."""
         for leaf in tree.values():
             self.outputs.refuse_input(Path(self.job.out) / leaf.mirrored)
-        for draft in self._drafts(self._missing(tree)):
+        comments: dict[str, str] = {}
+
+        def order(utterance: Utterance) -> Order:
+            kind = FORMATS[tree[utterance.key].mirrored.suffix.lower()]
+            return Order(utterance, kind, comments.pop(utterance.key))
+
+        for draft in self._drafts(self._missing(tree, comments), order):
             path = Path(self.job.out) / tree[draft.key].mirrored
             path.parent.mkdir(parents=True, exist_ok=True)
             with Outputs() as outputs:
@@ -180,12 +199,22 @@ class _Run:
             self.tally.close(self.source.name)
 
 
+def _with_named_microphones(job: EnhanceJob) -> EnhanceJob:
+    """Several files that are to be beamformed into one are its microphones, whatever their names."""
+    source = job.source
+    if not (source.array and source.more_inputs and (_suffix(job) in FORMATS or job.out == "-")):
+        return job
+    array = replace(source.array, microphones=(source.input, *source.more_inputs))
+    return replace(job, source=replace(source, more_inputs=(), array=array))
+
+
 def enhance_recordings(job: EnhanceJob) -> Tally:
+    job = _with_named_microphones(job)
     _check(job)
     with ExitStack() as stack:
         run = _Run(job, stack)
         assert run.source.recordings
-        if run.source.recordings.tree is not None:
+        if run.source.recordings.tree is not None and run.source.recordings.segments is None:
             run.write_mirror(run.source.recordings.tree)
         elif _suffix(job) in FORMATS or job.out == "-":
             run.write_file(FORMATS.get(_suffix(job), "WAV"))

@@ -7,16 +7,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mdfront.api.plots import plot_utterance, plot_word_errors
+from mdfront.arrays import Array
 from mdfront.commands.score import read_curve
-from mdfront.errors import InputError
+from mdfront.errors import InputError, blaming
 from mdfront.io.outputs import Outputs
 from mdfront.io.pictures import encode_picture, picture_format
 from mdfront.methods.table import MASKS, look_up
+from mdfront.runs.array_recordings import ArrayRecordings
 from mdfront.runs.aux_tables import WithAuxTables
+from mdfront.runs.beamforming import beamformed
 from mdfront.runs.front_end import SIDE_MASKS, MethodFlags, clean_log_mels, engine_for, enhanced_features
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
-from mdfront.runs.source import SourceOptions
+from mdfront.runs.source import Source, SourceOptions
+from mdfront.runs.utterances import Utterance, log_mels_of
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +48,15 @@ def _compared(job: PlotJob) -> list[MethodFlags]:
     return methods or [job.method]
 
 
+def _at_reference(utterance: Utterance, source: Source) -> Array:
+    """Return the log-mels of one microphone, as they would be without beamforming."""
+    assert utterance.clip and isinstance(source.recordings, ArrayRecordings)
+    with blaming(utterance.origin, utterance.key):
+        (signal, *_), _, form = source.recordings.microphones(utterance.key, utterance.clip)
+        samples = signal[slice(*utterance.clip.span(form.rate, len(signal)))]
+        return log_mels_of(replace(utterance, decoded=(samples, form.rate)), source.description)[0].log_mel
+
+
 def plot_one(job: PlotJob) -> None:
     kind = picture_format(job.out)
     with ExitStack() as stack:
@@ -53,6 +66,10 @@ def plot_one(job: PlotJob) -> None:
         sink = stack.enter_context(Outputs(lambda: [*utterances.files(), job.method.model])).open(job.out)
         if not (utterance := next((item for item in utterances if job.utterance in (None, item.key)), None)):
             raise InputError(f"{source.name} lacks utterance {job.utterance or ''}. Choose one with --utterance")
+        microphone = None
+        if job.source.array:
+            microphone = _at_reference(utterance, source)
+            (utterance,) = beamformed([utterance], source, engines[0][1])
         results = {}
         for method, engine in engines:
             own = {name: side for name, side in utterance.sides.items() if name in method.sides}
@@ -65,7 +82,9 @@ def plot_one(job: PlotJob) -> None:
         if len(results) == 1:
             title += f": {method.title(engine)}"
         shown = result if len(results) == 1 else results
-        figure = plot_utterance(noisy.log_mel, shown, source.description.mel, clean=clean, title=title)
+        figure = plot_utterance(
+            noisy.log_mel, shown, source.description.mel, clean=clean, microphone=microphone, title=title
+        )
         sink.write(encode_picture(figure, kind))
     log.info("drew utterance %s", utterance.key)
 

@@ -22,6 +22,7 @@ from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.methods.options import Options
 from mdfront.methods.table import SCORERS
 from mdfront.runs.aux_tables import WithAuxTables
+from mdfront.runs.beamforming import beamformed
 from mdfront.runs.by_speaker import read_matrices
 from mdfront.runs.front_end import MethodFlags, engine_for, enhanced_features
 from mdfront.runs.opening import open_source
@@ -51,7 +52,7 @@ class ScorerInputJob:
     def needs_front_end(self, masked: bool) -> bool:
         method, scorer = self.method, self.system.scorer
         asked = method.mask or method.imputer or method.model or method.sides or method.options != Options()
-        needed = bool(asked or masked)
+        needed = bool(asked or masked or self.source.array)
         if self.variance_in and (needed or scorer != "uncertainty"):
             raise InputError("--variance-in is for --scorer uncertainty on enhanced features, without mask options")
         if self.system.transforms and masked:
@@ -179,6 +180,7 @@ class ScorerInput:
         self.utterances = WithAuxTables(
             source, {"variance": job.variance_in} if job.variance_in else job.method.sides, stack
         )
+        self.engine = engine
         self._report()
 
     def _report(self) -> None:
@@ -206,7 +208,8 @@ class ScorerInput:
     def tasks(self) -> Iterator[Task]:
         """All the input is read before the first comes, since normalising needs the whole of each speaker."""
         source, waiting = self.source, BySpeaker(self.source)
-        for key, cells in source.map(self.read_cells, self.job.jobs, self.utterances):
+        utterances = beamformed(self.utterances, source, self.engine, self.job.jobs) if self.engine else self.utterances
+        for key, cells in source.map(self.read_cells, self.job.jobs, utterances):
             if len(cells.log_mel):
                 waiting.add(key, self.acoustics.pipeline.stats(cells.log_mel), *cells)
             else:

@@ -5,6 +5,7 @@ import itertools
 import logging
 import re
 import shutil
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
@@ -13,11 +14,13 @@ from mdfront import __version__
 from mdfront.commands.job_dirs import check_folders, copy_of, in_place_of, report_warnings, write_copy
 from mdfront.commands.step_flags import StepJob, enhancing_flags, input_flags
 from mdfront.errors import InputError
+from mdfront.io.audio.microphones import microphones_beside
 from mdfront.io.inputs import files_behind, stamps_of
 from mdfront.io.kaldi.data_dir import DataDir
 from mdfront.io.kaldi.mark import AUDIO_FOLDER
 from mdfront.io.kaldi.mark import MARK as ENHANCED_BY
 from mdfront.io.outputs import Outputs
+from mdfront.io.rttm import as_segments, turns_in
 from mdfront.io.text import format_keyed, read_keyed, to_bytes
 from mdfront.runs.launcher import MDFRONT, Launcher, why_failed
 from mdfront.runs.parallel import even_shares
@@ -55,31 +58,40 @@ def _check_destination(job: StepJob) -> None:
         )
 
 
-def _keys(data: DataDir, flags: list[str]) -> list[str]:
-    """The utterances, or for audio the recordings, which are enhanced whole."""
-    data.check_segments()
-    to_audio = "--output=audio" in flags
+def _keys(data: DataDir, from_audio: bool, whole_recordings: bool) -> list[str]:
+    """The utterances, or the recordings if those are enhanced whole."""
     name = "segments" if "segments" in data.tables else "wav.scp"
-    if "feats.scp" in data.tables and "--input-type=audio" not in flags and not to_audio:
+    if "feats.scp" in data.tables and not from_audio:
         name = "feats.scp"
     data.check_utterances(set(data.tables.get(name, {})), str(data.folder / name))
-    name = "wav.scp" if to_audio else name
+    name = "wav.scp" if whole_recordings else name
     if not data.tables.get(name):
         raise InputError(f"{data.folder / name} lists no utterance. Check the data directory")
     return sorted(data.tables[name], key=to_bytes)
 
 
+def _by_recording(data: DataDir, keys: list[str], jobs: int) -> list[list[str]]:
+    """Each recording goes to one job, which then decodes it once and knows all of its talkers."""
+    segments, groups = data.tables.get("segments", {}), defaultdict(list)
+    for key in keys:
+        groups[segments.get(key, key).split()[0]].append(key)
+    return [list(itertools.chain(*share)) for share in even_shares(list(groups.values()), jobs)]
+
+
 class _Share:
     """One job. Its folder is named for all that it reads, so a result that is there is a current one."""
 
-    def __init__(self, data: DataDir, keys: list[str], work: Path, settings: object, to_audio: bool) -> None:
-        self.original, self.table = data.folder, "wav.scp" if to_audio else "feats.scp"
-        if to_audio:
+    def __init__(self, data: DataDir, keys: list[str], work: Path, settings: object, job: StepJob) -> None:
+        self.original, self.table = data.folder, "wav.scp" if job.to_audio else "feats.scp"
+        if job.to_audio and not job.array:
             tables = {"wav.scp": {key: data.tables["wav.scp"][key] for key in keys}}
             self.files = {"wav.scp": format_keyed(tables["wav.scp"])}
         else:
             tables, self.files = data.subset(keys, features=True), copy_of(data, keys)
-        stamps = _stamps(itertools.chain(*(tables.get(name, {}).values() for name in ("feats.scp", "wav.scp"))))
+        locations = [location for name in ("feats.scp", "wav.scp") for location in tables.get(name, {}).values()]
+        if job.array:
+            locations = [own for location in tables.get("wav.scp", {}).values() for own in microphones_beside(location)]
+        stamps = _stamps(locations)
         self.folder = work / _digest(settings, self.files, stamps)
         self.input, self.result = self.folder / "input", self.folder / "result"
 
@@ -133,6 +145,13 @@ def _gathered_audio(data: DataDir, shares: list[_Share]) -> tuple[list[str], dic
     kept = data.subset(keys)["wav.scp"]
     del files["wav.scp"]  # It is to come last.
     return keys, files | {"wav.scp": format_keyed({name: paths[name] for name in kept})}
+
+
+def _gathered_beams(data: DataDir, shares: list[_Share]) -> tuple[list[str], dict[str, bytes]]:
+    """Likewise where each utterance has become a recording, with its own talker alone."""
+    paths = _joined(shares, "wav.scp")
+    files = {name: text for name, text in data.files(paths, recut=True).items() if name != "wav.scp"}
+    return list(paths), files | {"wav.scp": format_keyed(paths)}
 
 
 def _gathered_features(data: DataDir, shares: list[_Share]) -> tuple[list[str], dict[str, bytes]]:
@@ -189,16 +208,22 @@ def enhance_step(job: StepJob) -> int:
     check_folders(job.data, job.out, log_dir, feat_dir)
     _check_destination(job)
     data, flags = DataDir(job.data, features=True), enhancing_flags(job)
-    keys = _keys(data, flags)
+    data.check_segments()
+    if job.array and job.array.rttm and "segments" not in data.tables:
+        data.cut_into(*as_segments(turns_in(data.tables.get("wav.scp", {}), job.array.rttm)))
+    from_audio = bool(job.to_audio or job.array or "--input-type=audio" in flags)
+    keys = _keys(data, from_audio, whole_recordings=job.to_audio and not job.array)
     named = [location for flag in flags for location in (f"{flag} |", flag.partition("=")[2])]  # in a pipe, or whole
     settings = __version__, flags, _stamps(named)
     work = feat_dir.resolve() / f"enhanced_{job.out.resolve().name}.{_digest(job.out.resolve())}"
-    shares = [_Share(data, own, work, settings, job.to_audio) for own in even_shares(keys, job.nj)]
+    split = _by_recording(data, keys, job.nj) if job.array else even_shares(keys, job.nj)
+    shares = [_Share(data, own, work, settings, job) for own in split]
+    gather = _gathered_features if not job.to_audio else _gathered_beams if job.array else _gathered_audio
     job.out.mkdir(parents=True, exist_ok=True)
     with (job.out / MARK).open("w") as mark:
         _lock(mark, job.out)
         _run_missing(job, shares, flags, launcher, log_dir)
-        done, files = _gathered_audio(data, shares) if job.to_audio else _gathered_features(data, shares)
+        done, files = gather(data, shares)
         _require_most(data, len(done), len(keys))
         _publish(job.out, {ENHANCED_BY: (shares[0].result / ENHANCED_BY).read_bytes()} | files)
         _tidy(work, shares)

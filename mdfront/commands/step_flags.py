@@ -11,6 +11,7 @@ from mdfront.features.kinds import kind_of
 from mdfront.io.kaldi.config import read_config
 from mdfront.io.kaldi.data_dir import find_configs
 from mdfront.io.kaldi.tables import MatrixTable
+from mdfront.runs.array_recordings import ArrayOptions
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class StepJob:
     mfcc_config: str | None
     plp_config: str | None
     flags: Sequence[str]
+    array: ArrayOptions | None = None
 
     def has_flag(self, *names: str) -> bool:
         return any(flag.partition("=")[0] in names for flag in self.flags)
@@ -55,6 +57,8 @@ def input_flags(job: StepJob) -> list[str]:
     """Like Kaldi's own, a step that is given a config works from the audio. Only stored pitch is kept."""
     config = job.fbank_config or job.cepstral_config
     flags = [f"--config={config}"] if config and (job.fbank_config or not job.has_flag("--config")) else []
+    if job.array:
+        return flags
     if not config or job.has_flag("--input-type", "--config") or not (job.data / "wav.scp").is_file():
         return flags if job.fbank_config else []
     kind = "fbank" if job.fbank_config else "plp" if job.plp_config else "mfcc"

@@ -3,29 +3,31 @@
 import re
 import subprocess
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mdfront import __version__
-from mdfront.api.enhancer import SHORTEST_SECONDS, Enhancer, enhance_audio
+from mdfront.api.enhancer import SHORTEST_SECONDS, Enhancer, engine_of, enhance_audio
 from mdfront.arrays import Array
 from mdfront.commands.score import checked_words
 from mdfront.commands.transcribers import CommandTranscriber, HubTranscriber, Memory
-from mdfront.commands.verdict import NOTHING, Counts, report
+from mdfront.commands.verdict import NOTHING, Counts, Setting, report
 from mdfront.decoder.comparison import plain_words
 from mdfront.decoder.word_errors import count_errors
 from mdfront.errors import InputError, blaming
+from mdfront.io.audio.microphones import microphones_beside
 from mdfront.io.inputs import files_behind, stamps_of
 from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.io.kaldi.text_tables import read_table
 from mdfront.io.text import from_bytes, read_lines
 from mdfront.methods.options import Options
+from mdfront.runs.array_recordings import ArrayOptions
+from mdfront.runs.beamforming import beamformed
 from mdfront.runs.launcher import MDFRONT
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally, progress_bar
@@ -40,7 +42,10 @@ FOR_AUDIO: tuple[dict[str, Any], ...] = (
     {"strength": 0.3},
     {"dereverberate": False},
 )
+FOR_BEAMFORMED: tuple[dict[str, Any], ...] = ({"strength": 0}, {}, {"recogniser": "clean-trained"})
 FOR_FEATURES: tuple[dict[str, Any], ...] = ({}, {"strength": 0.9}, {"contrast": 0}, {"dereverberate": False})
+
+_Listener = Callable[[Array, int], str]
 
 
 @dataclass(frozen=True)
@@ -82,42 +87,66 @@ def _truth(job: TuneJob, source: Source) -> dict[str, str]:
     return truth
 
 
-@lru_cache(maxsize=len(FOR_AUDIO))
-def _enhancer(setting: int, model: str | None) -> Enhancer:
-    return Enhancer(model=model, options=Options(**FOR_AUDIO[setting]))
+def _version(samples: Array, rate: int, enhancer: Enhancer | None) -> Array:
+    """Return the 16-bit samples that the recogniser is to get."""
+    own = samples
+    if enhancer and len(samples) >= SHORTEST_SECONDS * rate:
+        with warnings.catch_warnings():  # The recogniser is the judge here of what was removed.
+            warnings.simplefilter("ignore", UserWarning)
+            own = enhance_audio(samples, rate, enhancer)[0]
+    return np.rint(32768 * own / max(1, abs(samples).max(initial=0))).clip(-32768, 32767).astype(np.int16)
 
 
-def _versions(samples: Array, rate: int, model: str | None) -> Iterator[Array]:
-    """As 16-bit samples: as it is, and by each setting."""
-    for setting in (None, *range(len(FOR_AUDIO))):
-        own = samples
-        if setting is not None and len(samples) >= SHORTEST_SECONDS * rate:
-            with warnings.catch_warnings():  # The recogniser is the judge here of what was removed.
-                warnings.simplefilter("ignore", UserWarning)
-                own = enhance_audio(samples, rate, _enhancer(setting, model))[0]
-        yield np.rint(32768 * own / max(1, abs(samples).max(initial=0))).clip(-32768, 32767).astype(np.int16)
+def _transcripts(
+    source: Source, utterances: Iterable[Utterance], enhancers: dict[Setting, Enhancer | None], listener: _Listener
+) -> dict[Setting, dict[str, str]]:
+    def transcribe(utterance: Utterance) -> tuple[str, list[str]]:
+        assert utterance.clip
+        with blaming(utterance.origin, utterance.key):
+            samples, rate = utterance.clip.read()
+            return utterance.key, [listener(_version(samples, rate, own), rate) for own in enhancers.values()]
+
+    found = dict(source.map(transcribe, items=utterances))
+    return {setting: {key: texts[n] for key, texts in found.items()} for n, setting in enumerate(enhancers)}
 
 
-def _heard_as_audio(job: TuneJob, source: Source, truth: dict[str, str], memory: Memory) -> dict[str, list[str]]:
+def _enhancers(settings: Iterable[dict[str, Any]], model: str | None, *first: str) -> dict[Setting, Enhancer | None]:
+    return {(*first, *_flags(own, model)): Enhancer(model=model, options=Options(**own)) for own in settings}
+
+
+def _has_array(source: Source) -> bool:
+    """Judge by the first recording, unless a channel was chosen."""
+    recordings, keys = source.recordings, source.keys()
+    if not (recordings and keys) or source.channel is not None:
+        return False
+    try:
+        clip = recordings[keys[0]]
+        return clip.channel is None and (clip.form().channels > 1 or len(microphones_beside(clip.location)) > 1)
+    except InputError:
+        return False  # It is reported when its turn comes.
+
+
+def _by_audio(job: TuneJob, source: Source, truth: dict[str, str], memory: Memory) -> dict[Setting, dict[str, str]]:
     transcribe = (
         HubTranscriber(job.hugging_face, job.language)
         if job.hugging_face
         else CommandTranscriber(str(job.recogniser_command))
     )
 
-    def hear(utterance: Utterance) -> tuple[str, list[str]]:
-        assert utterance.clip
-        said = []
-        with blaming(utterance.origin, utterance.key):
-            samples, rate = utterance.clip.read()
-            for version in _versions(samples, rate, job.model):
-                digest = memory.digest((transcribe.identity, rate), version.tobytes())
-                if digest not in memory.known:
-                    memory.keep(digest, transcribe(version, rate))
-                said.append(str(memory.known[digest]))
-        return utterance.key, said
+    def listener(samples: Array, rate: int) -> str:
+        digest = memory.digest((transcribe.identity, rate), samples.tobytes())
+        if digest not in memory.known:
+            memory.keep(digest, transcribe(samples, rate))
+        return str(memory.known[digest])
 
-    return dict(source.map(hear, items=(utterance for utterance in source if utterance.key in truth)))
+    known = (utterance for utterance in source if utterance.key in truth)
+    found = _transcripts(source, known, {NOTHING: None} | _enhancers(FOR_AUDIO, job.model), listener)
+    if _has_array(source):
+        array = open_source(replace(source.options, array=ArrayOptions()), source.tally, source.stack)
+        known = (utterance for utterance in array if utterance.key in found[NOTHING])
+        joined = beamformed(known, array, engine_of(Enhancer(model=job.model)))
+        found |= _transcripts(array, joined, _enhancers(FOR_BEAMFORMED, job.model, "--beamform"), listener)
+    return found
 
 
 def _decoded(job: TuneJob, flags: tuple[str, ...]) -> dict[str, str]:
@@ -140,18 +169,21 @@ def _files_decoded(job: TuneJob, source: Source) -> Iterator[Path | str]:
             yield from table.files()
 
 
-def _heard_by_gmm(job: TuneJob, source: Source, memory: Memory) -> dict[str, list[str]]:
+def _by_gmm(job: TuneJob, source: Source, memory: Memory) -> dict[Setting, dict[str, str]]:
     """A speaker's utterances are normalised together, so each setting is one run of `mdfront decode`."""
-    files = stamps_of(_files_decoded(job, source))
-    runs, settings = [], [(), *(("--mask=learned", *_flags(options, job.model)) for options in FOR_FEATURES)]
+    files, found = stamps_of(_files_decoded(job, source)), {}
+    settings = [NOTHING, *(_flags(options, job.model) for options in FOR_FEATURES)]
+    if _has_array(source):
+        settings.append(("--beamform", *_flags({}, job.model)))
     with progress_bar(len(settings), "settings") as bar:
-        for flags in settings:
+        for setting in settings:
+            flags = () if setting is None else ("--mask=learned", *setting)
             digest = memory.digest((__version__, job, flags, files))
             if not isinstance(memory.known.get(digest), dict):
                 memory.keep(digest, _decoded(job, flags))
-            runs.append(memory.known[digest])
+            found[setting] = memory.known[digest]
             bar.update()
-    return {key: [run[key] for run in runs] for key in runs[0] if all(key in run for run in runs)}
+    return found
 
 
 def _check(job: TuneJob) -> None:
@@ -173,15 +205,13 @@ def tune(job: TuneJob) -> list[str]:
             options = replace(options, input_type="audio", folder_config=False)
         source = open_source(options, tally, stack, need="stored", cepstral=job.mfcc_config)
         truth = _truth(job, source)
-        heard = _heard_by_gmm(job, source, memory) if job.gmm else _heard_as_audio(job, source, truth, memory)
+        found = _by_gmm(job, source, memory) if job.gmm else _by_audio(job, source, truth, memory)
     rows = []
-    for key in sorted(heard.keys() & truth.keys()):
-        said, *found = (
-            checked_words(" ".join(plain_words(text)), source.name, key) for text in (truth[key], *heard[key])
-        )
-        rows.append([len(said), *(sum(count_errors(said, words)[1:]) for words in found)])
+    for key in sorted(set(truth).intersection(*found.values())):
+        texts = truth[key], *(transcripts[key] for transcripts in found.values())
+        said, *recognised = (checked_words(" ".join(plain_words(text)), source.name, key) for text in texts)
+        rows.append([len(said), *(sum(count_errors(said, words)[1:]) for words in recognised)])
     if not any(row[0] for row in rows):
         raise InputError(f"no utterance of {source.name} has both a transcript and a result. Check their names")
-    settings = [NOTHING, *(_flags(options, job.model) for options in (FOR_FEATURES if job.gmm else FOR_AUDIO))]
     words, *errors = np.array(rows).T
-    return report(Counts(words, dict(zip(settings, errors, strict=True))))
+    return report(Counts(words, dict(zip(found, errors, strict=True))))

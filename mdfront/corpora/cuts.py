@@ -1,5 +1,6 @@
 """Enhancing the features of a Lhotse CutSet."""
 
+import itertools
 import shutil
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -12,7 +13,9 @@ from lhotse import CutSet, Fbank, Features, MonoCut
 from lhotse.cut import Cut, MixedCut, MultiCut, PaddingCut
 from lhotse.features.io import default_features_storage_backend
 
+from mdfront.api.enhancer import engine_of
 from mdfront.arrays import Array, as_float32
+from mdfront.corpora.arrays import beamformed_cuts
 from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig, as_enhanced_config
 from mdfront.corpora.journal import Journal
 from mdfront.corpora.manifests import reading
@@ -27,7 +30,7 @@ _LOG_MEL_TYPES = ("kaldi-fbank", "kaldifeat-fbank", "fbank", EnhancedFbank.name)
 
 def _fitted(config: Any, cut: Any) -> EnhancedFbankConfig:
     """A manifest records the rate, shift and width of its features, though nothing else of their settings."""
-    if not cut.has_features:
+    if not cut.has_features or isinstance(cut, MultiCut):
         return replace(config, sampling_rate=cut.sampling_rate)
     if cut.features_type not in _LOG_MEL_TYPES:
         raise InputError(f"its features are {cut.features_type}, not log-mels. Drop them, or compute Fbank ones")
@@ -56,7 +59,9 @@ def _oracle_parts(cut: Any, extractor: EnhancedFbank) -> dict[str, Array]:
 
 def _enhanced_matrix(cut: Any, extractor: EnhancedFbank, use_audio: bool) -> Array:
     if isinstance(cut, MultiCut):
-        raise InputError("it has several channels. Split it with to_mono()")
+        raise InputError(
+            "it has several channels. Join them with beamform=True or --beamform, or split it with to_mono()"
+        )
     with reading():
         audio = cut.load_audio()[0] if cut.has_recording and (use_audio or not cut.has_features) else None
         if audio is None and not cut.has_features:
@@ -101,34 +106,46 @@ class CutsJob:
     config: EnhancedFbankConfig
     storage_type: Any
     use_audio: bool
+    beamform: bool = False
+    reference: int | None = None
     skip_bad: bool = False
     journal: Journal | None = None
 
-    def __call__(self, cuts: list[Any], path: Path) -> list[Any]:
-        """The new cuts, with an error in the place of each that was skipped.
+    def _matrices(self, cut: Any, extractor: EnhancedFbank) -> list[tuple[Any, Array]]:
+        """Return the cut with its enhanced features, or each of the cuts that beamforming makes of it."""
+        if not (self.beamform and isinstance(cut, MultiCut)):
+            return [(cut, _enhanced_matrix(cut, extractor, self.use_audio))]
+        beams = beamformed_cuts(cut, engine_of(extractor._enhancer), self.reference)
+        return [(own, extractor._extract(samples, cut.sampling_rate, self.use_audio)) for own, samples in beams]
+
+    def __call__(self, cuts: list[Any], path: Path) -> list[list[Any] | InputError]:
+        """Return the new cuts that each cut gives, or the error for which it was skipped.
 
         It writes its storage from the start, so it may be run again after a worker dies.
         """
-        done, extractor = [], EnhancedFbank(self.config)
+        done: list[list[Any] | InputError] = []
+        extractor = EnhancedFbank(self.config)
+        # An id is the user's text, and no safe name for a file. Lhotse makes folders of a key's start.
+        keys = (f"{n:08d}"[::-1] for n in itertools.count())
         with self.storage_type(path) as storage:
-            for n, cut in enumerate(cuts):
+            for cut in cuts:
                 if isinstance(cut, PaddingCut):
-                    done.append(cut)
+                    done.append([cut])
                     continue
                 try:
                     with blaming(f"cut {cut.id}"):
                         if (fitted := _fitted(self.config, cut)) != extractor.config:
                             extractor = EnhancedFbank(fitted)
-                        matrix = _enhanced_matrix(cut, extractor, self.use_audio)
+                        matrices = self._matrices(cut, extractor)
                 except InputError as error:
                     if not self.skip_bad:
                         raise
                     done.append(error)
                     continue
-                # An id is the user's text, and no safe name for a file. Lhotse makes folders of a key's start.
-                done.append(_with_features(cut, matrix, fitted, storage, f"{n:08d}"[::-1]))
+                results = [_with_features(own, matrix, fitted, storage, next(keys)) for own, matrix in matrices]
+                done.append(results)
                 if self.journal:
-                    self.journal.record(cut, done[-1], path)
+                    self.journal.record(cut, results, path)
         return done
 
     def run(self, cuts: list[Any], stem: Path, jobs: int, executor: Any = None) -> list[Any]:
@@ -148,6 +165,8 @@ def enhance_cuts(
     config: EnhancedFbankConfig | None = None,
     *,
     use_audio: bool = True,
+    beamform: bool = False,
+    reference: int | None = None,
     storage_type: Any = None,
     num_jobs: int = 1,
     executor: Any = None,
@@ -158,6 +177,8 @@ def enhance_cuts(
         storage_path: a new folder for the features. It is removed again if the call fails.
         config: the method, and the settings behind the stored features. Their rate, shift and width are found out.
         use_audio: whether the method may read the recordings.
+        beamform, reference: whether to join the channels of each `MultiCut`, and at which the talker is to be heard.
+            A cut whose supervisions tell talkers apart becomes a cut for each supervision.
         storage_type: a Lhotse `FeaturesWriter`. Default: Lhotse's own.
         num_jobs, executor: how many shares to make, and what runs them, such as a Dask client. Default: processes.
     """
@@ -165,11 +186,11 @@ def enhance_cuts(
     for cut in listed:
         require_type(cut, Cut, "each of cuts")
     require_like(num_jobs, 1, "num_jobs")
-    job = CutsJob(config, storage_type or default_features_storage_backend(), use_audio)
+    job = CutsJob(config, storage_type or default_features_storage_backend(), use_audio, beamform, reference)
     folder = vacant_folder(storage_path)
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as on_failure:
         on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
         done = job.run(listed, folder / "feats", num_jobs, executor)
         on_failure.pop_all()
-    return CutSet.from_cuts(done)
+    return CutSet.from_cuts(itertools.chain(*done))

@@ -40,6 +40,8 @@ class ManifestJob:
     options_given: Sequence[str]
     skip_bad: bool
     jobs: int
+    beamform: bool = False
+    reference: int | None = None
 
 
 def _read_config(path: str) -> EnhancedFbankConfig:
@@ -66,7 +68,8 @@ def _enhanced(
     if results:
         log.info("%d of %d were done already", len(results), len(cuts))
     missing = [cut for cut in cuts if cut.id not in results]
-    work = CutsJob(config, default_features_storage_backend(), job.method.use_audio, job.skip_bad, journal)
+    storage = default_features_storage_backend()
+    work = CutsJob(config, storage, job.method.use_audio, job.beamform, job.reference, job.skip_bad, journal)
     stem = journal.folder / (f"feats-{secrets.token_hex(3)}" if journal.has_records() else "feats")
     try:
         results |= zip((cut.id for cut in missing), work.run(missing, stem, job.jobs), strict=True)
@@ -76,16 +79,17 @@ def _enhanced(
     for cut in cuts:
         if isinstance(results[cut.id], InputError):
             tally.skip(f"{job.manifest}, {results.pop(cut.id)}")
-        else:
-            tally.count(results[cut.id].num_frames or 0)
+    done = [result for cut in cuts for result in results.get(cut.id, ())]
+    for result in done:
+        tally.count(result.num_frames or 0)
     tally.close(job.manifest)
-    return [results[cut.id] for cut in cuts if cut.id in results]
+    return done
 
 
 def _run(job: ManifestJob, cuts: list[Any], out: str, entry: Callable[[Any], Any]) -> Tally:
     """`entry` gives what the new manifest is to have for each cut."""
     tally, config = Tally(job.skip_bad), _config_for(job)
-    settings = __version__, config, identity_of(config.model), job.method.use_audio
+    settings = __version__, config, identity_of(config.model), job.method.use_audio, job.beamform, job.reference
     journal = Journal(Path(job.storage).resolve(), repr(settings))
     with journal.kept(), Outputs(lambda: [job.manifest, job.config, config.model]) as outputs:
         manifest = outputs.open(out)

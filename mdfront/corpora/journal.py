@@ -55,9 +55,9 @@ class Journal:
         if not keep_folder:
             self.folder.rmdir()
 
-    def record(self, cut: Any, result: Any, storage: Path) -> None:
+    def record(self, cut: Any, results: list[Any], storage: Path) -> None:
         with storage.with_name(storage.name + _SUFFIX).open("a", encoding="ascii") as lines:
-            lines.write(f"{self._digest(cut)} {json.dumps(result.to_dict())}\n")
+            lines.write(f"{self._digest(cut)} {json.dumps([result.to_dict() for result in results])}\n")
 
     def finished(self, cuts: list[Any]) -> dict[str, Any]:
         """By id. A killed run's last records may be ahead of its storage, so each is tried."""
@@ -66,9 +66,9 @@ class Journal:
         records, found = {digest: text for digest, _, text in lines}, {}
         for cut in cuts if records else ():
             with suppress(InputError), reading():
-                result: Any = deserialize_item(json.loads(records[self._digest(cut)]))
-                if len(result.load_features()):
-                    found[cut.id] = result
+                results: list[Any] = list(map(deserialize_item, json.loads(records[self._digest(cut)])))
+                if all(len(result.load_features()) for result in results):
+                    found[cut.id] = results
         return found
 
     def has_records(self) -> bool:

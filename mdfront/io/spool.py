@@ -141,13 +141,13 @@ class SpooledRows:
 
 
 def gathered(blocks: Iterable[Array]) -> Signal:
-    """Join consecutive blocks of samples into one signal, which waits on disk if it is long."""
+    """Join consecutive blocks of samples, or of (samples, channels), into a signal that waits on disk if it is long."""
     rest, held, length = iter(blocks), list[Array](), 0
     for block in rest:
         held.append(block)
-        if (length := length + len(block)) > LONG_SIGNAL:
+        if (length := length + block.size) > LONG_SIGNAL:
             return SpooledRows(itertools.chain(held, rest)).signal()
-    return as_float32(held[0] if len(held) == 1 else np.concatenate([np.empty(0, np.float32), *held]))
+    return as_float32(held[0] if len(held) == 1 else np.concatenate(held or [np.empty(0)]))
 
 
 def columns_of(matrix: LazyRows) -> Iterator[Array]:

@@ -4,7 +4,7 @@ from mdfront.arrays import Array, Matrix
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
 from mdfront.features.kind_table import KALDI_KINDS
-from mdfront.io.kaldi.data_dir import DataDir, feature_files
+from mdfront.io.kaldi.data_dir import feature_files
 from mdfront.io.kaldi.specifiers import Specifier, is_specifier, parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.kaldi.text_tables import LineWriter
@@ -53,8 +53,8 @@ class Destination:
             return
         if is_specifier(name):
             spec = parse_wspecifier(name)
-        elif source.folder and not name.endswith((".ark", ".scp")) and name != "-":
-            self.copy, self.folder = DataDir(source.folder), outputs.new_folder(name)
+        elif not name.endswith((".ark", ".scp")) and name != "-" and (tables := source.data_dir()):
+            self.copy, self.folder = tables, outputs.new_folder(name)
             for key in self.copy.check_utterances(set(source.keys() or ()), source.name):
                 self.tally.skip(f"{source.name} lacks utterance {key}, which utt2spk has")
             spec = Specifier("ark", str(self.folder / "feats.ark"), index=str(self.folder / "feats.scp"))

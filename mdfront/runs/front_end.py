@@ -34,7 +34,7 @@ from mdfront.runs.utterances import (
 log = logging.getLogger(__name__)
 
 SIDE_MASKS = {"speech": "oracle", "noise": "oracle", "denoised": "denoised"}  # which mask reads each table
-_METHOD_SIDES = ("mask", *SIDE_MASKS)
+METHOD_SIDES = ("mask", *SIDE_MASKS)
 
 
 @dataclass(frozen=True)
@@ -132,6 +132,14 @@ def _sides(
     return sides
 
 
+def method_sides(
+    utterance: Utterance, description: Description, config: MelConfig, samples: int, rate: int
+) -> dict[str, Array]:
+    """Return what the mask reads from other tables, for so many `samples` of audio in the bands of `config`."""
+    frames = config.count_frames(math.ceil(samples * config.sample_frequency / rate))
+    return _sides(utterance, description, (frames, config.num_mel_bins), METHOD_SIDES if frames else ())
+
+
 def clean_log_mels(utterance: Utterance, description: Description, shape: tuple[int, ...]) -> Array | None:
     """Return the log-mels of the utterance's clean speech, if a table has them."""
     sides = _sides(utterance, description, shape, ("clean", "speech"))
@@ -142,7 +150,7 @@ def enhanced_features(utterance: Utterance, description: Description, engine: En
     """Read an utterance's log-mels and what goes with them, and enhance them."""
     with blaming(utterance.origin, utterance.key):
         noisy, samples = log_mels_of(utterance, description)
-    sides = _sides(utterance, description, noisy.log_mel.shape, _METHOD_SIDES if len(noisy.log_mel) else ())
+    sides = _sides(utterance, description, noisy.log_mel.shape, METHOD_SIDES if len(noisy.log_mel) else ())
     with blaming(utterance.origin, utterance.key):
         return Processed(noisy, samples, engine.features(noisy.log_mel, samples, utterance.seed, **sides))
 
@@ -156,7 +164,6 @@ def enhanced_audio(
     with blaming(utterance.origin, utterance.key):
         require_rate(utterance.clip, rate, config.sample_frequency, description)
         require_duration(utterance.clip, len(samples) / rate, description)
-    frames = config.count_frames(math.ceil(len(samples) * config.sample_frequency / rate))
-    sides = _sides(utterance, description, (frames, config.num_mel_bins), _METHOD_SIDES if frames else ())
+    sides = method_sides(utterance, description, config, len(samples), rate)
     with blaming(utterance.origin, utterance.key):
         yield from engine.audio(samples, rate, utterance.seed, map_pieces, **sides)

@@ -69,6 +69,14 @@ def _has_bands_first(clues: Clues, shape: tuple[int, ...]) -> bool:
             raise InputError(f"either axis of {shape} may be the bands. Say with --num-mel-bins") from None
 
 
+def _with_audio_input(options: SourceOptions) -> SourceOptions:
+    """Beamforming starts from the recordings, whatever features lie beside them."""
+    holds_features = is_npy(options.input) or (not options.folder and feature_table(options))
+    if holds_features or options.input_type not in (None, "audio"):
+        raise InputError("--beamform needs recordings, not features. Give them, or a data directory with a wav.scp")
+    return replace(options, input_type="audio")
+
+
 def _follow(source: Source, warps: bool) -> None:
     """Open what else the description needs."""
     description, options = source.description, source.options
@@ -103,6 +111,7 @@ def open_source(
 
     `warps` lets tables ask for VTLN, and `lazily` leaves long matrices on disk. The others are as in `Clues`.
     """
+    options = _with_audio_input(options) if options.array else options
     clues = replace(_what_was_said(options), wanted=wanted, need=need, usual=usual)
     source = Source(options, tally, stack, _channel(options, clues))
     source.config_files = [file.name for file in clues.given]

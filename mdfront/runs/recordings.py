@@ -35,7 +35,7 @@ class Recordings:
 
     def files(self) -> Iterator[str]:
         yield from self.table.files() if self.table else [self.name]
-        yield from (str(leaf.path) for leaf in (self.tree or {}).values())
+        yield from (str(path) for leaf in (self.tree or {}).values() for path in leaf.files)
         yield str(self.segments_file)
 
     def keys(self) -> list[str] | None:

@@ -16,11 +16,13 @@ from mdfront.errors import InputError, TooShortError
 from mdfront.features.description import Description
 from mdfront.io.audio.clips import holds_audio
 from mdfront.io.audio.tree import list_tree
+from mdfront.io.kaldi.data_dir import DataDir
 from mdfront.io.kaldi.mark import is_enhanced, lists_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier, parse_rspecifier
 from mdfront.io.kaldi.tables import LazyMatrixTable, MatrixTable
 from mdfront.io.kaldi.text_tables import read_speakers
 from mdfront.io.npy import ArrayForm, read_matrices
+from mdfront.runs.array_recordings import ArrayOptions, ArrayRecordings
 from mdfront.runs.by_speaker import Lookup
 from mdfront.runs.parallel import Result, ordered_map
 from mdfront.runs.progress import Tally, progress_bar
@@ -44,6 +46,7 @@ class SourceOptions:
     audio: str | None = None
     segments: str | None = None
     channel: int | None = None
+    array: ArrayOptions | None = None  # if the run beamforms
     min_segment_length: float = 0.0
     utt2spk: str | None = None
     cmvn_stats: str | None = None
@@ -127,9 +130,22 @@ class Source:
     def has_audio(self) -> bool:
         return bool(self.recordings or self.options.audio or self.options.in_folder("wav.scp"))
 
+    @property
+    def _cut(self) -> tuple[dict[str, str], dict[str, str]] | None:
+        return self.recordings.cut if isinstance(self.recordings, ArrayRecordings) else None
+
+    def data_dir(self) -> DataDir | None:
+        """Read the input's tables, if it is a data directory. Their utterances are those of this run."""
+        tables = DataDir(self.folder) if self.folder else None
+        if tables and self._cut:
+            tables.cut_into(*self._cut)
+        return tables
+
     @cached_property
     def speakers(self) -> dict[str, str] | None:
-        """By --utt2spk, or the data directory's."""
+        """By the RTTM file that made the utterances, by --utt2spk, or the data directory's."""
+        if self._cut:
+            return self._cut[1]
         listed = self.options.utt2spk or self.options.in_folder("utt2spk")
         return read_speakers(listed) if listed else None
 
@@ -153,9 +169,10 @@ class Source:
             segments = segments or self.options.in_folder("segments")
         options, tree = self.options, None
         if options.is_tree and name == options.input:
-            tree = list_tree([name, *options.more_inputs], options.output_folder)
+            tree = list_tree([name, *options.more_inputs], options.output_folder, arrays=bool(options.array))
             name = "the input" if options.more_inputs else name
-        return Recordings(name, segments, self.channel, self.stack, options.min_segment_length, tree)
+        kind = partial(ArrayRecordings, options.array) if options.array else Recordings
+        return kind(name, segments, self.channel, self.stack, options.min_segment_length, tree)
 
     def use_audio(self) -> None:
         """From now on, stored features come with their audio."""

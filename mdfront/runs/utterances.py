@@ -1,7 +1,7 @@
 """One utterance on its way through a run, and how it becomes log-mels."""
 
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,16 @@ class Utterance:
         if self.long_features is not None:
             return TOO_BIG_TO_SEND
         return (0 if self.features is None else self.features.nbytes) + (self.clip.size() if self.clip else 0)
+
+
+def sides_at(utterance: Utterance, channel: int) -> dict[str, tuple[str, Any]]:
+    """Return the utterance's sides, with this channel of each that is audio and has several to choose from."""
+    sides = dict(utterance.sides)
+    for name, (origin, side) in sides.items():
+        with blaming(origin, utterance.key):
+            if isinstance(side, Clip) and side.channel is None and side.form().channels > 1:
+                sides[name] = origin, replace(side, channel=channel)
+    return sides
 
 
 def require_rate(clip: Clip, rate: int, wanted: float, description: Description) -> None:

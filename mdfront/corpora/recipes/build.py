@@ -3,7 +3,7 @@
 import logging
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -34,6 +34,7 @@ class Item(NamedTuple):
     gender: str | None = None
     condition: tuple[str, ...] = ()
     clean: Path | None = None  # the same speech without the noise
+    others: tuple[Path, ...] = ()  # the further microphones of its array
 
     @property
     def key(self) -> str:
@@ -51,12 +52,15 @@ def _inspect(raw_rate: int | None, file: _File) -> corpus_audio.Inspected:
     return corpus_audio.inspect(file.path, raw_rate)
 
 
-def _recordings(paths: list[Path], raw_rate: int | None, outputs: Outputs, folder: Path | None, jobs: int) -> Any:
-    """Audio that Lhotse and Kaldi cannot both read is copied as WAV, or for want of a folder decoded by a command."""
+def _recordings(paths: dict[Path, int], raw_rate: int | None, outputs: Outputs, folder: Path | None, jobs: int) -> Any:
+    """Audio that Lhotse and Kaldi cannot both read is copied as WAV, or for want of a folder decoded by a command.
+
+    A copy's name starts with the file's number in `paths`.
+    """
     recordings: dict[Path, Recording] = {}
     found = ordered_map(partial(_inspect, raw_rate), map(_File, paths), jobs)
     with closing(found), progress_bar(len(paths), "files") as bar:
-        for n, (path, (rate, samples, wav)) in enumerate(zip(paths, found, strict=True)):
+        for (path, n), (rate, samples, wav) in zip(paths.items(), found, strict=True):
             kind, source = "file", str(path)
             if wav and folder:
                 outputs.write(source := str(folder / f"wav/{n // 1000}/{n}_{path.stem.lower()}.wav"), wav)
@@ -67,8 +71,25 @@ def _recordings(paths: list[Path], raw_rate: int | None, outputs: Outputs, folde
     return recordings
 
 
+def _numbered(items: Iterable[Item]) -> dict[Path, int]:
+    """Number the files. An array's share a number, so that their copies differ only in the microphone's."""
+    numbers: dict[Path, int] = {}
+    for item in items:
+        numbers |= dict.fromkeys(item.others, numbers.setdefault(item.path, len(numbers)))
+        if item.clean:
+            numbers.setdefault(item.clean, len(numbers))
+    return numbers
+
+
+def _recording(item: Item, audio: Mapping[Path, Recording]) -> Recording:
+    files = [audio[path] for path in (item.path, *item.others)]
+    sources = [replace(file.sources[0], channels=[n]) for n, file in enumerate(files)]
+    samples = min(file.num_samples for file in files)
+    return Recording(item.key, sources, files[0].sampling_rate, samples, samples / files[0].sampling_rate)
+
+
 def _manifests(items: Sequence[Item], audio: Mapping[Path, Recording]) -> dict[str, Any]:
-    recordings = RecordingSet.from_recordings(replace(audio[item.path], id=item.key) for item in items)
+    recordings = RecordingSet.from_recordings(_recording(item, audio) for item in items)
     if items[0].text is None:
         return {"recordings": recordings}
     supervisions = SupervisionSet.from_segments(
@@ -76,14 +97,15 @@ def _manifests(items: Sequence[Item], audio: Mapping[Path, Recording]) -> dict[s
             id=item.key,
             recording_id=item.key,
             start=0,
-            duration=audio[item.path].duration,
+            duration=recording.duration,
+            channel=list(range(recording.num_channels)) if item.others else 0,
             text=item.text,
             language="English",
             speaker=item.speaker,
             gender=item.gender,
             custom={"condition": list(item.condition)} if item.condition else None,
         )
-        for item in items
+        for item, recording in zip(items, recordings, strict=True)
     )
     validate_recordings_and_supervisions(recordings, supervisions)
     return {"recordings": recordings, "supervisions": supervisions}
@@ -110,10 +132,10 @@ def build(
 ) -> Manifests:
     """`sizes` are those of a whole copy. `raw_rate` is the rate of any file that has no header."""
     subsets = {name: _checked(tree, name, items, sizes.get(name)) for name, items in subsets.items()}
-    paths = {path: None for items in subsets.values() for item in items for path in (item.path, item.clean) if path}
+    paths = _numbered(item for items in subsets.values() for item in items)
     with Outputs() as outputs:
         folder = None if output_dir is None else outputs.new_folder(Path(output_dir) / tree.corpus)
-        audio = _recordings(list(paths), raw_rate, outputs, folder, num_jobs)
+        audio = _recordings(paths, raw_rate, outputs, folder, num_jobs)
         manifests = {name: _manifests(items, audio) for name, items in subsets.items()}
         for name, items in subsets.items() if folder else ():
             assert folder

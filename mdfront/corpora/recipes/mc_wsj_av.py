@@ -1,6 +1,8 @@
 """MC-WSJ-AV (LDC2014S03): WSJ sentences read in meeting rooms, by close and distant microphones."""
 
 import re
+from collections import defaultdict
+from pathlib import Path
 
 from mdfront.corpora.recipes.build import Folder, Item, Manifests, build
 from mdfront.corpora.recipes.tree import AUDIO, Tree
@@ -25,16 +27,25 @@ def prepare_mc_wsj_av(
 ) -> Manifests:
     """A subset for each part and microphone, such as dev_array1 and eval_headset1; moving talkers' end in _move.
 
-    `channel` chooses one of an array's eight. Overlapping talkers and the adaptation sentences are left out.
+    `channel` chooses one of an array's eight, and subsets such as dev_array1_all have all of them. Overlapping talkers
+    and the adaptation sentences are left out.
     """
     tree = Tree("mc_wsj_av", corpus_dir)
     said, subsets = _transcripts(tree), {"dev_array1": list[Item](), "eval_array1": list[Item]()}
+    arrays: dict[tuple[str, Item], dict[str, Path]] = defaultdict(dict)
     for match, path in tree.matching(_FILE):
         scene, speaker, microphone, task, prefix, name = match.groups()
         part = next((part for part, numbers in _SPEAKERS.items() if int(speaker) in numbers), None)
-        if part and (prefix.endswith(f"-{channel}") or not microphone.startswith("array")):
-            if name not in said:
-                raise tree.lacks(f"the transcript of {name} in mlf/WSJ.mlf")
-            subset = subsets.setdefault(f"{part}_{microphone}" + "_move" * (scene == "move"), [])
-            subset.append(Item(name, path, f"t{speaker}", said[name], condition=(task,)))
+        if not part:
+            continue
+        if name not in said:
+            raise tree.lacks(f"the transcript of {name} in mlf/WSJ.mlf")
+        item, moves = Item(name, path, f"t{speaker}", said[name], condition=(task,)), "_move" * (scene == "move")
+        if microphone.startswith("array"):
+            arrays[f"{part}_{microphone}_all{moves}", item._replace(path=Path())].setdefault(prefix, path)
+        if prefix.endswith(f"-{channel}") or not microphone.startswith("array"):
+            subsets.setdefault(f"{part}_{microphone}{moves}", []).append(item)
+    for (subset, item), files in arrays.items():
+        first, *others = (files[prefix] for prefix in sorted(files))
+        subsets.setdefault(subset, []).append(item._replace(path=first, others=tuple(others)))
     return build(tree, subsets, output_dir, num_jobs, {})

@@ -4,7 +4,7 @@ import itertools
 import logging
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -12,7 +12,7 @@ from typing import IO
 
 import numpy as np
 
-from mdfront.arrays import Array, Signal, as_float32
+from mdfront.arrays import Array, LazySignal, Signal, as_float32
 from mdfront.errors import InputError, blaming
 from mdfront.features.extract import MAX_AMPLITUDE
 from mdfront.io.audio.formats import HEAD_BYTES, SUFFIXES, has_header
@@ -61,7 +61,7 @@ def _fetch_once(location: str, run: int) -> bytes | Spool:
     return fetch(location)
 
 
-def _channel_of(blocks: Iterator[Array], channel: int, rate: int) -> Iterator[Array]:
+def _channel_of(blocks: Iterator[Array], channel: int | list[int], rate: int) -> Iterator[Array]:
     count = 0
     for block in blocks:
         count += len(block)
@@ -70,6 +70,17 @@ def _channel_of(blocks: Iterator[Array], channel: int, rate: int) -> Iterator[Ar
         if len(samples) and not max(samples.max(), -samples.min()) <= MAX_AMPLITUDE:
             raise InputError("the audio holds NaN, infinite or huge samples. Write it again")
         yield samples
+
+
+def _column(rows: Signal, n: int) -> Signal:
+    return LazySignal(len(rows), lambda first, last: as_float32(rows[first:last][:, n]))
+
+
+def channels_of(sound: Sound, chosen: Sequence[int]) -> list[Signal]:
+    """Decode the whole of some channels, in one pass."""
+    require_short(sound.exact_length() or 0, sound.form.rate)
+    rows = gathered(_channel_of(sound.blocks(), list(chosen), sound.form.rate))
+    return [_column(rows, n) if len(rows) else rows for n in range(len(chosen))]
 
 
 # The last recordings that had to be decoded whole for a segment, with their notes.
@@ -88,9 +99,11 @@ class Clip:
     shortest: float = 0.0  # seconds under which a segment gets no features
     data: bytes | Spool | None = field(default=None, repr=False)
     run: int | None = None  # Clips that share this may share the output of their command, or of its decoder.
+    beamformed: tuple[Signal, Form] | None = field(default=None, repr=False)  # takes the place of what is there
 
     @contextmanager
-    def _open(self) -> Iterator[Sound]:
+    def opened(self) -> Iterator[Sound]:
+        """Open the whole recording, whatever the stretch and the channel."""
         from mdfront.io.audio.decoders import open_sound  # Runs on archives never need libsndfile.
 
         source: IO[bytes]
@@ -104,18 +117,23 @@ class Clip:
             yield open_sound(source, stack)
 
     def form(self) -> Form:
-        with self._open() as sound:
+        if self.beamformed:
+            return self.beamformed[1]
+        with self.opened() as sound:
             return sound.form
 
     def size(self) -> int:
         """About how many bytes it is."""
+        if self.beamformed:
+            return 4 * len(self.beamformed[0])
         if self.data is not None:
             return len(self.data)
         if self.end is not None:
             return round(_BYTES_A_SECOND * (self.end - self.start))
         return os.path.getsize(self.location) if os.path.isfile(self.location) else 0
 
-    def _span(self, rate: int, frames: int) -> tuple[int, int]:
+    def span(self, rate: int, frames: int) -> tuple[int, int]:
+        """Return the stretch's first sample and the one after its last, in a recording of so many `frames`."""
         length = frames / rate
         if self.start > length or (self.end or 0) > length + MAX_OVERSHOOT:
             raise InputError(f"the segment lies beyond the recording's {length:.2f} s. Mend the segments file")
@@ -136,22 +154,25 @@ class Clip:
             require_short(length or 0, rate)
             return gathered(_channel_of(sound.blocks(), channel, rate))
         if length is not None and (sound.is_verified or (self.end is not None and self.end * rate <= length)):
-            first, last = self._span(rate, length)
+            first, last = self.span(rate, length)
             require_short(last - first, rate)
             samples = gathered(_channel_of(sound.stretch(first, last), channel, rate))
             if len(samples) < last - first:
                 raise InputError("the audio is truncated. Write or copy it again")
             return samples
         whole = self._decoded_whole(sound, channel)
-        first, last = self._span(rate, len(whole))
+        first, last = self.span(rate, len(whole))
         return gathered(whole[start : min(start + _BLOCK, last)].copy() for start in range(first, last, _BLOCK))
 
     def decode(self) -> tuple[Signal, Form]:
         """The samples of one channel, and the form of the file."""
-        with self._open() as sound:
+        if self.beamformed:
+            return self.beamformed
+        with self.opened() as sound:
             channels = sound.form.channels
             if self.channel is None and channels > 1:
-                log.warning("%s has %d channels; using the first. Choose with --channel", self.location, channels)
+                advice = "Choose with --channel, or join an array's with mdfront enhance --beamform"
+                log.warning("%s has %d channels; using the first. %s", self.location, channels, advice)
             if (channel := self.channel or 0) >= channels:
                 raise InputError(f"there is no channel {channel}. Choose one of 0..{channels - 1}")
             samples = self._samples(sound, channel)

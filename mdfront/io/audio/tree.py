@@ -9,14 +9,19 @@ from typing import NamedTuple
 
 from mdfront.errors import InputError
 from mdfront.io.audio.formats import SUFFIXES, files_below
+from mdfront.io.audio.microphones import arrays_among
 from mdfront.io.audio.writer import FORMATS
 
 log = logging.getLogger(__name__)
 
 
 class Leaf(NamedTuple):
-    path: Path
+    files: list[Path]  # one, or one for each microphone
     mirrored: Path  # where its result goes, below the output folder
+
+    @property
+    def path(self) -> Path:
+        return self.files[0]
 
 
 def _recordings_in(folder: Path, without: Path | None) -> list[Path]:
@@ -46,21 +51,25 @@ def _key(path: Path) -> str:
     return "".join(char if char.isprintable() and not char.isspace() else "_" for char in text)
 
 
-def list_tree(names: Sequence[str], without: Path | None = None) -> dict[str, Leaf]:
-    """By keys made of their paths. `without` is an output folder, which may lie among them."""
+def list_tree(names: Sequence[str], without: Path | None = None, arrays: bool = False) -> dict[str, Leaf]:
+    """List recordings by keys made of their paths. With `arrays`, the files of an array's microphones make one.
+
+    `without` is an output folder, which may lie among them.
+    """
     given = [Path(name) for name in names]
     top = Path(os.path.commonpath([os.path.abspath(path if path.is_dir() else path.parent) for path in given]))
-    found = (path for own in given for path in (_recordings_in(own, without) if own.is_dir() else [own]))
-    paths = {Path(os.path.abspath(path)).relative_to(top): path for path in found}
+    found = [path for own in given for path in (_recordings_in(own, without) if own.is_dir() else [own])]
+    recordings = arrays_among(list(dict.fromkeys(found))) if arrays else {path: [path] for path in found}
+    paths = {Path(os.path.abspath(path)).relative_to(top): files for path, files in recordings.items()}
     stems = Counter(_key(relative.with_suffix("")) for relative in paths)
     leaves: dict[str, Leaf] = {}
     taken: dict[Path, Path] = {}
-    for (relative, path), mirrored in zip(paths.items(), _mirrored(list(paths)), strict=True):
-        if taken.setdefault(mirrored, path) != path:
-            raise InputError(f"{taken[mirrored]} and {path} would both become {mirrored}. Rename one")
+    for (relative, files), mirrored in zip(paths.items(), _mirrored(list(paths)), strict=True):
+        if taken.setdefault(mirrored, files[0]) != files[0]:
+            raise InputError(f"{taken[mirrored]} and {files[0]} would both become {mirrored}. Rename one")
         key = _key(relative.with_suffix(""))
         key = key if stems[key] == 1 else _key(relative)
         while key in leaves:
             key += "_"
-        leaves[key] = Leaf(path, mirrored)
+        leaves[key] = Leaf(files, mirrored)
     return leaves

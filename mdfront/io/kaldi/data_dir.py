@@ -49,6 +49,10 @@ def read_segments(path: Path | str) -> dict[str, Segment]:
     return dict(zip(keyed(iter(lines)), (_parse_segment(*line) for line in lines), strict=True))
 
 
+def parse_segments(table: dict[str, str]) -> dict[str, Segment]:
+    return {key: _parse_segment(key, f"{key} {line}") for key, line in table.items()}
+
+
 def find_configs(folder: Path) -> list[Path]:
     """Those that Kaldi's feature steps leave in `conf/`."""
     return sorted(path for path in folder.glob("conf/*.conf") if kind_named(path.name))
@@ -95,6 +99,11 @@ class DataDir:
         self.folder = folder
         self.tables = {name: read_keyed(folder / name) for name in names if (folder / name).is_file()}
         self.speakers = read_speakers(folder / "utt2spk") if (folder / "utt2spk").is_file() else None
+
+    def cut_into(self, segments: dict[str, str], speakers: dict[str, str]) -> None:
+        """Make these the utterances. Nothing that was said of the whole recordings as utterances still holds."""
+        self.tables = {name: table for name, table in self.tables.items() if name in _BY_RECORDING}
+        self.tables["segments"], self.speakers = segments, speakers
 
     def check_segments(self) -> None:
         """Before jobs read copies of them, so that a fault is reported with its line in the user's file."""

@@ -1,0 +1,60 @@
+"""The public way to join the microphones of an array."""
+
+import numbers
+import warnings
+from collections.abc import Iterable
+
+from numpy.typing import ArrayLike
+
+from mdfront.api.arguments import Channels, checked_rate
+from mdfront.api.enhancer import Enhancer, engine_of
+from mdfront.arrays import Array
+from mdfront.engine.beamforming import Beamformer
+from mdfront.engine.windows import Turn
+from mdfront.errors import InputError, require_like, require_type
+
+
+def _joined(
+    rows: list[Array], rate: int, turns: list[Turn], wanted: list[Turn], reference: int, enhancer: Enhancer | None
+) -> list[Array]:
+    require_type(reference, numbers.Integral, "the reference")
+    if not 0 <= reference < len(rows):
+        raise InputError(f"there is no channel {reference}. Choose among 0..{len(rows) - 1}")
+    if len(rows) == 1:
+        warnings.warn("the audio has one channel, so there is nothing to beamform", stacklevel=3)
+    order = sorted(range(len(rows)), key=lambda channel: channel != reference)
+    beams, faults = Beamformer(engine_of(enhancer)).utterances([rows[n] for n in order], rate, wanted, turns)
+    for row, fault in faults.items():
+        warnings.warn(f"channel {order[row]} {fault}, and is left out where it is so", stacklevel=3)
+    return beams
+
+
+def beamform(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None, *, reference: int = 0) -> Array:
+    """Join (channels, samples) into the float32 samples of whoever speaks, as heard at channel `reference`.
+
+    The mask of `enhancer` steers it. The filter is linear; `enhance_audio` or `enhance` may then remove what is left.
+    """
+    rows = Channels(audio).rows
+    return _joined(rows, checked_rate(rate), [], [Turn("", 0, len(rows[0]))], reference, enhancer)[0]
+
+
+def separate(
+    audio: ArrayLike,
+    rate: int,
+    turns: Iterable[tuple[object, float, float]],
+    enhancer: Enhancer | None = None,
+    *,
+    reference: int = 0,
+) -> list[Array]:
+    """Return the samples of each turn with its own talker alone, from (channels, samples) of a meeting.
+
+    A turn is (talker, start, end), in seconds. Give those of all the talkers. The rest is as for `beamform`.
+    """
+    rows, rate, spans = Channels(audio).rows, checked_rate(rate), []
+    for talker, start, end in turns:
+        require_like(start, 0.0, "a turn's start")
+        require_like(end, 0.0, "a turn's end")
+        if not 0 <= start < min(end, len(rows[0]) / rate):
+            raise InputError(f"a turn runs from {start} to {end}. Give seconds within the {len(rows[0]) / rate:.2f}")
+        spans.append(Turn(str(talker), round(start * rate), min(round(end * rate), len(rows[0]))))
+    return _joined(rows, rate, spans, spans, reference, enhancer)

@@ -1,0 +1,117 @@
+"""An array's recording is beamformed in overlapping windows, from which each utterance is then put together."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mdfront.arrays import Array, Signal, as_float32
+from mdfront.errors import InputError
+from mdfront.features.config import MelConfig
+
+MAX_MICROPHONES, MAX_TALKERS = 64, 32  # the second in one window
+_SECONDS, _CONTEXT_SECONDS, _FADE_SECONDS = 30, 1.0, 0.1  # the last two on each side of a cut
+_SPARE_FRAMES = 10
+
+
+class Turn(NamedTuple):
+    """A stretch of a recording, in samples, in which a talker speaks."""
+
+    talker: str
+    start: int
+    stop: int
+
+
+class Cells(NamedTuple):
+    """A mask, and the speech's share of the power, as (frames, bands) from frame `first` of a recording on."""
+
+    mask: Array
+    gain: Array
+    config: MelConfig
+    first: int = 0
+
+    def between(self, start: float, end: float) -> "Cells":
+        """Keep the frames that span these seconds."""
+        first, last = (round(1000 * seconds / self.config.frame_shift) for seconds in (start, end))
+        rows = slice(max(0, first - _SPARE_FRAMES), last + _SPARE_FRAMES)
+        return Cells(self.mask[rows], self.gain[rows], self.config, rows.start)
+
+
+class Window(NamedTuple):
+    samples: Array  # (channels, samples), with the reference first
+    rate: int
+    first: int  # the number of its first sample in the recording
+    shares: Array  # of each sample in the result: 0 in the context, and fading where two windows meet
+    wanted: dict[int, Turn]  # the utterances that it has a part in, by their numbers
+    guide: Sequence[Turn]  # who speaks when in it; empty if that is not known
+    cells: Cells | None  # to steer by, in the place of an estimate
+
+
+def require_few_microphones(count: int) -> None:
+    if count > MAX_MICROPHONES:
+        raise InputError(f"it has {count} channels, and {MAX_MICROPHONES} can be beamformed. Choose some of them")
+
+
+def names_talkers(turns: Sequence[Turn]) -> bool:
+    """Say whether the turns tell talkers apart.
+
+    They do not if all have one name, as where a session counts as the speaker; or each its own, and none overlap.
+    """
+    counts = Counter(turn.talker for turn in turns)
+    in_order = sorted(turns, key=lambda turn: turn.start)
+    overlap = any(before.stop > after.start for before, after in itertools.pairwise(in_order))
+    return len(counts) > 1 and (overlap or max(counts.values()) > 1)
+
+
+def _shares(span: range, start: int, stop: int, length: int, fade: int) -> Array:
+    places = np.arange(span.start, span.stop) + 0.5
+    rise = ((places - start) / (2 * fade) + 0.5).clip(0, 1) if start else 1
+    fall = ((stop - places) / (2 * fade) + 0.5).clip(0, 1) if stop < length else np.ones(len(places))
+    return as_float32(rise * fall)
+
+
+def _meets(turn: Turn, start: int, stop: int) -> bool:
+    return max(turn.start, start) < min(turn.stop, stop)
+
+
+def windows_of(
+    channels: Sequence[Signal], rate: int, wanted: dict[int, Turn], turns: Sequence[Turn], cells: Cells | None = None
+) -> Iterator[Window]:
+    """Cut channels of one length into the windows that the `wanted` utterances need. `turns` say who speaks when."""
+    length = len(channels[0])
+    count = max(1, -(-length // (_SECONDS * rate)))
+    context, fade = round(_CONTEXT_SECONDS * rate), round(_FADE_SECONDS * rate)
+    turns = turns if names_talkers(turns) else ()
+    for start, stop in itertools.pairwise(length * n // count for n in range(count + 1)):
+        own = {n: turn for n, turn in wanted.items() if _meets(turn, start - fade, stop + fade)}
+        if not own:
+            continue
+        span = range(max(0, start - context), min(length, stop + context))
+        guide = [turn for turn in turns if _meets(turn, span.start, span.stop)]
+        if len({turn.talker for turn in guide}) > MAX_TALKERS:
+            raise InputError(
+                f"over {MAX_TALKERS} talkers speak around {start // rate} s. Give each talker a single name"
+            )
+        samples = np.stack([channel[span.start : span.stop] for channel in channels])
+        own_cells = cells and cells.between(span.start / rate, span.stop / rate)
+        yield Window(samples, rate, span.start, _shares(span, start, stop, length, fade), own, guide, own_cells)
+
+
+def part_of(track: Array, turn: Turn, window: Window) -> tuple[int, Array]:
+    """Cut an utterance's faded samples out of a window's result, and say where in the recording they start."""
+    (used,) = window.shares.nonzero()
+    first, last = max(used[0], turn.start - window.first), min(used[-1] + 1, turn.stop - window.first)
+    return int(window.first + first), track[first:last] * window.shares[first:last]
+
+
+def overlap_added(parts: Iterable[tuple[int, Array]]) -> Iterator[Array]:
+    """Join the consecutive parts of an utterance into consecutive blocks of samples."""
+    held_start, held = 0, np.empty(0, np.float32)
+    for start, samples in parts:
+        done, rest = np.split(held, [start - held_start])
+        yield done
+        held_start, held = start, samples.copy()
+        held[: len(rest)] += rest
+    yield held
