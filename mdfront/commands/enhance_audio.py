@@ -17,8 +17,8 @@ from mdfront.errors import InputError
 from mdfront.io.audio.formats import SUFFIXES
 from mdfront.io.audio.microphones import microphones_beside
 from mdfront.io.audio.tree import Leaf
-from mdfront.io.audio.writer import FORMATS, own_comment
-from mdfront.io.inputs import digest_of, identity_of
+from mdfront.io.audio.writer import FORMATS, own_digest
+from mdfront.io.inputs import digest_of, identity_of, real_path
 from mdfront.io.kaldi.data_dir import speaker_tables
 from mdfront.io.kaldi.mark import AUDIO_FOLDER, mark_for
 from mdfront.io.kaldi.specifiers import is_specifier
@@ -69,7 +69,7 @@ def _source_options(job: EnhanceJob) -> SourceOptions:
     if _names_folder(job) and not (options.array and options.array.rttm):
         files = microphones_beside(options.input) if options.array else [options.input]
         options = replace(options, more_inputs=files)
-    return replace(options, folder_config=bool(job.method.sides), output_folder=Path(job.out).resolve())
+    return replace(options, folder_config=bool(job.method.sides), output_folder=real_path(job.out))
 
 
 def _check_mirror(job: EnhanceJob) -> None:
@@ -77,7 +77,7 @@ def _check_mirror(job: EnhanceJob) -> None:
     if job.out == "-" or out.is_file() or (out.suffix.lower() in (*SUFFIXES, ".ark", ".scp") and not out.is_dir()):
         raise InputError(f"several recordings need a folder for their results, and {job.out} is none. Name one last")
     for name in (job.source.input, *job.source.more_inputs):
-        if Path(name).resolve().is_relative_to(out.resolve()) and Path(name).is_dir():
+        if real_path(name).is_relative_to(real_path(out)) and Path(name).is_dir():
             raise InputError(f"the results would go among the recordings of {name}. Name another folder")
     if job.source.segments:
         raise InputError("--segments needs a table of recordings. Give a data directory or a wav.scp")
@@ -103,7 +103,7 @@ def _check(job: EnhanceJob) -> None:
 def _open_recording(name: str, outputs: Outputs) -> Sink:
     """A recording that mdfront did not write is never destroyed."""
     sink = outputs.open(name)
-    if os.path.isfile(name) and os.path.getsize(name) and name != "-" and own_comment(Path(name)) is None:
+    if os.path.isfile(name) and os.path.getsize(name) and name != "-" and own_digest(Path(name)) is None:
         log.warning("mdfront did not write %s, so keeps it as %s", name, outputs.keep_old(name).name)
     return sink
 
@@ -157,38 +157,38 @@ class _Run:
         for table, data in files.items():
             outputs.write(folder / table, data)
 
-    def _missing(self, tree: dict[str, Leaf], comments: dict[str, str]) -> Iterator[Utterance]:
-        """Each result's comment is a digest of its input and options, by which a rerun knows that it is current."""
+    def _missing(self, tree: dict[str, Leaf], digests: dict[str, str]) -> Iterator[Utterance]:
+        """Each result is tagged with a digest of its input and options, by which a rerun knows that it is current."""
         job = self.job
         method = job.method, identity_of(job.method.model)
         settings = repr(
             (__version__, method, self.source.description.mel, job.bits, job.source.channel, job.source.array)
         )
         for utterance in self.utterances:
-            leaf, comment = tree[utterance.key], settings
+            leaf, digest = tree[utterance.key], settings
             try:
                 for path in leaf.files:
-                    comment = digest_of(path, comment)
+                    digest = digest_of(path, digest)
             except InputError as error:
                 self.tally.bad(error)
                 continue
-            if own_comment(Path(job.out) / leaf.mirrored) == comment:
+            if own_digest(Path(job.out) / leaf.mirrored) == digest:
                 self.current += 1
             else:
-                comments[utterance.key] = comment
+                digests[utterance.key] = digest
                 yield utterance
 
     def write_mirror(self, tree: dict[str, Leaf]) -> None:
         """Each file appears as soon as it is whole."""
         for leaf in tree.values():
             self.outputs.refuse_input(Path(self.job.out) / leaf.mirrored)
-        comments: dict[str, str] = {}
+        digests: dict[str, str] = {}
 
         def order(utterance: Utterance) -> Order:
             kind = FORMATS[tree[utterance.key].mirrored.suffix.lower()]
-            return Order(utterance, kind, comments.pop(utterance.key))
+            return Order(utterance, kind, digests.pop(utterance.key))
 
-        for draft in self._drafts(self._missing(tree, comments), order):
+        for draft in self._drafts(self._missing(tree, digests), order):
             path = Path(self.job.out) / tree[draft.key].mirrored
             path.parent.mkdir(parents=True, exist_ok=True)
             with Outputs() as outputs:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from mdfront.errors import COPY_VARIABLE, ORIGINAL_VARIABLE, InputError
+from mdfront.io.inputs import real_path
 from mdfront.io.kaldi.data_dir import DataDir
 from mdfront.io.text import format_keyed, from_bytes
 
@@ -18,7 +19,7 @@ def check_folders(data: Path, *written: Path) -> None:
     if not any((data / name).is_file() for name in ("feats.scp", "wav.scp")):
         raise InputError(f"{data} has neither feats.scp nor wav.scp. Give a Kaldi data directory")
     for folder in written:
-        if folder.resolve().is_relative_to(data.resolve()):
+        if real_path(folder).is_relative_to(real_path(data)):
             raise InputError(f"{folder} is in {data}, which is never changed. Name a folder elsewhere")
 
 

@@ -7,7 +7,7 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias, cast
 
@@ -25,6 +25,11 @@ def open_file(path: Path | str) -> Stream:
         reason = getattr(error, "strerror", None) or error
         hint = "" if Path(path).is_absolute() else ", which is taken from the current directory"
         raise InputError(f"cannot read {path}: {reason}. Check the path{hint}") from None
+
+
+def real_path(path: Path | str) -> Path:
+    """Follow links. Unlike `Path.resolve`, this does not fail on one that leads to itself."""
+    return Path(os.path.realpath(path))
 
 
 def digest_of(path: Path, salt: str = "") -> str:

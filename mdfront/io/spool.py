@@ -6,7 +6,9 @@ import math
 import os
 import tempfile
 import weakref
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -141,7 +143,7 @@ class SpooledRows:
 
 
 def gathered(blocks: Iterable[Array]) -> Signal:
-    """Join consecutive blocks of samples, or of (samples, channels), into a signal that waits on disk if it is long."""
+    """Join consecutive blocks of samples into one signal, which waits on disk if it is long."""
     rest, held, length = iter(blocks), list[Array](), 0
     for block in rest:
         held.append(block)
@@ -150,10 +152,31 @@ def gathered(blocks: Iterable[Array]) -> Signal:
     return as_float32(held[0] if len(held) == 1 else np.concatenate(held or [np.empty(0)]))
 
 
+def gathered_columns(blocks: Iterable[Array], count: int) -> list[Signal]:
+    """Join consecutive blocks of so many columns into a signal for each. Reading one does not read the others."""
+    starts = [0]
+
+    def transposed() -> Iterator[Array]:
+        for block in blocks:
+            starts.append(starts[-1] + len(block))
+            yield block.T.ravel()
+
+    cells = gathered(transposed())
+
+    def read(column: int, first: int, last: int) -> Array:
+        parts = [np.empty(0, np.float32)]
+        for start, stop in itertools.pairwise(starts[bisect_right(starts, first) - 1 : bisect_left(starts, last) + 1]):
+            offset = start * (count - 1) + column * (stop - start)
+            parts.append(cells[offset + max(first, start) : offset + min(last, stop)])
+        return np.concatenate(parts)
+
+    if count == 1:
+        return [cells]
+    columns = [LazySignal(starts[-1], partial(read, column)) for column in range(count)]
+    return [column if isinstance(cells, LazySignal) else column[:] for column in columns]
+
+
 def columns_of(matrix: LazyRows) -> Iterator[Array]:
     """Yield each column of a long matrix. The rows are read once, however many columns there are."""
-    spans = [(start, min(_ROWS_AT_ONCE, len(matrix) - start)) for start in range(0, len(matrix), _ROWS_AT_ONCE)]
-    cells = SpooledRows(matrix[start : start + count].T.ravel() for start, count in spans).signal()
-    for column in range(matrix.columns):
-        places = ((start * matrix.columns + column * count, count) for start, count in spans)
-        yield np.concatenate([cells[first : first + count] for first, count in places])
+    blocks = (matrix[start : start + _ROWS_AT_ONCE] for start in range(0, len(matrix), _ROWS_AT_ONCE))
+    return (column[:] for column in gathered_columns(blocks, matrix.columns))

@@ -12,15 +12,15 @@ from typing import IO
 
 import numpy as np
 
-from mdfront.arrays import Array, LazySignal, Signal, as_float32
+from mdfront.arrays import Array, Signal
 from mdfront.errors import InputError, blaming
 from mdfront.features.extract import MAX_AMPLITUDE
-from mdfront.io.audio.formats import HEAD_BYTES, SUFFIXES, has_header
-from mdfront.io.audio.sound import Form, Sound, require_short
+from mdfront.io.audio.formats import HEAD_BYTES, KALDIIO_MARK, SUFFIXES, has_header
+from mdfront.io.audio.sound import Form, Labels, Sound, require_short
 from mdfront.io.inputs import Stream, open_file, open_input, read_exactly, split_offset
 from mdfront.io.kaldi.specifiers import parse_rspecifier
 from mdfront.io.kaldi.tables import Table
-from mdfront.io.spool import Spool, gathered, reader_of, spooled
+from mdfront.io.spool import Spool, gathered, gathered_columns, reader_of, spooled
 from mdfront.io.text import read_lines
 
 log = logging.getLogger(__name__)
@@ -33,10 +33,13 @@ _BYTES_A_SECOND = 32_000
 
 
 def read_wav_record(stream: Stream) -> bytes:
-    """One WAV file from inside an archive."""
-    header = read_exactly(stream, 8)
+    """Read one recording from inside an archive: a WAV file, or any file after kaldiio's mark and its length."""
+    header = read_exactly(stream, len(KALDIIO_MARK) + 1)
+    if header.startswith(KALDIIO_MARK):
+        return read_exactly(stream, int.from_bytes(read_exactly(stream, header[-1]), "little"))
     if not header.startswith(b"RIFF"):
         raise InputError(f"the record starts with {header!r}, so is not WAV audio. Give a table of audio")
+    header += read_exactly(stream, 8 - len(header))
     return header + read_exactly(stream, struct.unpack("<4xI", header)[0])
 
 
@@ -61,30 +64,30 @@ def _fetch_once(location: str, run: int) -> bytes | Spool:
     return fetch(location)
 
 
-def _channel_of(blocks: Iterator[Array], channel: int | list[int], rate: int) -> Iterator[Array]:
+def _checked(blocks: Iterator[Array], chosen: Sequence[int], rate: int) -> Iterator[Array]:
     count = 0
     for block in blocks:
         count += len(block)
         require_short(count, rate)
-        samples = as_float32(block[:, channel])
+        samples = block if len(chosen) == block.shape[1] else block[:, chosen]
         if len(samples) and not max(samples.max(), -samples.min()) <= MAX_AMPLITUDE:
             raise InputError("the audio holds NaN, infinite or huge samples. Write it again")
         yield samples
 
 
-def _column(rows: Signal, n: int) -> Signal:
-    return LazySignal(len(rows), lambda first, last: as_float32(rows[first:last][:, n]))
+def channels_of(sound: Sound, chosen: Sequence[int], span: tuple[int, int] | None = None) -> list[Signal]:
+    """Decode some channels, in rising order, in one pass: whole, or between two samples."""
+    require_short(span[1] - span[0] if span else sound.exact_length() or 0, sound.form.rate)
+    blocks = sound.stretch(*span) if span else sound.blocks()
+    return gathered_columns(_checked(blocks, chosen, sound.form.rate), len(chosen))
 
 
-def channels_of(sound: Sound, chosen: Sequence[int]) -> list[Signal]:
-    """Decode the whole of some channels, in one pass."""
-    require_short(sound.exact_length() or 0, sound.form.rate)
-    rows = gathered(_channel_of(sound.blocks(), list(chosen), sound.form.rate))
-    return [_column(rows, n) if len(rows) else rows for n in range(len(chosen))]
+def _copied(whole: Signal, first: int, last: int) -> Signal:
+    return gathered(whole[start : min(start + _BLOCK, last)].copy() for start in range(first, last, _BLOCK))
 
 
 # The last recordings that had to be decoded whole for a segment, with their notes.
-_decoded: dict[object, tuple[Signal, list[str]]] = {}
+_decoded: dict[object, tuple[list[Signal], list[str]]] = {}
 _KEPT_RECORDINGS = 2
 
 
@@ -101,20 +104,27 @@ class Clip:
     run: int | None = None  # Clips that share this may share the output of their command, or of its decoder.
     beamformed: tuple[Signal, Form] | None = field(default=None, repr=False)  # takes the place of what is there
 
+    def _source(self) -> IO[bytes]:
+        if self.data is not None:
+            return reader_of(self.data)
+        if os.path.isfile(self.location):
+            return open_file(self.location)
+        return reader_of(fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
+
     @contextmanager
     def opened(self) -> Iterator[Sound]:
         """Open the whole recording, whatever the stretch and the channel."""
         from mdfront.io.audio.decoders import open_sound  # Runs on archives never need libsndfile.
 
-        source: IO[bytes]
-        if self.data is not None:
-            source = reader_of(self.data)
-        elif os.path.isfile(self.location):
-            source = open_file(self.location)
-        else:
-            source = reader_of(fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
-        with source, blaming(self.location), ExitStack() as stack:
-            yield open_sound(source, stack)
+        with self._source() as source, blaming(self.location), ExitStack() as stack:
+            yield open_sound(source, self.location, stack)
+
+    def labels(self) -> Labels:
+        """Read the recording's tags and the places of its channels."""
+        from mdfront.io.audio.ffmpeg import read_labels
+
+        with self._source() as source:
+            return read_labels(source)
 
     def form(self) -> Form:
         if self.beamformed:
@@ -139,50 +149,47 @@ class Clip:
             raise InputError(f"the segment lies beyond the recording's {length:.2f} s. Mend the segments file")
         return int(self.start * rate + 0.5), frames if self.end is None else min(frames, int(self.end * rate + 0.5))
 
-    def _decoded_whole(self, sound: Sound, channel: int) -> Signal:
-        identity = self.location, self.run, channel, self.data
+    def _decoded_whole(self, sound: Sound, chosen: Sequence[int]) -> list[Signal]:
+        identity = self.location, self.run, tuple(chosen), self.data
         if self.run is None or identity not in _decoded:
             while len(_decoded) >= _KEPT_RECORDINGS:
                 del _decoded[next(iter(_decoded))]
-            _decoded[identity] = gathered(_channel_of(sound.blocks(), channel, sound.form.rate)), sound.notes
-        samples, sound.notes = _decoded[identity]
-        return samples
+            _decoded[identity] = channels_of(sound, chosen), sound.notes
+        channels, sound.notes = _decoded[identity]
+        return channels
 
-    def _samples(self, sound: Sound, channel: int) -> Signal:
+    def _channels(self, sound: Sound, chosen: Sequence[int]) -> list[Signal]:
         rate, length = sound.form.rate, sound.exact_length()
         if not self.start and self.end is None:
-            require_short(length or 0, rate)
-            return gathered(_channel_of(sound.blocks(), channel, rate))
+            return channels_of(sound, chosen)
         if length is not None and (sound.is_verified or (self.end is not None and self.end * rate <= length)):
             first, last = self.span(rate, length)
-            require_short(last - first, rate)
-            samples = gathered(_channel_of(sound.stretch(first, last), channel, rate))
-            if len(samples) < last - first:
-                raise InputError("the audio is truncated. Write or copy it again")
-            return samples
-        whole = self._decoded_whole(sound, channel)
-        first, last = self.span(rate, len(whole))
-        return gathered(whole[start : min(start + _BLOCK, last)].copy() for start in range(first, last, _BLOCK))
+            channels = channels_of(sound, chosen, (first, last))
+            if len(channels[0]) == last - first:
+                return channels
+        channels = self._decoded_whole(sound, chosen)
+        return [_copied(whole, *self.span(rate, len(whole))) for whole in channels]
 
-    def decode(self) -> tuple[Signal, Form]:
-        """The samples of one channel, and the form of the file."""
+    def decode(self, every_channel: bool = False) -> tuple[list[Signal], Form]:
+        """Return the chosen channel's samples, and the file's form. With none chosen it is the first, or every one."""
         if self.beamformed:
-            return self.beamformed
+            return [self.beamformed[0]], self.beamformed[1]
         with self.opened() as sound:
-            channels = sound.form.channels
-            if self.channel is None and channels > 1:
+            count = sound.form.channels
+            chosen = range(count) if every_channel and self.channel is None else [self.channel or 0]
+            if self.channel is None and count > len(chosen):
                 advice = "Choose with --channel, or join an array's with mdfront enhance --beamform"
-                log.warning("%s has %d channels; using the first. %s", self.location, channels, advice)
-            if (channel := self.channel or 0) >= channels:
-                raise InputError(f"there is no channel {channel}. Choose one of 0..{channels - 1}")
-            samples = self._samples(sound, channel)
+                log.warning("%s has %d channels; using the first. %s", self.location, count, advice)
+            if chosen[-1] >= count:
+                raise InputError(f"there is no channel {self.channel}. Choose one of 0..{count - 1}")
+            channels = self._channels(sound, chosen)
         for note in sound.notes:
             log.warning("%s: %s", self.location, note)
-        return samples, sound.form
+        return channels, sound.form
 
     def signal(self) -> tuple[Signal, int]:
-        """Those samples, and their rate."""
-        samples, form = self.decode()
+        """Return the samples of one channel, and their rate."""
+        (samples,), form = self.decode()
         return samples, form.rate
 
     def read(self) -> tuple[Array, int]:

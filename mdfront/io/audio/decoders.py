@@ -1,36 +1,24 @@
 """Choosing a decoder by a file's content."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import IO
 
-from mdfront.io.audio.compressed import Flac, Mp3, Ogg, after_tags
-from mdfront.io.audio.ffmpeg import open_with_ffmpeg
-from mdfront.io.audio.formats import HEAD_BYTES
+from mdfront.io.audio.formats import HEADERLESS, MAGIC
 from mdfront.io.audio.sound import Sound, UnknownFormatError
 from mdfront.io.audio.uncompressed import Uncompressed
 
-
-def _with_libsndfile(source: IO[bytes], stack: ExitStack) -> Sound:
-    start = after_tags(source, 0)
-    source.seek(start)
-    head = source.read(HEAD_BYTES)
-    if head.startswith(b"fLaC"):
-        return Flac(source, start, stack)
-    if head.startswith(b"OggS"):
-        return Ogg(source, start, stack)
-    if start:  # Taggers leave zeros after their tags.
-        start, head = start + len(head) - len(head.lstrip(b"\0")), head.lstrip(b"\0")
-    if len(head) > 1 and head[0] == 0xFF and head[1] & 0xE0 == 0xE0 and head[1] & 6:
-        return Mp3(source, start, stack)
-    if start:
-        raise UnknownFormatError("no audio follows its tag")
-    source.seek(0)
-    return Uncompressed(source, stack)
+_COMPRESSED = (b"fLaC", b"OggS", b"ID3", b"TAG", b"\xff")  # libsndfile would stop at the length that these claim
 
 
-def open_sound(source: IO[bytes], stack: ExitStack) -> Sound:
-    """It stays open until `stack` closes."""
-    try:
-        return _with_libsndfile(source, stack)
-    except UnknownFormatError as error:
-        return open_with_ffmpeg(source, stack, str(error))
+def open_sound(source: IO[bytes], name: str, stack: ExitStack) -> Sound:
+    """Open a recording until `stack` closes. Its `name` counts only for the formats that have no header."""
+    head = source.read(16)
+    headerless = None if head.startswith((*MAGIC, b".snd")) else HEADERLESS.get(Path(name).suffix.lower())
+    if not (headerless or head.startswith(_COMPRESSED)):
+        with suppress(UnknownFormatError):
+            source.seek(0)
+            return Uncompressed(source, stack)
+    from mdfront.io.audio.ffmpeg import Compressed  # PyAV is slow to import.
+
+    return Compressed(source, headerless)

@@ -1,32 +1,26 @@
-"""M4A, WebM, AMR, video and the rest, by FFmpeg: its libraries through PyAV, or else its program."""
+"""FLAC, MP3, Ogg, M4A, video and the rest, by FFmpeg's libraries through PyAV."""
 
+import itertools
 import os
-import re
-import shutil
-import struct
-import subprocess
-import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from importlib.util import find_spec
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
+import av
+import av.logging
 import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError
-from mdfront.io.audio.sound import BLOCK, Sound, require_short
-from mdfront.io.text import from_bytes
+from mdfront.io.audio.formats import HEADERLESS, ends_whole
+from mdfront.io.audio.sound import BLOCK, SPEAKERS, Labels, Sound, require_short
+from mdfront.io.audio.time_line import TimeLine
 
 # Only containers that hold all their own data. Playlists and their like name other files and addresses.
-_CONTAINERS = "mov,matroska,aac,loas,amr,asf,avi,flv,mpeg,mpegts,ogg,wav,w64,aiff,caf,mp3,flac,ac3,eac3,wv,ape"
-_GUESSED_LENGTH = ("aac", "amr", "mp3", "ac3", "eac3", "loas", "mpeg", "mpegts")  # FFmpeg only estimates theirs.
-_NO_SOUND = "it has no sound that FFmpeg can decode. Give a recording"
-_SEVERAL = "it has {} sound tracks; using the first"
-
-
-def _undecodable(reason: object) -> InputError:
-    return InputError(f"cannot decode the audio: {reason}. Give a whole audio or video file")
+_CONTAINERS = "mov,matroska,aac,loas,amr,asf,avi,flv,mpeg,mpegts,mxf,ogg,wav,w64,aiff,caf,mp3,flac,ac3,eac3,wv,ape"
+_GUESSED_LENGTH = ("aac", "amr", "mp3", "ac3", "eac3", "loas", "mpeg", "mpegts", *HEADERLESS.values())
+_OPUS_RATES = (8000, 12000, 16000, 24000, 48000)
+_FRAME = 1 << 16  # samples that are converted at a time
 
 
 class _Nameless:
@@ -42,165 +36,159 @@ class _Nameless:
             return -1
 
 
-class Library(Sound):
-    def __init__(self, source: IO[bytes], stack: ExitStack) -> None:
-        super().__init__()
-        self.source = source
-        with self._opened() as container:
-            track, count = container.streams.audio[0], len(container.streams.audio)
-            first = next(container.decode(track), track.codec_context)  # Its header may give half of AAC's true rate.
-            self._set_form(first.sample_rate, first.layout.nb_channels, "PCM_16")
-            self.claimed = self._claim(container, track)
-        if count > 1:
-            self.notes.append(_SEVERAL.format(count))
+@contextmanager
+def _opened(source: IO[bytes], headerless: str | None = None) -> Iterator[Any]:
+    source.seek(0)
+    options = {"format_whitelist": headerless or _CONTAINERS, "protocol_whitelist": "none"}
+    if headerless in ("mulaw", "alaw"):
+        options["sample_rate"] = "8000"
+    try:
+        with av.open(_Nameless(source), "r", headerless, container_options=options, metadata_errors="ignore") as file:
+            if not file.streams.audio or file.streams.audio[0].codec_context is None:
+                raise InputError("it has no sound that FFmpeg can decode. Give a recording")
+            yield file
+    except av.FFmpegError as error:
+        raise InputError(f"cannot decode the audio: {error.strerror}. Give a whole audio or video file") from None
 
-    def _claim(self, container: Any, track: Any) -> int | None:
-        if container.format.name in _GUESSED_LENGTH:
-            return None
+
+def read_labels(source: IO[bytes]) -> Labels:
+    """Read a file's tags and the places of its channels. A format that FFmpeg does not know has neither."""
+    with suppress(InputError), _opened(source) as file:
+        track = file.streams.audio[0]
+        tags = (track.metadata if file.format.name == "ogg" else {}) | file.metadata
+        names = [channel.name for channel in track.layout.channels] if 2 < track.channels <= len(SPEAKERS) else []
+        is_known = names == [name for name in SPEAKERS if name in names]
+        layout = sum(1 << SPEAKERS.index(name) for name in names) if is_known else 0
+        return Labels({name.lower(): text for name, text in tags.items()}, layout)
+    return Labels({})
+
+
+def _subtype(frame: Any, track: Any) -> str:
+    """A lossy codec's floats hold no more than 16 bits do."""
+    if frame.format.name.startswith("s32"):
+        return "PCM_32" if "s32" in track.codec_context.name else "PCM_24"
+    return "FLOAT" if frame.format.bits > 16 and track.codec_context.codec.lossless else "PCM_16"
+
+
+def _rate(frame: Any, file: Any) -> int:
+    """FFmpeg decodes all Opus at 48 kHz, but an Ogg file's header has the rate that went in."""
+    context = file.streams.audio[0].codec_context
+    if file.format.name == "ogg" and (context.extradata or b"").startswith(b"OpusHead"):
+        original = int.from_bytes(context.extradata[12:16], "little")
+        return next((rate for rate in _OPUS_RATES if 0 < original <= rate), frame.sample_rate)
+    return int(frame.sample_rate)
+
+
+class Compressed(Sound):
+    """The first sound track, on the file's time line. `headerless` names the format of a file that does not."""
+
+    def __init__(self, source: IO[bytes], headerless: str | None = None) -> None:
+        super().__init__()
+        self.source, self.headerless = source, headerless
+        with _opened(source, headerless) as file:
+            track, count, self.container = file.streams.audio[0], len(file.streams.audio), file.format.name
+            first = next(self._frames(file), None)  # A header may give half of AAC's true rate.
+            if first is None:
+                raise InputError("cannot decode the audio: it has no whole frame. Give a whole audio or video file")
+            self._set_form(_rate(first, file), first.layout.nb_channels, _subtype(first, track))
+            self.layout, self.claimed = first.layout, self._claim(file, track)
+        if count > 1:
+            self.notes.append(f"it has {count} sound tracks; using the first")
+
+    def _claim(self, file: Any, track: Any) -> int | None:
+        if self.container in _GUESSED_LENGTH and not (self.container == "mp3" and track.start_time):
+            return None  # An MP3 with a length tag also says where it starts.
         if track.duration and track.time_base:
             return round(track.duration * track.time_base * self.form.rate)
-        if container.duration and len(container.streams) == 1:
-            return round(container.duration / 1e6 * self.form.rate)
+        if file.duration and len(file.streams) == 1:
+            return round(file.duration / av.time_base * self.form.rate)
         return None
-
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        import av
-
-        self.source.seek(0)
-        options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
-        try:
-            with av.open(_Nameless(self.source), "r", container_options=options, metadata_errors="ignore") as container:
-                if not container.streams.audio or container.streams.audio[0].codec_context is None:
-                    raise InputError(_NO_SOUND)
-                yield container
-        except av.FFmpegError as error:
-            raise _undecodable(error.strerror) from None
 
     def _require_short(self) -> None:
         """Counting packets is far quicker than decoding them."""
         require_short(self.claimed or 0, self.form.rate)
         if self.claimed is None:
             seconds = 0.0
-            with self._opened() as container:
-                unit = float(container.streams.audio[0].time_base or 0)
-                for packet in container.demux(audio=0):
+            with _opened(self.source, self.headerless) as file:
+                unit = float(file.streams.audio[0].time_base or 0)
+                for packet in file.demux(audio=0):
                     seconds += (packet.duration or 0) * unit
                     require_short(seconds * self.form.rate, self.form.rate)
 
-    def _frames(self, container: Any) -> Iterator[Any]:
-        import av
-
-        damaged = 0
-        for packet in container.demux(audio=0):
-            damaged += packet.is_corrupt
+    def _frames(self, file: Any) -> Iterator[Any]:
+        self.damaged, self.last_packet = 0, b""
+        for packet in file.demux(audio=0):
+            self.damaged += packet.is_corrupt and not self.headerless
+            self.last_packet = bytes(packet) or self.last_packet
             try:
                 yield from packet.decode()
             except av.FFmpegError:
-                damaged += 1
-        if damaged:
-            self.notes.append(f"{damaged} of its packets are truncated or damaged")
+                self.damaged += 1
 
     def _as_floats(self, frames: Iterator[Any]) -> Iterator[Array]:
-        """A call's rate may change part way."""
-        import av
+        """Convert frames of one form to the first frame's. A call's rate may change part way."""
+        resampler = av.AudioResampler("flt", self.layout, self.form.rate, _FRAME)
+        for frame in itertools.chain(frames, [None]):
+            if frame is not None:
+                frame.pts = None
+            for part in resampler.resample(frame):
+                yield part.to_ndarray().reshape(-1, self.form.channels)
 
-        form, layout = None, None
-        resampler: Any = None
-        for frame in frames:
-            layout = layout or frame.layout
-            if (own := (frame.format.name, frame.layout.name, frame.sample_rate)) != form:
-                yield from (part.to_ndarray() for part in (resampler.resample(None) if resampler else ()))
-                form, resampler = own, av.AudioResampler("flt", layout, self.form.rate)
-            yield from (part.to_ndarray() for part in resampler.resample(frame))
-        yield from (part.to_ndarray() for part in (resampler.resample(None) if resampler else ()))
+    def _silence(self, seconds: float) -> Iterator[Array]:
+        count, most = round(seconds * self.form.rate), BLOCK // self.form.channels
+        for first in range(0, count, most):
+            yield np.zeros((min(most, count - first), self.form.channels), np.float32)
+
+    def _on_time_line(self, file: Any) -> Iterator[Array]:
+        time_line, filled = TimeLine((file.start_time or 0) / av.time_base if len(file.streams) > 1 else None), 0.0
+
+        def run_of(frame: Any) -> tuple[Any, ...]:
+            silence = time_line.silence_so_far(frame.time, frame.samples / frame.sample_rate)
+            return silence, frame.format.name, frame.layout.name, frame.sample_rate
+
+        for (silence, *_), frames in itertools.groupby(self._frames(file), run_of):
+            yield from self._silence(silence - filled)
+            yield from self._as_floats(frames)
+            filled = silence
+        if time_line.gaps:
+            self.notes.append(f"its sound has gaps of {time_line.gaps:.2f} s in all, which are filled with silence")
+        if self.claimed is not None:
+            self.claimed += round(time_line.late * self.form.rate)
 
     def blocks(self) -> Iterator[Array]:
-        import av.logging
-
         self._require_short()
         found, level = 0, av.logging.get_level()
         av.logging.set_level(av.logging.ERROR)
         av.logging.set_skip_repeated(False)
         try:
-            with av.logging.Capture() as messages, self._opened() as container:
-                for samples in self._as_floats(self._frames(container)):
-                    found += samples.size // self.form.channels
-                    yield samples.reshape(-1, self.form.channels)
+            with av.logging.Capture() as messages, _opened(self.source, self.headerless) as file:
+                for block in self._on_time_line(file):
+                    found += len(block)
+                    yield block
         finally:
             av.logging.set_level(level)
-        self._compare(found)
+        if self.container == "flac" and found < (self.claimed or 0):
+            raise InputError(
+                f"the audio is truncated: it has {found} of {self.claimed} samples. Write or copy it again"
+            )
+        self._compare(found, exactly=self.container == "flac")
+        if self.damaged and not self.notes:
+            self.notes.append(f"{self.damaged} of its packets are truncated or damaged")
+        if not ends_whole(self.source, self.container, self.last_packet):
+            self.notes.append("it ends inside a packet, or without its end mark; it may be truncated")
         if messages and not self.notes:
             self.notes.append(f"it may be truncated or damaged: {messages[0][2].strip()}")
 
+    def exact_length(self) -> int | None:
+        return self.claimed if self.container == "flac" else None
 
-class Program(Sound):
-    """It hands the samples over as Sun audio, whose header is six numbers."""
-
-    def __init__(self, source: IO[bytes], stack: ExitStack) -> None:
-        super().__init__()
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        path = getattr(source, "name", None)
-        if not isinstance(path, str):
-            source.seek(0)
-            with open(path := os.path.join(folder, "input"), "wb") as copy:
-                shutil.copyfileobj(source, copy)
-        self.log = stack.enter_context(open(os.path.join(folder, "log"), "a+b"))  # noqa: SIM115
-        limits = ["-format_whitelist", _CONTAINERS, "-protocol_whitelist", "file"]
-        output = ["-map", "0:a:0", "-map_metadata", "-1", "-codec:a", "pcm_f32be", "-f", "au", "pipe:1"]
-        words = ["ffmpeg", "-nostdin", "-nostats", "-loglevel", "level+info", *limits, "-i", f"file:{path}", *output]
-        self.process = stack.enter_context(subprocess.Popen(words, stdout=subprocess.PIPE, stderr=self.log))
-        stack.callback(self.process.kill)
-        if len(header := self._read(24)) < 24:
-            self.process.wait()
-            raise InputError(_NO_SOUND) if "matches no streams" in self._said() else _undecodable(self._complaint())
-        _, start, _, _, rate, channels = struct.unpack(">6I", header)
-        self._read(start - len(header))
-        self._set_form(rate, channels, "PCM_16")
-        self._read_report(self._said().partition("Stream mapping:")[0])
-
-    def _read(self, count: int) -> bytes:
-        assert self.process.stdout
-        return self.process.stdout.read(count)
-
-    def _said(self) -> str:
-        self.log.seek(0)
-        return from_bytes(self.log.read(BLOCK))
-
-    def _complaint(self) -> str:
-        complaints = re.findall(r"\[(?:error|fatal)\] (.*)|(corrupt.*)", self._said())
-        return "".join(complaints[0]).strip() if complaints else ""
-
-    def _read_report(self, report: str) -> None:
-        tracks = re.findall(r"Stream #0:\S+ (\w+):", report)
-        if tracks.count("Audio") > 1:
-            self.notes.append(_SEVERAL.format(tracks.count("Audio")))
-        duration = re.search(r"Duration: (\d+):(\d+):([\d.]+)", report)
-        if duration and len(tracks) == 1 and not any(f"Input #0, {name}," in report for name in _GUESSED_LENGTH):
-            hours, minutes, seconds = map(float, duration.groups())
-            self.claimed = round((3600 * hours + 60 * minutes + seconds) * self.form.rate)
-
-    def blocks(self) -> Iterator[Array]:
-        require_short(self.claimed or 0, self.form.rate)
-        found, width = 0, 4 * self.form.channels
-        while len(data := self._read(BLOCK // width * width)) >= width:
-            block = np.frombuffer(data[: len(data) // width * width], ">f4").reshape(-1, self.form.channels)
-            found += len(block)
-            yield block.astype(np.float32)
-        if self.process.wait():
-            raise _undecodable(self._complaint() or "ffmpeg was killed")
-        self._compare(found)
-        if self._complaint() and not self.notes:
-            self.notes.append(f"it may be truncated or damaged: {self._complaint()}")
-
-
-def open_with_ffmpeg(source: IO[bytes], stack: ExitStack, reason: str) -> Sound:
-    """`reason` is why libsndfile did not take it."""
-    if find_spec("av"):
-        return Library(source, stack)
-    if shutil.which("ffmpeg"):
-        return Program(source, stack)
-    raise InputError(
-        f"cannot decode the audio: {reason}. For M4A, AAC, WebM, AMR or video, install FFmpeg, "
-        "or mdfront's extra with pip install '.[media]'"
-    )
+    def stretch(self, first: int, last: int) -> Iterator[Array]:
+        with _opened(self.source) as file:
+            file.seek(first, stream=file.streams.audio[0])
+            # A FLAC frame's time stamp is the number of its first sample.
+            frames = list(itertools.islice(rest := self._frames(file), 1))
+            position = frames[0].pts if frames else last
+            for block in self._as_floats(itertools.chain(frames, rest)) if position <= first else ():
+                yield block[max(0, first - position) : last - position]
+                if (position := position + len(block)) >= last:
+                    return

@@ -1,34 +1,27 @@
-"""Telling audio from other files, by its name or its first bytes."""
+"""Telling audio from other files, by its name or its first bytes, and whole files from cut ones."""
 
 import os
 from pathlib import Path
+from typing import IO
 
 from mdfront.errors import InputError
+from mdfront.io.inputs import open_file, real_path
 
+HEADERLESS = {".gsm": "gsm", ".ulaw": "mulaw", ".ul": "mulaw", ".alaw": "alaw", ".al": "alaw", ".g722": "g722"}
 SUFFIXES = (
-    *(
-        ".wav",
-        ".flac",
-        ".sph",
-        ".ogg",
-        ".oga",
-        ".opus",
-        ".mp3",
-        ".mp2",
-        ".aif",
-        ".aiff",
-        ".aifc",
-        ".au",
-        ".caf",
-        ".w64",
-    ),
-    *(".m4a", ".m4b", ".aac", ".amr", ".awb", ".wma", ".ac3", ".wv", ".mka", ".weba", ".3ga"),
-    *(".mp4", ".m4v", ".mov", ".3gp", ".webm", ".mkv", ".avi", ".wmv", ".flv", ".ogv", ".mpg", ".mpeg", ".mts"),
+    *(".wav", ".sph", ".aif", ".aiff", ".aifc", ".au", ".caf", ".w64", ".flac", ".wv", *HEADERLESS),
+    *(".ogg", ".oga", ".opus", ".mp3", ".mp2", ".m4a", ".m4b", ".aac", ".amr", ".awb", ".wma", ".ac3", ".mka", ".weba"),
+    *(".3ga", ".3gp", ".mp4", ".m4v", ".mov", ".webm", ".mkv", ".avi", ".wmv", ".flv", ".ogv", ".mpg", ".mpeg"),
+    *(".ts", ".mts", ".m2ts", ".mxf"),
 )
+TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".srt", ".vtt")  # of the files that may lie beside recordings
 MAGIC = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"NIST_1A", b"OggS", b"FORM")
 HEAD_BYTES = 4096  # enough for `has_header`
 _MORE_MAGIC = (b"ID3\2", b"ID3\3", b"ID3\4", b"\x1a\x45\xdf\xa3", b"#!AMR", b"caff", b".snd", b"riff.", b"wvpk")
-_ASF, _FLV = b"\x30\x26\xb2\x75", b"FLV\1"
+_ASF, _FLV, _MXF = b"\x30\x26\xb2\x75", b"FLV\1", b"\x06\x0e\x2b\x34\x02\x05"
+KALDIIO_MARK = b"AUDIO"  # before a file in an archive, as ESPnet dumps them
+_LONGEST_OGG_PAGE = 1 << 16
+_TRANSPORT_PACKET = 188  # bytes, of which the first is a G
 
 _MP3_KILOBITS = {
     True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),  # MPEG-1
@@ -37,7 +30,7 @@ _MP3_KILOBITS = {
 _MP3_RATES = (44100, 48000, 32000)
 
 
-def frame_length(header: bytes) -> int:
+def _frame_length(header: bytes) -> int:
     """In bytes, of the MP3 or AAC frame that starts so; 0 if none does."""
     if len(header) < 6 or header[0] != 0xFF:
         return 0
@@ -52,15 +45,37 @@ def frame_length(header: bytes) -> int:
     return size and size + (header[2] >> 1 & 1)
 
 
-def starts_with_frames(head: bytes) -> bool:
+def _starts_with_frames(head: bytes) -> bool:
     """Raw samples can look like one frame's header, but not like two in their places."""
-    length = frame_length(head)
-    return length > 6 and head[length : length + 2] == head[:2] and frame_length(head[length:]) > 6
+    length = _frame_length(head)
+    return length > 6 and head[length : length + 2] == head[:2] and _frame_length(head[length:]) > 6
 
 
 def has_header(head: bytes) -> bool:
     """Whether these first bytes are those of an audio or video file."""
-    return head.startswith((*MAGIC, *_MORE_MAGIC, _ASF, _FLV)) or head[4:8] == b"ftyp" or starts_with_frames(head)
+    if head.startswith((*MAGIC, *_MORE_MAGIC, _ASF, _FLV, _MXF, KALDIIO_MARK)) or head[4:8] == b"ftyp":
+        return True
+    return _starts_with_frames(head) or head[::_TRANSPORT_PACKET].startswith(8 * b"G")
+
+
+def ends_whole(source: IO[bytes], container: str, last_packet: bytes) -> bool:
+    """Check the end of the containers whose broken last packet FFmpeg passes over in silence."""
+    size = source.seek(0, os.SEEK_END)
+    if container == "mpegts":
+        return not (size % _TRANSPORT_PACKET and size % (_TRANSPORT_PACKET + 4))  # A camcorder's have a time too.
+    if container == "ogg":
+        source.seek(max(0, size - _LONGEST_OGG_PAGE))
+        page = source.read().rpartition(b"OggS\0")[2]
+        return len(page) > 22 and bool(page[0] & 4) and len(page) >= 22 + page[21] + sum(page[22 : 22 + page[21]])
+    return container != "mp3" or len(last_packet) >= _frame_length(last_packet)
+
+
+def is_named_as_audio(path: Path) -> bool:
+    """Judge by the suffix. TypeScript shares one with transport streams, which are told by the NULs in their tables."""
+    if path.suffix.lower() == ".ts" and path.is_file():
+        with open_file(path) as stream:
+            return b"\0" in stream.read(HEAD_BYTES)
+    return path.suffix.lower() in SUFFIXES
 
 
 def files_below(folder: Path) -> list[Path]:
@@ -71,8 +86,8 @@ def files_below(folder: Path) -> list[Path]:
 
     found = []
     for place, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
-        above = {path.resolve() for path in (Path(place), *Path(place).parents)}
-        folders[:] = [name for name in folders if name[0] != "." and Path(place, name).resolve() not in above]
+        above = {real_path(path) for path in (Path(place), *Path(place).parents)}
+        folders[:] = [name for name in folders if name[0] != "." and real_path(Path(place, name)) not in above]
         found += [Path(place, name) for name in names if name[0] != "."]
     return sorted(found)
 
@@ -80,4 +95,4 @@ def files_below(folder: Path) -> list[Path]:
 def audio_files(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give a folder of recordings")
-    return [path for path in files_below(folder) if path.suffix.lower() in SUFFIXES and path.is_file()]
+    return [path for path in files_below(folder) if is_named_as_audio(path) and path.is_file()]

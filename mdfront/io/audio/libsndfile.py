@@ -12,39 +12,33 @@ import soundfile
 from mdfront.errors import InputError
 from mdfront.io.audio.sound import UnknownFormatError
 
-_ENDLESS, _TAG_BYTES = 64, 128  # An MP3's bit rate varies by 40 times at most.
-
 
 class View:
-    """The bytes from `start` to `end`, of which the first are `head`. If `endless`, it claims to be far longer."""
+    """The bytes from `start` to `end`, of which the first are `head`."""
 
-    def __init__(self, source: IO[bytes], start: int, end: int, head: bytes = b"", endless: bool = False) -> None:
-        self.source, self.start, self.size, self.head, self.endless = source, start, end - start, head, endless
-        self.claimed = _ENDLESS * self.size + _TAG_BYTES if endless else self.size
+    def __init__(self, source: IO[bytes], start: int, end: int, head: bytes = b"") -> None:
+        self.source, self.start, self.size, self.head = source, start, end - start, head
         self.position = 0
 
     def tell(self) -> int:
         return self.position
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self.position = min(max(0, offset + (0, self.position, self.claimed)[whence]), 1 << 62)
+        self.position = min(max(0, offset + (0, self.position, self.size)[whence]), 1 << 62)
         return self.position
 
     def read(self, count: int) -> bytes:
-        if self.endless and self.position == self.claimed - _TAG_BYTES:  # The decoder looks for a tag there.
-            data = bytes(min(count, _TAG_BYTES))
-        else:
-            count = max(0, min(count, self.size - self.position))
-            data = self.head[self.position : self.position + count]
-            if len(data) < count:
-                self.source.seek(self.start + self.position + len(data))
-                data += self.source.read(count - len(data))
+        count = max(0, min(count, self.size - self.position))
+        data = self.head[self.position : self.position + count]
+        if len(data) < count:
+            self.source.seek(self.start + self.position + len(data))
+            data += self.source.read(count - len(data))
         self.position += len(data)
         return data
 
 
 class Forwards(soundfile.SoundFile):
-    """soundfile seeks after every read, which upsets the MP3 decoder and fails where the length is unknown."""
+    """soundfile seeks after every read, which fails where the length is unknown."""
 
     def seekable(self) -> bool:
         return False

@@ -11,6 +11,26 @@ from mdfront.features.config import MAX_RATE
 MAX_SAMPLES, MAX_HOURS = 1 << 30, 40  # of one utterance; the first is 18 hours at 16 kHz
 MIN_RATE = 1000
 BLOCK = 1 << 20  # samples, over all channels
+SPEAKERS = (
+    "FL",
+    "FR",
+    "FC",
+    "LFE",
+    "BL",
+    "BR",
+    "FLC",
+    "FRC",
+    "BC",
+    "SL",
+    "SR",
+    "TC",
+    "TFL",
+    "TFC",
+    "TFR",
+    "TBL",
+    "TBC",
+    "TBR",
+)
 _SLACK_SECONDS = 0.25  # A codec's delay and padding make a claimed length differ by less.
 
 
@@ -18,6 +38,13 @@ class Form(NamedTuple):
     rate: int
     channels: int
     subtype: str  # libsndfile's name for the kind of sample
+
+
+class Labels(NamedTuple):
+    """What a file says beside its samples."""
+
+    tags: dict[str, str]  # under FFmpeg's names
+    layout: int = 0  # a bit for each of `SPEAKERS` that has a channel, as in a WAV file; 0 if that is not known
 
 
 class UnknownFormatError(InputError):
@@ -46,8 +73,8 @@ class Sound(ABC):
             raise InputError(f"its rate is {rate} Hz. Give audio at {MIN_RATE} to {MAX_RATE}")
         self.form = Form(int(rate), channels, subtype)
 
-    def _compare(self, found: int, slack: float = _SLACK_SECONDS) -> None:
-        if self.claimed is None or abs(found - self.claimed) <= slack * self.form.rate:
+    def _compare(self, found: int, exactly: bool) -> None:
+        if self.claimed is None or abs(found - self.claimed) <= (0 if exactly else _SLACK_SECONDS * self.form.rate):
             return
         held, said = (f"{count / self.form.rate:.2f} s" for count in (found, self.claimed))
         verdict = "it is truncated or damaged" if found < self.claimed else "all of it is read"

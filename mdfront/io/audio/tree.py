@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mdfront.errors import InputError
-from mdfront.io.audio.formats import SUFFIXES, files_below
+from mdfront.io.audio.formats import TRANSCRIPT_SUFFIXES, files_below, is_named_as_audio
 from mdfront.io.audio.microphones import arrays_among
 from mdfront.io.audio.writer import FORMATS
+from mdfront.io.inputs import real_path
 
 log = logging.getLogger(__name__)
 
@@ -25,15 +26,16 @@ class Leaf(NamedTuple):
 
 
 def _recordings_in(folder: Path, without: Path | None) -> list[Path]:
-    found = [path for path in files_below(folder) if not (without and path.resolve().is_relative_to(without))]
-    others = [path for path in found if path.suffix.lower() not in SUFFIXES]
-    if (strays := [path for path in others if path.suffix != ".txt"]) and len(others) < len(found):
+    found = [path for path in files_below(folder) if not (without and real_path(path).is_relative_to(without))]
+    recordings = dict.fromkeys(filter(is_named_as_audio, found))
+    strays = [path for path in found if path not in recordings and path.suffix.lower() not in TRANSCRIPT_SUFFIXES]
+    if strays and recordings:
         log.warning("passing over %d files that are not named as audio, such as %s", len(strays), strays[0])
-    if len(others) == len(found):
+    if not recordings:
         raise InputError(
             f"{folder} has no wav.scp and no recordings. Give a Kaldi data directory, or a folder of audio"
         )
-    return [path for path in found if path.suffix.lower() in SUFFIXES]
+    return list(recordings)
 
 
 def _mirrored(relative: list[Path]) -> list[Path]:

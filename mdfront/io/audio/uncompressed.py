@@ -46,20 +46,30 @@ def _wav_data_chunk(header: bytes) -> tuple[int, int] | None:
     return None
 
 
+def _wave64_end(header: bytes) -> int | None:
+    """Where a Wave64 file says that its samples end. libsndfile takes the chunks after them for more."""
+    start = header.find(b"data\xf3\xac\xd3\x11") if header.startswith(b"riff") else -1
+    return start + int.from_bytes(header[start + 16 : start + 24], "little") if start >= 0 else None
+
+
+def _starts_a_chunk(rest: bytes, left: int) -> bool:
+    """A chunk has a printable name, and a size that fits into the bytes that are `left`."""
+    sizes = [int.from_bytes(rest[4:8], "little"), int.from_bytes(rest[4:8], "big")]
+    is_wave64s = 24 <= int.from_bytes(rest[16:24], "little") <= left and len(set(rest[:16])) > 10  # named by a GUID
+    return is_wave64s or bool(re.match(rb"[ -~]{4}", rest) and min(sizes) <= left)
+
+
 def _holds_samples(source: IO[bytes], position: int, size: int) -> bool:
     """Whether what follows the claimed end is more audio, rather than tags or padding."""
     source.seek(position)
     rest, left = source.read(_PADDING), size - position
     if left < 8 or (left <= _PADDING and not rest.strip(b"\0")):
         return False
-    rest = rest.removeprefix(b"\0")
-    if rest.startswith((b"RIFF", b"data")):
+    aligned = rest, rest[position % 2 :], rest[-position % 8 :], rest.lstrip(b"\0")
+    if any(own.startswith((b"RIFF", b"data")) for own in aligned):
         raise InputError("it is several recordings in a row, each with its header. Join them with sox or ffmpeg")
-    if rest.startswith((b"LIST", b"ID3", b"TAG", b"APETAGEX")):
-        return False
-    sizes = [int.from_bytes(rest[4:8], "little"), int.from_bytes(rest[4:8], "big")]
-    sizes.append(int.from_bytes(rest[16:24], "little") or left + 1)  # Wave64's
-    return not (re.match(rb"[\w ]{4}", rest) and min(sizes) <= left)
+    tags = b"LIST", b"ID3", b"TAG", b"APETAGEX"
+    return not any(own.startswith(tags) or _starts_a_chunk(own, left) for own in aligned)
 
 
 class Uncompressed(Sound):
@@ -72,8 +82,11 @@ class Uncompressed(Sound):
             source = io.BytesIO(unshorten(header + source.read(), MAX_SAMPLES))
             header = source.read(_HEADER_BYTES)
         self.source, self.size, self.stack = source, source.seek(0, os.SEEK_END), stack
+        if (end := _wave64_end(header)) and end < self.size and not _holds_samples(source, end, self.size):
+            self.size = end
+            header = header[:16] + end.to_bytes(8, "little") + header[24:]
         chunk = _wav_data_chunk(header) if header.startswith(b"RIFF") else None
-        view = View(source, 0, self.size, self._mended_wav(header, *chunk) if chunk else b"")
+        view = View(source, 0, self.size, self._mended_wav(header, *chunk) if chunk else header[:24])
         self.file = self._open(view)
         self._set_form(self.file.samplerate, self.file.channels, self.file.subtype)
         if header.startswith(b"NIST_1A"):

@@ -1,17 +1,38 @@
 """Writing audio."""
 
 import io
-from collections.abc import Iterable, Mapping
+import re
+import struct
+from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import IO
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError
-from mdfront.io.audio.sound import Form
+from mdfront.io.audio.sound import Form, Labels
 
 FORMATS = {".wav": "WAV", ".flac": "FLAC"}
-SOFTWARE = "mdfront"  # the tag by which it knows its own recordings
-_DEEP = ("PCM_24", "PCM_32", "FLOAT", "DOUBLE")
+SOFTWARE = "mdfront"  # starts the tag by which it knows its own recordings
+_DEEP = {"PCM_24": "PCM_24", "ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "ALAC_32": "PCM_32"}
+_DEEP |= {name: name for name in ("PCM_32", "FLOAT", "DOUBLE")}
+_TAGS = {name: name for name in ("title", "artist", "album", "date", "comment", "copyright", "genre")}
+_TAGS["track"] = "tracknumber"  # FFmpeg's names, and libsndfile's
+_FLAC_LAYOUTS = (
+    0x7,
+    0x33,
+    0x603,
+    0x37,
+    0x607,
+    0x3F,
+    0x60F,
+    0x70F,
+    0x63F,
+)  # those that its counts of channels stand for
+_LONGEST_TAG = 500  # characters; libsndfile reads no tag after one of 2,048 bytes
+_LAYOUT_PLACE = 40  # in the header of an extensible WAV file
+_BROADCAST_TEXTS = ("comment", "encoded_by", "originator_reference", "date", "creation_time")
+_BROADCAST_CHUNK = struct.Struct("<4sI256s32s32s10s8sQH254x")  # EBU Tech 3285: those texts, the timecode, the version
 
 
 def subtype_for(kind: str, own: str, bits: int | None = None) -> str:
@@ -22,27 +43,61 @@ def subtype_for(kind: str, own: str, bits: int | None = None) -> str:
         return f"PCM_{bits}"
     if own not in _DEEP:
         return "PCM_16"
-    return own if kind == "WAV" else "PCM_24"
+    return _DEEP[own] if kind == "WAV" else "PCM_24"
+
+
+def timecode_of(labels: Labels) -> int | None:
+    """Return a broadcast WAV file's start, in samples since midnight."""
+    text = labels.tags.get("time_reference", "")
+    return int(text) if re.fullmatch(r"[0-9]{1,15}", text) else None
+
+
+def labels_lost(labels: Labels, kind: str) -> str | None:
+    """Say what a kind of file cannot hold."""
+    if kind == "FLAC" and labels.layout not in (0, *_FLAC_LAYOUTS):
+        return "the places of its channels"
+    return "its timecode" if kind == "FLAC" and timecode_of(labels) else None
+
+
+def _complete_wav(stream: IO[bytes], labels: Labels) -> None:
+    """Write what soundfile offers no way to."""
+    if labels.layout:
+        stream.seek(_LAYOUT_PLACE)
+        stream.write(struct.pack("<I", labels.layout))
+    size = stream.seek(0, io.SEEK_END)
+    if (timecode := timecode_of(labels)) is not None:
+        texts = (labels.tags.get(name, "").encode(errors="replace") for name in _BROADCAST_TEXTS)
+        size += stream.write(
+            bytes(size % 2) + _BROADCAST_CHUNK.pack(b"bext", _BROADCAST_CHUNK.size - 8, *texts, timecode, 1)
+        )
+    if size >= 1 << 32:
+        raise InputError("the audio is over the 4 GiB that WAV can hold. Write a .flac file")
+    stream.seek(4)
+    stream.write(struct.pack("<I", size - 8))
 
 
 def write_blocks(
-    target: IO[bytes] | Path, blocks: Iterable[Array], form: Form, kind: str, tags: Mapping[str, str] | None = None
+    target: IO[bytes] | Path, blocks: Iterable[Array], form: Form, kind: str, labels: Labels | None = None
 ) -> None:
-    """From floats in ±1, with a column for each channel if there are several."""
+    """Write floats in ±1, with a column for each channel if there are several. Of the tags, `software` is ours."""
     import soundfile
 
+    labels = labels or Labels({})
+    container = "WAVEX" if kind == "WAV" and labels.layout else kind
     try:
-        with soundfile.SoundFile(target, "w", form.rate, form.channels, form.subtype, format=kind) as sound:
-            for name, text in (tags or {}).items():
-                setattr(sound, name, text)
+        with soundfile.SoundFile(target, "w", form.rate, form.channels, form.subtype, format=container) as sound:
+            for name, own_name in (_TAGS | {"software": "software"}).items():
+                if text := labels.tags.get(name):
+                    setattr(sound, own_name, text[:_LONGEST_TAG])
             for block in blocks:
                 sound.write(block)
     except soundfile.LibsndfileError as error:
         if "ystem error" in error.error_string:
             raise InputError(f"cannot write {target}. Check the disk and its quota, and TMPDIR") from None
         raise InputError(f"{kind} cannot hold {form.channels} channels at {form.rate} Hz. Write a .wav file") from None
-    if kind == "WAV" and isinstance(target, Path) and target.stat().st_size >= 1 << 32:
-        raise InputError("the audio is over the 4 GiB that WAV can hold. Write a .flac file")
+    if kind == "WAV":
+        with target.open("r+b") if isinstance(target, Path) else nullcontext(target) as stream:
+            _complete_wav(stream, labels)
 
 
 def encode_audio(samples: Array, rate: int) -> bytes:
@@ -52,8 +107,8 @@ def encode_audio(samples: Array, rate: int) -> bytes:
     return data.getvalue()
 
 
-def own_comment(path: Path) -> str | None:
-    """The comment in a recording that mdfront wrote; None for any other file."""
+def own_digest(path: Path) -> str | None:
+    """Return the digest in a recording that mdfront wrote, which may be empty; None for any other file."""
     import soundfile
 
     try:
@@ -62,6 +117,7 @@ def own_comment(path: Path) -> str | None:
                 return None
             stream.seek(0)
             with soundfile.SoundFile(stream) as sound:
-                return str(sound.comment) if sound.software.startswith(SOFTWARE) else None
+                match = re.match(rf"{SOFTWARE} ?([0-9a-f]*)", sound.software)
+                return match[1] if match else None
     except (OSError, soundfile.LibsndfileError):
         return None

@@ -1,59 +1,18 @@
 """Any recording goes in, and all of it comes out."""
 
 import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from mdfront import InputError
-from mdfront.io.audio import ffmpeg as ffmpeg_decoders
 from mdfront.io.audio import sound
 from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.formats import has_header
-from tests.conftest import lacking
-from tests.helpers import DEMO, read_audio, si_sdr
+from tests.helpers import si_sdr
+from tests.io.audio.conftest import AUDIO, MADE_BY
 from tests.io.audio.test_clips import SAMPLES, encoded
-
-AUDIO = read_audio(DEMO)
-VIDEO = "-f lavfi -i color=size=32x32:rate=5 -shortest -codec:v mpeg4"
-MADE_BY = {
-    "a.wav": "",
-    "adpcm.wav": "-codec:a adpcm_ima_wav",
-    "rf64.wav": "-rf64 always",
-    "a.aiff": "",
-    "a.au": "",
-    "a.caf": "",
-    "a.w64": "",
-    "a.flac": "",
-    "a.ogg": "",
-    "a.opus": "-ar 16000",
-    "a.mp3": "",
-    "untagged.mp3": "-q:a 2 -write_xing 0",
-    "a.m4a": "-movflags faststart",
-    "a.aac": "",
-    "a.webm": "",
-    "live.webm": "-live 1",
-    "a.mp4": f"{VIDEO} -movflags faststart",
-    "a.wma": "",
-}
-BY_FFMPEG = ("a.m4a", "a.aac", "a.webm", "live.webm", "a.mp4", "a.wma")
-
-
-@pytest.fixture(scope="module")
-def made(tmp_path_factory):
-    if not shutil.which("ffmpeg"):
-        lacking("needs ffmpeg on the PATH")
-    folder = tmp_path_factory.mktemp("containers")
-
-    def make(name, options=None):
-        if not (folder / name).exists():
-            words = (MADE_BY[name] if options is None else options).split()
-            subprocess.run(["ffmpeg", "-v", "error", "-i", DEMO, *words, folder / name], check=True)
-        return folder / name
-
-    return make
 
 
 @pytest.fixture
@@ -70,21 +29,10 @@ def heard(tmp_path, monkeypatch):
     return hear
 
 
-def without_pyav(monkeypatch):
-    monkeypatch.setattr(ffmpeg_decoders, "find_spec", lambda name: None)
-
-
-CASES = [*((name, True) for name in MADE_BY), *((name, False) for name in BY_FFMPEG)]
-
-
-@pytest.mark.parametrize(("name", "pyav"), CASES)
-def test_a_whole_file_is_read_in_silence_and_a_cut_one_is_not(made, heard, monkeypatch, name, pyav):
-    if not pyav:
-        without_pyav(monkeypatch)
+@pytest.mark.parametrize("name", MADE_BY)
+def test_a_whole_file_is_read_in_silence_and_a_cut_one_is_not(made, heard, monkeypatch, name):
     data = made(name).read_bytes()
-    if name not in BY_FFMPEG:
-        without_pyav(monkeypatch)
-        monkeypatch.setenv("PATH", "")
+    monkeypatch.setenv("PATH", "")
     samples, rate, warnings = heard(data)
     assert has_header(data[:4096])
     assert (len(samples) / rate, warnings) == (pytest.approx(len(AUDIO) / 16000, abs=0.15), "")
@@ -154,24 +102,13 @@ def test_the_reported_files(shared, heard, name, length, warns):
     assert (len(samples), bool(warnings)) == (pytest.approx(length, abs=1152 * name.startswith("speech")), warns)
 
 
-@pytest.mark.parametrize("pyav", [True, False])
-def test_a_playlist_opens_no_other_file(made, heard, tmp_path, monkeypatch, pyav):
-    if not pyav:
-        without_pyav(monkeypatch)
+def test_a_playlist_opens_no_other_file(made, heard, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(made("a.aac"), "a.aac")
     hls = "#EXTM3U\n#EXT-X-TARGETDURATION:9\n#EXTINF:6,\na.aac\n#EXT-X-ENDLIST\n"
     for text in ("ffconcat version 1.0\nfile a.aac\n", hls):
         with pytest.raises(InputError, match="cannot decode"):
             heard(text.encode())
-
-
-def test_without_ffmpeg_the_message_says_what_to_install(made, heard, monkeypatch):
-    data = made("a.m4a").read_bytes()
-    without_pyav(monkeypatch)
-    monkeypatch.setenv("PATH", "")
-    with pytest.raises(InputError, match=r"install FFmpeg.*\[media\]"):
-        heard(data)
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.opus", "untagged.mp3", "a.m4a", "live.webm"])
