@@ -1,25 +1,23 @@
 """The steps of a Kaldi recipe: enhancing a data directory in many jobs, and training a model for it."""
 
-import hashlib
 import itertools
 import logging
 import re
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable
 from pathlib import Path
-from typing import IO
 
 from mdfront import __version__
 from mdfront.commands.job_dirs import check_folders, copy_of, in_place_of, report_warnings, write_copy
 from mdfront.commands.step_flags import StepJob, enhancing_flags, input_flags
 from mdfront.errors import InputError
 from mdfront.io.audio.microphones import microphones_beside
-from mdfront.io.inputs import files_behind, stamps_of
+from mdfront.io.inputs import real_path
 from mdfront.io.kaldi.data_dir import DataDir
 from mdfront.io.kaldi.mark import AUDIO_FOLDER
 from mdfront.io.kaldi.mark import MARK as ENHANCED_BY
 from mdfront.io.outputs import Outputs
+from mdfront.io.resuming import exclusive, fingerprint
 from mdfront.io.rttm import as_segments, turns_in
 from mdfront.io.text import format_keyed, read_keyed, to_bytes
 from mdfront.runs.launcher import MDFRONT, Launcher, why_failed
@@ -34,14 +32,6 @@ _STALE = ("cmvn.scp", "vad.scp", "conf", "frame_shift", ENHANCED_BY, *DataDir.NA
 
 _LOG_FOLDER = re.compile(r"make_(mfcc|fbank|plp|hires)\w*|log")
 _FEATURE_FOLDER = re.compile(r"(mfcc|fbank|plp)\w*")
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:10]
-
-
-def _stamps(locations: Iterable[str]) -> list[tuple[str, int, int]]:
-    return stamps_of(name for location in locations for name in files_behind(location))
 
 
 def _check_destination(job: StepJob) -> None:
@@ -91,8 +81,7 @@ class _Share:
         locations = [location for name in ("feats.scp", "wav.scp") for location in tables.get(name, {}).values()]
         if job.array:
             locations = [own for location in tables.get("wav.scp", {}).values() for own in microphones_beside(location)]
-        stamps = _stamps(locations)
-        self.folder = work / _digest(settings, self.files, stamps)
+        self.folder = work / fingerprint((settings, self.files), locations)
         self.input, self.result = self.folder / "input", self.folder / "result"
 
     def command(self, flags: list[str]) -> list[str]:
@@ -107,7 +96,7 @@ class _Share:
 
 
 def _run_missing(job: StepJob, shares: list[_Share], flags: list[str], launcher: Launcher, log_dir: Path) -> None:
-    missing, name = [share for share in shares if not share.is_done()], f"enhance_{job.out.resolve().name}"
+    missing, name = [share for share in shares if not share.is_done()], f"enhance_{real_path(job.out).name}"
     if len(missing) < len(shares):
         log.info("%d of %d jobs are done already", len(shares) - len(missing), len(shares))
         name += "_rerun"
@@ -191,17 +180,6 @@ def _publish(out: Path, files: dict[str, bytes]) -> None:
             outputs.write(out / name, data)
 
 
-def _lock(mark: IO[str], out: Path) -> None:
-    import fcntl  # Windows has none.
-
-    try:
-        fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(f"another run is writing {out}. Wait for it, or stop it") from None
-    except OSError:
-        log.info("%s cannot be locked; start no second run on it", out)
-
-
 def enhance_step(job: StepJob) -> int:
     """Gives the count of utterances."""
     launcher, log_dir, feat_dir = Launcher(job.cmd), job.log_dir or job.out / "log", job.feat_dir or job.out / "data"
@@ -214,14 +192,13 @@ def enhance_step(job: StepJob) -> int:
     from_audio = bool(job.to_audio or job.array or "--input-type=audio" in flags)
     keys = _keys(data, from_audio, whole_recordings=job.to_audio and not job.array)
     named = [location for flag in flags for location in (f"{flag} |", flag.partition("=")[2])]  # in a pipe, or whole
-    settings = __version__, flags, _stamps(named)
-    work = feat_dir.resolve() / f"enhanced_{job.out.resolve().name}.{_digest(job.out.resolve())}"
+    settings = fingerprint((__version__, flags), named)
+    work = real_path(feat_dir) / f"enhanced_{real_path(job.out).name}.{fingerprint(real_path(job.out))[:10]}"
     split = _by_recording(data, keys, job.nj) if job.array else even_shares(keys, job.nj)
     shares = [_Share(data, own, work, settings, job) for own in split]
     gather = _gathered_features if not job.to_audio else _gathered_beams if job.array else _gathered_audio
-    job.out.mkdir(parents=True, exist_ok=True)
-    with (job.out / MARK).open("w") as mark:
-        _lock(mark, job.out)
+    with exclusive(job.out):
+        (job.out / MARK).touch()
         _run_missing(job, shares, flags, launcher, log_dir)
         done, files = gather(data, shares)
         _require_most(data, len(done), len(keys))

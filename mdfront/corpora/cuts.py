@@ -23,6 +23,7 @@ from mdfront.errors import InputError, blaming, require_like, require_type
 from mdfront.features.config import LOG_FLOOR
 from mdfront.features.plausibility import require_log_mels
 from mdfront.io.outputs import vacant_folder
+from mdfront.io.resuming import exclusive
 from mdfront.runs.parallel import even_shares, worker_pool
 
 _LOG_MEL_TYPES = ("kaldi-fbank", "kaldifeat-fbank", "fbank", EnhancedFbank.name)
@@ -188,8 +189,8 @@ def enhance_cuts(
     require_like(num_jobs, 1, "num_jobs")
     job = CutsJob(config, storage_type or default_features_storage_backend(), use_audio, beamform, reference)
     folder = vacant_folder(storage_path)
-    folder.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as on_failure:
+    with exclusive(folder), ExitStack() as on_failure:
+        vacant_folder(folder)  # Another run may have come and gone.
         on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
         done = job.run(listed, folder / "feats", num_jobs, executor)
         on_failure.pop_all()

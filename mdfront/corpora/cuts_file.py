@@ -5,7 +5,6 @@ import os
 import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import yaml
@@ -19,7 +18,7 @@ from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig
 from mdfront.corpora.journal import Journal
 from mdfront.corpora.manifests import encode_manifest, read_manifest, reading
 from mdfront.errors import InputError, blaming
-from mdfront.io.inputs import identity_of, open_file
+from mdfront.io.inputs import identity_of, open_file, real_path
 from mdfront.io.outputs import Outputs
 from mdfront.runs.front_end import MethodFlags
 from mdfront.runs.progress import Tally
@@ -90,7 +89,7 @@ def _run(job: ManifestJob, cuts: list[Any], out: str, entry: Callable[[Any], Any
     """`entry` gives what the new manifest is to have for each cut."""
     tally, config = Tally(job.skip_bad), _config_for(job)
     settings = __version__, config, identity_of(config.model), job.method.use_audio, job.beamform, job.reference
-    journal = Journal(Path(job.storage).resolve(), repr(settings))
+    journal = Journal(real_path(job.storage), repr(settings))
     with journal.kept(), Outputs(lambda: [job.manifest, job.config, config.model]) as outputs:
         manifest = outputs.open(out)
         done = _enhanced(job, cuts, journal, config, tally)

@@ -1,6 +1,5 @@
 """The record by which a run over cuts goes on where the last one stopped."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -15,8 +14,21 @@ from lhotse.serialization import deserialize_item
 from mdfront.corpora.manifests import reading
 from mdfront.errors import InputError
 from mdfront.io.outputs import vacant_folder
+from mdfront.io.resuming import exclusive, fingerprint
 
 _MARK, _SUFFIX = "unfinished", ".done"
+
+
+def _locations(entry: Any) -> Iterator[str]:
+    """Yield the files and commands that a manifest's entry reads its audio and features from."""
+    if isinstance(entry, dict):
+        if entry.get("type") in ("file", "command"):
+            yield entry["source"] + " |" * (entry["type"] == "command")
+        if isinstance(entry.get("storage_path"), str):
+            yield from (entry["storage_path"], os.path.join(entry["storage_path"], str(entry["storage_key"])))
+        entry = list(entry.values())
+    for part in entry if isinstance(entry, list) else ():
+        yield from _locations(part)
 
 
 @dataclass(frozen=True)
@@ -27,24 +39,25 @@ class Journal:
     settings: str
 
     def _digest(self, cut: Any) -> str:
-        return hashlib.sha256(repr((self.settings, cut.to_dict())).encode(errors="replace")).hexdigest()
+        entry = cut.to_dict()
+        return fingerprint((self.settings, entry), _locations(entry))
 
     @contextmanager
     def kept(self) -> Iterator[None]:
         """For the length of a run. One that is refused before it has done anything leaves the folder as it was."""
         existed = self.folder.is_dir()
-        if not (self.folder / _MARK).is_file():
-            vacant_folder(self.folder)
-            self.folder.mkdir(parents=True, exist_ok=True)
-            (self.folder / _MARK).write_text("Repeat the mdfront command to finish these features.\n")
-        try:
-            yield
-        except InputError:
-            if not self.has_records():
-                self._clear(existed)
-            raise
-        for path in (*self.folder.glob(f"*{_SUFFIX}"), self.folder / _MARK):
-            path.unlink()
+        with exclusive(self.folder):
+            if not (self.folder / _MARK).is_file():
+                vacant_folder(self.folder)
+                (self.folder / _MARK).write_text("Repeat the mdfront command to finish these features.\n")
+            try:
+                yield
+            except InputError:
+                if not self.has_records():
+                    self._clear(existed)
+                raise
+            for path in (*self.folder.glob(f"*{_SUFFIX}"), self.folder / _MARK):
+                path.unlink()
 
     def _clear(self, keep_folder: bool) -> None:
         for path in self.folder.iterdir():

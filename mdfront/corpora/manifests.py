@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import itertools
 import json
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,9 @@ from lhotse.serialization import deserialize_item
 
 from mdfront.errors import InputError, blaming, require_type
 from mdfront.io.text import unpacked_lines, unpacked_text
+
+_COUNTS = ("sampling_rate", "num_samples", "num_frames", "num_features", "channel", "channels", "channel_ids")
+_MEASURES = ("start", "duration", "offset", "frame_shift", "snr", "feat_value")
 
 
 @contextlib.contextmanager
@@ -52,13 +56,37 @@ def _entries(path: Path | str) -> Iterator[tuple[str, Any]]:
     yield from ((f"{path}, item {n}", entry) for n, entry in enumerate(entries, 1))
 
 
+def _as_number(name: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_number(name, own) for own in value]
+    try:
+        number = float(value)
+        if math.isfinite(number) and (name not in _COUNTS or number.is_integer()):
+            return int(number) if name in _COUNTS else number if isinstance(value, str) else value
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"its {name} is {str(value)[:60]!r}. Give a {'whole ' * (name in _COUNTS)}number")
+
+
+def _with_numbers(entry: Any) -> Any:
+    """Manifests that were made from tables have their numbers as text, which Lhotse takes and fails on later."""
+    if isinstance(entry, list):
+        return list(map(_with_numbers, entry))
+    if not isinstance(entry, dict):
+        return entry
+    numbers = {name: _as_number(name, entry[name]) for name in (*_COUNTS, *_MEASURES) if entry.get(name) is not None}
+    if entry.get("duration", 0) is None:
+        raise InputError("it has no duration. Give its seconds")
+    return {name: value if name == "custom" else _with_numbers(value) for name, value in entry.items()} | numbers
+
+
 def read_manifest(path: Path | str, *kinds: type) -> list[Any]:
     """The items of a manifest, which must be of these kinds."""
     items = {}
     for where, entry in _entries(path):
         with blaming(where):
             with reading():
-                item = deserialize_item(json.loads(entry) if isinstance(entry, str) else entry)
+                item = deserialize_item(_with_numbers(json.loads(entry) if isinstance(entry, str) else entry))
             if not isinstance(item, kinds):
                 raise InputError(f"this is a {type(item).__name__}. Give a manifest of {kinds[0].__name__.lower()}s")
             if (key := item.id) in items:  # type: ignore[attr-defined]

@@ -12,8 +12,9 @@ from types import TracebackType
 from typing import IO
 
 from mdfront.errors import InputError
-from mdfront.io.inputs import files_behind
+from mdfront.io.inputs import files_behind, real_path
 from mdfront.io.kaldi.specifiers import is_specifier
+from mdfront.io.resuming import LOCK
 from mdfront.io.shell import Command
 from mdfront.io.text import to_bytes
 
@@ -29,8 +30,8 @@ def _files_named_in(name: str) -> list[str]:
 
 def vacant_folder(name: Path | str) -> Path:
     """Its real path, if it is absent or empty."""
-    path = Path(os.path.realpath(name))
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+    path = real_path(name)
+    if path.exists() and (not path.is_dir() or any(own.name != LOCK for own in path.iterdir())):
         raise InputError(f"{name} already exists. Remove it, or name a new folder")
     return path
 
@@ -151,7 +152,7 @@ class Outputs:
 
     def keep_old(self, name: Path | str) -> Path:
         """The file that is there now will get this other name, rather than be replaced."""
-        path = Path(os.path.realpath(name))
+        path = real_path(name)
         tags = (".orig", *(f".orig{n}" for n in range(2, 100_000)))
         self._kept[path] = next(own for tag in tags if not os.path.lexists(own := path.with_stem(path.stem + tag)))
         return self._kept[path]

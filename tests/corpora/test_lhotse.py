@@ -1,5 +1,6 @@
 import os
 import pickle
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -17,6 +18,7 @@ from scipy.signal import resample_poly
 
 import mdfront
 from mdfront.corpora import EnhancedFbank, EnhancedFbankConfig, enhance_cuts
+from mdfront.io.resuming import exclusive
 from tests.helpers import CLEAN, read_audio, wait_until
 
 
@@ -217,6 +219,37 @@ def test_a_bad_cut_loses_no_work(cli, cuts):
     assert "1 of 3 were done already" in cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats").err
     assert_same_features(CutSet.from_file("out.jsonl"), wanted)
     assert "already exists" in cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats", status=255).err
+
+
+def test_a_resumed_run_does_again_what_has_changed(cli, cuts, audio):
+    cuts.to_file("cuts.jsonl")
+    Path("data/bob-1.wav").rename("away.wav")
+    cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats", status=255)
+    Path("away.wav").rename("data/bob-1.wav")
+    soundfile.write("data/ann-1.wav", audio[50000:74000], 16000)
+    assert "1 of 3 were done already" in cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats").err
+    assert_same_features(CutSet.from_file("out.jsonl"), enhance_cuts(cuts, "fresh"))
+
+
+def test_two_runs_cannot_share_a_storage_folder(cli, cuts):
+    cuts.to_file("cuts.jsonl")
+    with exclusive(Path("feats")):
+        assert "another run" in cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats", status=255).err
+        with pytest.raises(mdfront.InputError, match="another run"):
+            enhance_cuts(cuts, "feats")
+    cli("enhance-cuts", "cuts.jsonl", "out.jsonl", "feats")
+    assert not list(Path("feats").glob(".*"))
+
+
+def test_numbers_that_are_stored_as_text(cli, cuts):
+    cuts.to_file("cuts.jsonl")
+    text = re.sub(r"(?<=[ \[])[0-9.]+(?=[,\]}])", r'"\g<0>"', Path("cuts.jsonl").read_text())
+    assert '"duration": "1.5"' in text and '["0"]' in text
+    Path("texts.jsonl").write_text(text)
+    cli("enhance-cuts", "texts.jsonl", "out.jsonl", "feats")
+    assert_same_features(CutSet.from_file("out.jsonl"), enhance_cuts(cuts, "usual"))
+    Path("texts.jsonl").write_text(text.replace('"1.25"', '"1,25"'))
+    assert "texts.jsonl:2: its duration is '1,25'" in cli("enhance-cuts", "texts.jsonl", "o.jsonl", "f", status=255).err
 
 
 def test_a_run_that_does_nothing_leaves_the_storage_as_it_was(cli, cuts):
