@@ -201,6 +201,11 @@ def add_run_options(group: Any) -> None:
     add_jobs_option(group)
 
 
+def add_text_column_option(group: Any) -> None:
+    text = "the heading or the number, from 1, of a table's column of words (default: by its header)"
+    group.add_argument("--text-column", metavar="NAME", help=text)
+
+
 def add_jobs_option(group: Any) -> None:
     group.add_argument("--jobs", type=within(1, 256), default=1, metavar="N", help="processes to use (default: 1)")
 

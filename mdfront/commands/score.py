@@ -2,17 +2,32 @@
 
 import re
 from collections import defaultdict
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
+from mdfront.decoder.normalising import normalised
 from mdfront.decoder.word_errors import count_errors, error_interval
 from mdfront.errors import InputError
 from mdfront.io.kaldi.text_tables import read_table
 from mdfront.io.text import read_lines, words_of
+from mdfront.io.transcripts import read_transcripts
 
 MAX_WORDS = 100_000  # in one utterance; aligning takes their square
 HEADINGS = ("condition", "utterances", "words", "sub", "del", "ins", "wer", "low", "high")
+
+
+@dataclass(frozen=True)
+class ScoreJob:
+    """The command line's flags of the same names."""
+
+    reference: str
+    hypotheses: str
+    conditions: str | None
+    allow_missing: bool
+    text_column: str | None
+    normalise: bool
+    language: str | None
 
 
 def snr_of(condition: str) -> float | None:
@@ -27,16 +42,17 @@ def checked_words(text: str, path: str, key: str) -> list[str]:
     return words
 
 
-def score_table(reference: str, hypotheses: str, conditions: str | None, allow_missing: bool) -> list[tuple[str, ...]]:
-    """A row for each condition, then one for all. `conditions` lists each utterance's."""
-    reference = str(Path(reference) / "text") if Path(reference).is_dir() else reference
-    truth, found = read_table(reference), read_table(hypotheses)
+def score_table(job: ScoreJob) -> list[tuple[str, ...]]:
+    """Return a row for each condition, then one for all."""
+    reference, hypotheses, conditions = job.reference, job.hypotheses, job.conditions
+    found = read_transcripts(hypotheses, {}, job.text_column)
+    truth = read_transcripts(reference, dict.fromkeys(found, ""), job.text_column)
     labels = read_table(conditions, needs="condition") if conditions else {}
     if strays := sorted(found.keys() - truth.keys()):
         raise InputError(
             f"{reference} lacks utterance {strays[0]}, which {hypotheses} has. Check that they belong together"
         )
-    if (missing := sorted(truth.keys() - found.keys())) and not allow_missing:
+    if (missing := sorted(truth.keys() - found.keys())) and not job.allow_missing:
         raise InputError(
             f"{hypotheses} lacks {len(missing)} utterances, such as {missing[0]}. "
             "To count their words as deleted, add --allow-missing"
@@ -47,9 +63,9 @@ def score_table(reference: str, hypotheses: str, conditions: str | None, allow_m
         raise InputError(f"{reference} has no words. Give a Kaldi text file")
     groups, everything = defaultdict(list), []
     for key in sorted(truth):
-        everything.append(
-            count_errors(checked_words(truth[key], reference, key), checked_words(found.get(key, ""), hypotheses, key))
-        )
+        texts = [truth[key], found.get(key, "")]
+        said, recognised = normalised(texts, job.language) if job.normalise or job.language else texts
+        everything.append(count_errors(checked_words(said, reference, key), checked_words(recognised, hypotheses, key)))
         for condition in set(labels.get(key, "").split()):
             groups[condition].append(everything[-1])
     rows = []

@@ -54,12 +54,6 @@ def files_behind(location: str) -> list[str]:
     return [split_offset(location)[0]]
 
 
-def stamps_of(names: Iterable[Path | str]) -> list[tuple[str, int, int]]:
-    """The size and age of each of these that is a file. They tell a rerun whether its input has changed."""
-    files = sorted(filter(os.path.isfile, set(map(str, names))))
-    return [(name, (status := os.stat(name)).st_size, status.st_mtime_ns) for name in files]
-
-
 def identity_of(name: str | None) -> str | None:
     """A file's digest, or else the name itself."""
     return digest_of(Path(name)) if name and os.path.isfile(name) else name

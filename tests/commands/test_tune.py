@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 import soundfile
 
-from mdfront.commands.verdict import NOTHING, Counts, report
-from mdfront.decoder.comparison import paired_difference, plain_words
+from mdfront.commands.tune.transcribers import FasterWhisper, pieces_of
+from mdfront.commands.tune.verdict import NOTHING, Counts, report
+from mdfront.decoder.comparison import paired_difference
+from mdfront.decoder.normalising import normalised
+from mdfront.decoder.word_errors import count_errors
 from mdfront.io.text import read_keyed
 from tests.helpers import mix, read_audio, write_table
 
@@ -17,9 +20,9 @@ if os.path.exists("fail") and os.path.getsize("calls") > 20:
     sys.exit("out of credit")
 open("calls", "a").write(".")
 start = array.array("h", wave.open(sys.argv[1]).readframes(2000))
-print("One, two; THREE four five six seven eight nine", "ten!" if max(start) < 250 else "")
+print("One, two; THREE four five six seven eight nine", "times!" if max(start) < 250 else "")
 """
-TEN = "one two three four five six seven eight nine ten"
+TEN = "one two three four five six seven eight nine times"
 
 
 def test_a_command_is_judged_and_a_rerun_goes_on(cli, audio):
@@ -57,7 +60,9 @@ def test_a_kaldi_system_is_helped_in_noise(shared, cli):
 
 def test_a_rerun_notices_new_features(cli, data_dir, noisy, monkeypatch):
     runs = []
-    monkeypatch.setattr("mdfront.commands.tune._decoded", lambda job, flags: runs.append(flags) or {"ann-1": "some"})
+    monkeypatch.setattr(
+        "mdfront.commands.tune.by_gmm._decoded", lambda job, flags: runs.append(flags) or {"ann-1": "some"}
+    )
     write_table(f"ark,scp:in.ark,{data_dir}/feats.scp", dict.fromkeys(("ann-1", "ann-2", "bob-1"), noisy))
     words = "tune", "--gmm=system/final.mdl", "--graph=HCLG.fst", "--words=words.txt", data_dir
     cli(*words)
@@ -102,5 +107,54 @@ def test_the_interval_covers_the_truth_19_times_in_20():
     assert 925 < covered < 975
 
 
-def test_case_punctuation_and_tags_are_no_errors():
-    assert plain_words("Don’t [noise] re-enter, ＳＩＲ! <unk> 语音。") == ["dont", "re", "enter", "sir", "语", "音"]
+def test_luck_among_five_settings_is_seldom_called_help():
+    rng, helped = np.random.default_rng(0), 0
+    for _ in range(1000):
+        words = rng.integers(5, 30, 40)
+        errors = {setting: rng.binomial(words, 0.2) for setting in (NOTHING, *((str(n),) for n in range(5)))}
+        helped += "helps:" in report(Counts(words, errors))[-1].replace("Nothing helps:", "")
+    assert helped < 35  # one side of the interval, and the spread of this count
+
+
+BATCHES = {
+    "by name": "for path in reversed(sys.argv[2:]): print(path, said)",
+    "in order": "for path in sys.argv[2:]: print(said)",
+    "in files": "for path in sys.argv[2:]: open(f'{sys.argv[1]}/{os.path.basename(path)}.txt', 'w').write(said)",
+}
+
+
+@pytest.mark.parametrize("way", BATCHES)
+def test_a_batch_command_runs_once(cli, data_dir, way):
+    script = f"import os, sys\nsaid = 'Mr. Smith paid $25.'\nopen('calls', 'a').write('.')\n{BATCHES[way]}"
+    Path("hear.py").write_text(script)
+    rows = "".join(f"{key}.wav,MISTER SMITH PAID TWENTY FIVE DOLLARS\n" for key in ("ann-1", "ann-2", "bob-1"))
+    Path("metadata.csv").write_text(f"file_name,transcription\n{rows}")
+    run = cli("tune", "--batch-command", f"{sys.executable} -S hear.py {{dir}} {{}}", "--text=metadata.csv", data_dir)
+    assert run.out.count(" 0.0%") == 6
+    assert Path("calls").read_text() == "."
+    assert "on 2 of 3 utterances" in run.err
+
+
+def test_a_batch_command_that_loses_a_file_is_refused(cli, data_dir):
+    assert "printed 1 lines for 18 files" in cli("tune", "--batch-command=echo", data_dir, status=255).err
+
+
+def test_long_audio_is_cut_in_its_pauses():
+    samples = np.random.default_rng(0).normal(size=70_000)
+    for pause in (14, 33, 45):
+        samples[1000 * pause - 100 : 1000 * pause + 100] = 0
+    pieces = list(pieces_of(samples, 1000))
+    assert [round(len(piece) / 1000) for piece in pieces] == [14, 19, 12, 25]
+    np.testing.assert_array_equal(np.concatenate(pieces), samples)
+
+
+def test_a_faster_whisper_folder_transcribes(shared, tmp_path, whisper_tiny):
+    from ctranslate2.converters import TransformersConverter
+
+    TransformersConverter(whisper_tiny, copy_files=["tokenizer.json"]).convert(
+        str(tmp_path / "model"), quantization="int8"
+    )
+    key, said = next(iter(read_keyed(shared / "data/librispeech/test-clean.text").items()))
+    (found,) = FasterWhisper(str(tmp_path / "model"), "en")([shared / f"data/librispeech/test-clean/{key}.flac"])
+    words, *errors = count_errors(*map(str.split, normalised([said, found], "en")))
+    assert sum(errors) < words / 3

@@ -25,7 +25,7 @@ class Counts:
         return float(100 * self.errors[setting].sum() / self.words.sum())
 
     def difference(self, setting: Setting) -> Difference:
-        return paired_difference(self.words, self.errors[setting], self.errors[NOTHING])
+        return paired_difference(self.words, self.errors[setting], self.errors[NOTHING], len(self.errors) - 1)
 
 
 def _title(setting: Setting) -> str:

@@ -1,0 +1,1 @@
+"""Trying a few settings on a user's own speech and recogniser."""
