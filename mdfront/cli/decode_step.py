@@ -14,6 +14,7 @@ EXAMPLES = f"""{METHODS}
 
 example:
   decode_missing.sh --scorer uncertainty --nj 8 --cmd "$decode_cmd" exp/tri1/graph data/test exp/tri1/decode"""
+_RENAMED = {"--enhancer-model": "--model", "--feature-config": "--config"}  # Kaldi's script has those names.
 
 
 def _add_kaldi_options(parser: Parser) -> None:
@@ -44,6 +45,8 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("out", metavar="DECODE-DIR", type=Path, help="gets lat.*.gz; the model is in its parent")
     _add_kaldi_options(parser)
     add_stored_options(group := parser.add_argument_group("input"))
+    text = "the fbank.conf, mfcc.conf or plp.conf behind the stored features (default: the data directory's own)"
+    group.add_argument("--feature-config", metavar="FILE", help=text)
     add_flag(group, "--skip-bad", "warn of a bad utterance, count it and go on")
     add_scorer_options(parser)
     add_method_options(parser, model_flag="--enhancer-model")
@@ -71,6 +74,6 @@ def run(args: argparse.Namespace) -> None:
     if args.config:
         _apply_config(args, kaldi, {name for name, _, _ in given})
     own = {"--" + name.replace("_", "-") for name in vars(kaldi.parse_args([]))}
-    flags = [f"{name.replace('--enhancer-', '--')}={value}" for name, _, value in given if name not in own]
+    flags = [f"{_RENAMED.get(name, name)}={value}" for name, _, value in given if name not in own]
     decode_step(filled(DecodeStepJob, args, flags=flags))
     log.info("decoded %s into %s", args.data, args.out)

@@ -9,13 +9,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from mdfront.commands.job_dirs import check_folders, copy_of, in_place_of, report_warnings, write_copy
+from mdfront.decoder.transitions import Transitions
 from mdfront.errors import InputError
 from mdfront.io.kaldi.data_dir import DataDir, split_by_speaker
+from mdfront.io.kaldi.model import read_acoustic_model
 from mdfront.io.outputs import Outputs
+from mdfront.io.resuming import exclusive
+from mdfront.io.text import read_lines, unpacked_lines
 from mdfront.runs.launcher import MDFRONT, Launcher, why_failed
 
-_SEARCH, _SCORING = "latgen-faster-mapped", "local/score.sh"
+_SEARCH, _BEST_PATH, _SCORING = "latgen-faster-mapped", "lattice-best-path", "local/score.sh"
 
 
 @dataclass(frozen=True)
@@ -46,18 +52,47 @@ class DecodeStepJob:
         return self.model or str(self.out.parent / f"{self.iter or 'final'}.mdl")
 
 
-def _transforms(folder: str) -> str:
-    """An rspecifier for those of all the jobs that estimated them."""
-    files = sorted(path for path in Path(folder).glob("trans.*") if path.suffix[1:].isdigit())
-    if not files:
-        raise InputError(f"{folder} has no trans.1. Give --transform-dir what steps/decode_fmllr.sh made")
+def _number_in(path: Path) -> int:
+    words = [word for _, line in read_lines(path) for word in line.split()]
+    if len(words) != 1 or not words[0].isdecimal() or len(words[0]) > 6:
+        raise InputError(f"{path} does not hold one number. Run the Kaldi step that wrote it again")
+    return int(words[0])
+
+
+def _transforms(folder: Path) -> str:
+    """Return an rspecifier for those of the last run. An earlier one with more jobs leaves others behind."""
+    advice = "Give --transform-dir what steps/decode_fmllr.sh made"
+    if not (folder / "num_jobs").is_file():
+        raise InputError(f"{folder} has no num_jobs. {advice}")
+    files = [folder / f"trans.{n}" for n in range(1, max(1, _number_in(folder / "num_jobs")) + 1)]
+    if missing := [path for path in files if not path.is_file()]:
+        raise InputError(f"{folder} has no {missing[0].name}. {advice}")
     return f"ark:cat -- {shlex.join(map(str, files))} |"
+
+
+def _wrong_graph(job: DecodeStepJob, sign: str) -> InputError:
+    return InputError(f"{job.graph_dir} is not the graph of {job.model_file}: {sign}. Make it with utils/mkgraph.sh")
+
+
+def _check_pdfs(job: DecodeStepJob, transitions: Transitions) -> None:
+    listed, pdfs = job.graph_dir / "num_pdfs", transitions.pdfs.max() + 1
+    if listed.is_file() and _number_in(listed) != pdfs:
+        raise _wrong_graph(job, f"it is for {_number_in(listed)} pdfs, not {pdfs}")
+
+
+def _check_paths(job: DecodeStepJob, transitions: Transitions, lattices: Path) -> None:
+    """A graph may lack `num_pdfs`, or share that count with another model's. Its paths then break this model's HMMs."""
+    command = f"gunzip -c -- {shlex.quote(str(lattices))} | {_BEST_PATH} ark:- ark:/dev/null ark,t:- 2>/dev/null |"
+    for _, line in unpacked_lines(command):
+        key, *labels = line.split()
+        if not transitions.allows(np.array(labels, int)):
+            raise _wrong_graph(job, f"the best path of {key} is impossible")
 
 
 def _pipeline(job: DecodeStepJob, data: Path, lattices: Path) -> list[str]:
     flags = [*job.flags, f"--model-dir={job.out.parent}", f"--jobs={job.num_threads}"]
     if job.transform_dir:
-        flags.append(f"--transforms={_transforms(job.transform_dir)}")
+        flags.append(f"--transforms={_transforms(Path(job.transform_dir))}")
     score = [*in_place_of(job.data, data), *MDFRONT, "loglikes", *flags, "--", job.model_file, str(data), "ark:-"]
     search = [
         _SEARCH,
@@ -87,18 +122,21 @@ def _speakers_shares(job: DecodeStepJob, data: DataDir) -> list[list[str]]:
 def _make_lattices(job: DecodeStepJob, launcher: Launcher) -> None:
     data = DataDir(job.data, features=True)
     shares = _speakers_shares(job, data)
-    job.out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".jobs-", dir=job.out) as name:
+    transitions = read_acoustic_model(job.model_file).transitions
+    _check_pdfs(job, transitions)
+    with exclusive(job.out), tempfile.TemporaryDirectory(prefix=".jobs-", dir=job.out) as name:
         lattices = [Path(name) / f"lat.{n}.gz" for n in range(1, job.nj + 1)]
         commands = []
         for keys, path in zip(shares, lattices, strict=True):
             write_copy(copy := path.with_suffix(".data"), copy_of(data, keys, more=("cmvn.scp",)))
             commands.append(_pipeline(job, copy, path))
-        succeeded, logs = launcher.run(commands, job.out / "log", "decode")
+        succeeded, logs = launcher.run(commands, job.out / "log", "decode", job.num_threads)
         if failed := [log for path, log in zip(lattices, logs, strict=True) if not path.is_file()]:
-            raise InputError(f"{len(failed)} of {job.nj} jobs failed: {why_failed(failed[0])}")
+            reason = why_failed(failed[0]).replace("--config", "--feature-config")  # Here that is decode.config.
+            raise InputError(f"{len(failed)} of {job.nj} jobs failed: {reason}")
         if not succeeded:
             raise InputError(f"'{job.cmd}' failed, though every job finished. See {job.out / 'log'}")
+        _check_paths(job, transitions, lattices[0])
         report_warnings(logs)
         for old in job.out.glob("lat.*.gz"):  # Scoring reads them all, so none may be left from more jobs.
             old.unlink()
@@ -114,8 +152,8 @@ def decode_step(job: DecodeStepJob) -> None:
     for path in (job.model_file, job.graph_dir / "HCLG.fst", job.graph_dir / "words.txt"):
         if not os.path.isfile(path) and not str(path).endswith("|"):
             raise InputError(f"there is no {path}. Give GRAPH-DIR DATA DECODE-DIR, the last inside the model's folder")
-    if not shutil.which(_SEARCH):
-        raise InputError(f"lattices need Kaldi's {_SEARCH}. Put it on the PATH in path.sh, or use `mdfront decode`")
+    if missing := [name for name in (_SEARCH, _BEST_PATH) if not shutil.which(name)]:
+        raise InputError(f"lattices need Kaldi's {missing[0]}. Put it on the PATH in path.sh, or use `mdfront decode`")
     if not job.skip_scoring and not os.access(_SCORING, os.X_OK):
         raise InputError(f"there is no {_SCORING} to run. Work in the recipe's folder, or add --skip-scoring true")
     if job.stage <= 0:

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mdfront.errors import InputError
+from mdfront.io.inputs import real_path
 from mdfront.io.shell import Command
 from mdfront.io.text import from_bytes, to_bytes
 
@@ -27,7 +28,7 @@ def _plainly_named(folder: Path) -> Iterator[str]:
     if _PLAIN_PATH.fullmatch(name := str(folder)) and "JOB" not in name:
         yield name
         return
-    (link := Path(f".mdfront-{secrets.token_hex(4)}")).symlink_to(folder.resolve())
+    (link := Path(f".mdfront-{secrets.token_hex(4)}")).symlink_to(real_path(folder))
     try:
         yield str(link)
     finally:
@@ -63,7 +64,9 @@ class Launcher:
             )
         self.words = [found, *self.words[1:]] if found else []
 
-    def run(self, commands: Sequence[Sequence[str]], log_dir: Path, name: str) -> tuple[bool, list[Path]]:
+    def run(
+        self, commands: Sequence[Sequence[str]], log_dir: Path, name: str, threads: int = 1
+    ) -> tuple[bool, list[Path]]:
         """Whether all succeeded, and each one's log. They go into scripts, which no launcher can misquote."""
         name = re.sub(r"[^\w.-]|JOB", "_", name)
         numbers = range(1, len(commands) + 1)
@@ -76,7 +79,10 @@ class Launcher:
             if not self.words:
                 return _run_here(scripts, logs, stack), logs
             stem = f"{stack.enter_context(_plainly_named(log_dir))}/{name}.JOB"
-            launcher = Command(shlex.join([*self.words, f"JOB=1:{len(commands)}", f"{stem}.log", "bash", f"{stem}.sh"]))
+            cores = ["--num-threads", str(threads)] if threads > 1 else []
+            launcher = Command(
+                shlex.join([*self.words, *cores, f"JOB=1:{len(commands)}", f"{stem}.log", "bash", f"{stem}.sh"])
+            )
             stack.callback(launcher.stop)
             return not launcher.process.wait(), logs
 

@@ -151,6 +151,45 @@ def test_the_step_leaves_kaldis_lattices_for_the_scoring_script(kaldi, recipe, m
     assert kaldi(f"gunzip -c exp/decode/lat.*.gz | {best}") == kaldi(f"cat wanted | {best}")
 
 
+STEP = "decode-step", "--nj=1", "--skip-scoring"
+
+
+def test_the_step_refuses_another_models_graph(cli, recipe, shared):
+    recipe("tri1")
+    shutil.copytree(shared / "kaldi/mono", "other", copy_function=shutil.copyfile)
+    Path("other").chmod(0o755)
+    assert (
+        "other is not the graph of exp/final.mdl: the best path" in cli(*STEP, "other", "data", "exp/d", status=255).err
+    )
+    Path("other/num_pdfs").write_text("7\n")
+    assert "it is for 7 pdfs" in cli(*STEP, "other", "data", "exp/d", status=255).err
+    assert not list(Path("exp/d").glob("lat*"))
+
+
+def test_the_step_reads_the_last_runs_transforms_and_asks_for_its_threads(cli, recipe):
+    recipe()
+    Path("sat").mkdir()
+    write_table("ark:sat/trans.1", dict.fromkeys(read_keyed("spk2utt"), np.eye(39, 40)))
+    Path("sat/trans.2").write_text("stale, from a run with more jobs")
+    Path("grid.pl").write_text('#!/bin/bash\necho "$1 $2" >asked\nbash "${6//JOB/1}" 2>"${4//JOB/1}"\n')
+    Path("grid.pl").chmod(0o755)
+    words = *STEP, "--transform-dir=sat", "--cmd=./grid.pl", "--num-threads=2", "exp", "data", "exp/decode"
+    assert "sat has no num_jobs" in cli(*words, status=255).err
+    Path("sat/num_jobs").write_text("3\n")
+    assert "sat has no trans.3" in cli(*words, status=255).err
+    Path("sat/num_jobs").write_text("1\n")
+    cli(*words)
+    assert Path("asked").read_text() == "--num-threads 2\n"
+
+
+def test_a_copied_directory_is_told_the_steps_own_flag(cli, recipe):
+    recipe()
+    Path("data/conf").rename("conf")  # Kaldi's copy_data_dir.sh leaves it behind.
+    words = *STEP, "--scorer=uncertainty", "exp", "data", "exp/decode"
+    assert "their --feature-config" in cli(*words, status=255).err
+    cli(*words, "--feature-config=conf/mfcc.conf")
+
+
 @pytest.mark.parametrize(
     ("counts", "jobs", "sizes"), [([1, 1, 1, 9], 2, [3, 9]), ([9, 1, 1, 1], 2, [9, 3]), ([2] * 5, 3, [4, 4, 2])]
 )
