@@ -1,5 +1,6 @@
 """Enhancing inside a Hugging Face feature extractor. Neither torch nor transformers is imported here."""
 
+import inspect
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,14 +11,12 @@ from mdfront.errors import InputError, require_type
 
 Extractor = TypeVar("Extractor")
 
-_AUDIO_NAMES = ("raw_speech", "audio")  # of the first argument
+_MOST_CHANNELS = 8  # A last axis that is no longer is of channels.
 
 
-def _enhanced(speech: Any, rate: int, enhancer: Enhancer | None) -> Array:
+def _enhanced(samples: Array, rate: int, enhancer: Enhancer | None) -> Array:
     """Zeros at the end are padding. A scrap that is too short to enhance, such as a last chunk, stays as it is."""
-    samples = as_array(speech, "the audio").astype(np.float32)
-    if samples.ndim != 1:
-        raise InputError(f"the audio has the shape {samples.shape}. Give one channel, or a batch of such")
+    samples = samples.copy()
     length = len(np.trim_zeros(samples, "b"))
     if length >= SHORTEST_SECONDS * rate:
         result, own_rate = enhance_audio(samples[:length], rate, enhancer)
@@ -27,12 +26,14 @@ def _enhanced(speech: Any, rate: int, enhancer: Enhancer | None) -> Array:
     return samples
 
 
-def _each_enhanced(speech: Any, rate: int, enhancer: Enhancer | None) -> Array | list[Array]:
-    if isinstance(speech, list | tuple):
-        is_batch = len(speech) > 0 and np.ndim(speech[0]) > 0
-    else:
-        is_batch = as_array(speech, "the audio").ndim > 1
-    return [_enhanced(row, rate, enhancer) for row in speech] if is_batch else _enhanced(speech, rate, enhancer)
+def _each_enhanced(speech: Any, rate: int, enhancer: Enhancer | None) -> Any:
+    """Enhance each recording of a batch and each channel of a recording, and keep their shape."""
+    if isinstance(speech, list | tuple) and speech and not np.isscalar(speech[0]):
+        return [_each_enhanced(item, rate, enhancer) for item in speech]
+    if speech is None or not (samples := as_array(speech, "the audio").astype(np.float32)).ndim or not samples.size:
+        return speech
+    axis = -2 if samples.ndim > 1 and samples.shape[-1] <= _MOST_CHANNELS < samples.shape[-2] else -1
+    return np.apply_along_axis(_enhanced, axis, samples, rate, enhancer)
 
 
 def wrap_feature_extractor(extractor: Extractor, enhancer: Enhancer | None = None) -> Extractor:
@@ -47,6 +48,8 @@ def wrap_feature_extractor(extractor: Extractor, enhancer: Enhancer | None = Non
     if not (callable(extractor) and isinstance(getattr(extractor, "sampling_rate", None), int)):
         raise TypeError(f"extractor must be a feature extractor for audio, not {plain.__name__}")
 
+    _, audio_name, *_ = inspect.signature(plain.__call__).parameters
+
     def as_class(kind: Any, source: Any) -> Any:
         instance = object.__new__(kind)
         vars(instance).update(vars(source))
@@ -58,8 +61,8 @@ def wrap_feature_extractor(extractor: Extractor, enhancer: Enhancer | None = Non
         def __call__(self, *args: Any, **settings: Any) -> Any:
             if args:
                 args = (_each_enhanced(args[0], self.sampling_rate, enhancer), *args[1:])
-            for name in settings.keys() & _AUDIO_NAMES:
-                settings[name] = _each_enhanced(settings[name], self.sampling_rate, enhancer)
+            elif audio_name in settings:
+                settings[audio_name] = _each_enhanced(settings[audio_name], self.sampling_rate, enhancer)
             return super().__call__(*args, **settings)
 
         def __reduce__(self) -> Any:
