@@ -11,7 +11,7 @@ from mdfront.features.kind_table import KINDS
 
 WINDOWS = ("povey", "hamming", "hanning", "sine", "rectangular", "blackman")
 FILTERBANKS = ("mel", "gammatone", "slaney", "htk")
-UNITS = ("log", "log10", "decibels", "power", "whisper")
+UNITS = ("log", "log10", "decibels", "amplitude-decibels", "power", "whisper")
 FULL_SCALE = {"kaldi": 32768.0, "lhotse": 1.0, "librosa": 1.0, "torchaudio": 1.0, "whisper": 1.0}
 POWER_FLOOR = 2.0**-23  # float32's epsilon: Kaldi and Lhotse floor band powers here
 LOG_FLOOR = math.log(POWER_FLOOR)
@@ -77,7 +77,8 @@ class MelConfig:
     `scale` names the tool whose samples and frames they are: "kaldi" has samples in ±32768, and "lhotse", "librosa",
     "torchaudio" and "whisper" in ±1. With `filterbank` "gammatone" the bands are auditory channels, whose centres
     run from `low_freq` to `high_freq`; "slaney" and "htk" are triangles in hertz on those mel scales.
-    `units` are "log" for natural logs, "log10", "decibels", "power", or "whisper" for its scaled logs.
+    `units` are "log" for natural logs, "log10", "decibels", "amplitude-decibels", "power", or "whisper" for its
+    scaled logs.
     """
 
     sample_frequency: float = 16000.0

@@ -19,6 +19,7 @@ KINDS = {
     "plp": Entry("plp:Plp", ("num_ceps", "cepstral_lifter", *_PLP_OPTIONS), marks=_PLP_OPTIONS, energy=True),
     "whisper": Entry("scaled:Whisper", (), tool="whisper"),
     "decibels": Entry("scaled:Decibels", ("use_power",), tool="librosa"),
+    "amplitude-decibels": Entry("scaled:AmplitudeDecibels", ("use_power",), tool="librosa"),
     "log10": Entry("scaled:Log10", ("use_power",), tool="librosa"),
     "power": Entry("scaled:Power", ("use_power",), tool="librosa"),
 }

@@ -56,6 +56,13 @@ def test_librosas_features_are_its_own(settings):
     np.testing.assert_allclose(mdfront.log_mel(NOISY, MelConfig.librosa(**settings)).T, wanted, atol=0.02)
 
 
+def test_magnitudes_have_the_decibels_of_the_call_that_is_named():
+    magnitudes = powers(NOISY, **SHORT, power=1)
+    for units, convert in (("decibels", librosa.power_to_db), ("amplitude-decibels", librosa.amplitude_to_db)):
+        config = MelConfig.librosa(**SHORT, power=1, units=units)
+        np.testing.assert_allclose(mdfront.log_mel(NOISY, config).T, convert(magnitudes), atol=0.02)
+
+
 @pytest.mark.filterwarnings("ignore:At least one mel filter")
 def test_torchaudios_features_are_torchs_spectra_through_its_filters():
     """torchaudio has no build for the torch of these tests. transformers has its filters."""

@@ -53,12 +53,19 @@ class Whisper(Log10):
 
 
 class Decibels(Log10):
-    title = "mels in decibels"
+    """As by `power_to_db` and `AmplitudeToDB`, which take even magnitudes for powers."""
+
+    title, unit = "mels in decibels", 10 / math.log(10)
 
     def __init__(self, layout: FeatureConfig) -> None:
         super().__init__(layout)
-        self.unit = (10 if layout.mel.use_power else 20) / math.log(10)
         self.depth = 80.0 if layout.mel.scale == "librosa" else math.inf
+
+
+class AmplitudeDecibels(Decibels):
+    """As by `amplitude_to_db`."""
+
+    title, unit = "mel amplitudes in decibels", 20 / math.log(10)
 
 
 class Power(Log10):
