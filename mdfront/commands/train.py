@@ -9,6 +9,7 @@ from typing import Any
 
 from mdfront.arrays import Array
 from mdfront.commands.training_audio import MAX_SPEECH_HOURS, AudioSample, Surroundings, read_noises, read_rooms
+from mdfront.commands.training_check import NoiseCheck
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
 from mdfront.io.model_file import encode_model, load_model
@@ -92,16 +93,19 @@ def _first_weights(job: TrainJob, source: Source) -> Part | None:
 
 def _gather(source: Source, priors: PriorTrainer, speech: AudioSample | None) -> None:
     speakers = (source.speakers or {}) if speech else {}
-    check = source.options.check
+    check, noise_check = source.options.check, NoiseCheck(source.description.mel)
     for key, log_mel, samples in source.map(
         lambda item: (item.key, *checked_log_mels(item, source.description, check))
     ):
         if len(log_mel):
             priors.add(log_mel)
+            noise_check.add(key, log_mel)
             source.tally.count(len(log_mel))
             if speech and samples is not None:
                 speech.add(speakers.get(key, key), samples[:], priors.config.sample_frequency)
     source.tally.close(source.name)
+    if check:
+        noise_check.warn(source.name)
 
 
 def _fit_network(

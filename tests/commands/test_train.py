@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 import mdfront
-from tests.helpers import ROOT, read_table
+from tests.helpers import ROOT, mix, read_audio, read_table, write_table
 
 
 def test_priors_are_repeatable_described_and_used(cli, archive):
@@ -116,3 +116,14 @@ def test_every_method_works_from_a_trained_model(cli, data_dir, tmp_path):
         for name, model in (("own", ["--model=m.mdf"]), ("built-in", [])):
             cli("enhance", *model, "--mask=bayes", f"--imputer={imputer}", data_dir, f"ark:{name}")
         assert 0.01 < np.abs(read_table("ark:own")["bob-1"] - read_table("ark:built-in")["bob-1"]).mean() < 2
+
+
+@pytest.mark.parametrize("snr", [None, 5])
+def test_noisy_speech_is_not_taken_for_clean_in_silence(cli, shared, snr):
+    noise, matrices = np.random.default_rng(0).normal(size=9999), {}
+    paths = [*sorted(shared.glob("data/an4/train/*"))[::150], *sorted(shared.glob("data/far-field/dev/clo-none*"))[:1]]
+    for path in paths:
+        speech = read_audio(path)
+        matrices[path.stem] = mdfront.log_mel(speech if snr is None else mix(speech, noise, snr))
+    write_table("ark:in.ark", matrices)
+    assert ("seems noisy" in cli("train", "--components=2", "ark:in.ark", "m.mdf").err) == (snr is not None)
