@@ -17,7 +17,7 @@ from mdfront.kernels.extremes import erosion, opening
 DB = 10 / np.log(10)  # in one nat
 
 # Dry shares, chosen by the losses of whisper-small, Parakeet and wav2vec 2.0 on the development sets.
-_SAFE_DRY, _SAFE_DRY_IN_DOUBT = 0.25, 0.5
+_SAFE_DRY, _SAFE_DRY_IN_NOISE, _SAFE_DRY_IN_DOUBT = 0.35, 0.15, 0.1
 _BOLD_DRY, _BOLD_DRY_IN_DOUBT = 0.07, 0.3
 _REFINED_SCALE, _RISE_HERTZ = 0.3, (700, 1900)  # on the bold shares where the refiner works; where it rises to 1
 
@@ -97,11 +97,13 @@ class DryWet:
     refined: bool = False  # whether the refiner will work on the low bands
 
     def cell_shares(self, noisy: Array, estimate: Array, variance: Array) -> Array:
-        """Return the share that each cell has by itself: lower where the estimate's variance is high."""
+        """Return each cell's own share: lower where its variance is high, or its frame is mostly noise."""
         # The deviation counts for less where little of the cell is left.
         doubt = np.minimum(np.sqrt(variance) * np.exp((estimate - noisy) / 4), 1)
         if not self.bold:
-            return 1 - np.float32(_SAFE_DRY) - np.float32(_SAFE_DRY_IN_DOUBT) * doubt
+            before, after = (np.exp(own, dtype=float).sum(axis=1, keepdims=True) for own in (noisy, estimate))
+            noise = 1 - after / before
+            return as_float32(1 - _SAFE_DRY - _SAFE_DRY_IN_NOISE * noise.clip(0, 1) - _SAFE_DRY_IN_DOUBT * doubt)
         lowest = _REFINED_SCALE if self.refined else 1
         scale = as_float32(np.interp(band_centres(self.config), _RISE_HERTZ, (lowest, 1)))
         return 1 - scale * (np.float32(_BOLD_DRY) + np.float32(_BOLD_DRY_IN_DOUBT) * doubt)

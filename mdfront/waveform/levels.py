@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from mdfront.arrays import Array, Signal, energy_of
 
-_MOSTLY_REMOVED = 0.2  # of the power is left
+_MOSTLY_REMOVED = 1 / 3  # of the power is left; the default leaves over a quarter of pure noise
 
 
 def removal_warning(noisy: Signal, enhanced: Signal) -> str | None:
