@@ -61,7 +61,7 @@ ROUNDS = {
         sizes=Sizes(blocks=8, half=64, quarter=96),
     ),
     "default-7": Round(replace(FURTHER, steps=11000, learning_rate=8e-4, seed=11, audio_weight=3), "default-6"),
-    "default-8": Round(replace(FURTHER, steps=3600, learning_rate=5e-4, seed=16, audio_weight=3), "default-7"),
+    "default-8": Round(replace(FURTHER, steps=1100, learning_rate=5e-4, seed=16, audio_weight=3), "default-7"),
     "causal-1": Round(
         replace(FURTHER, steps=9000, learning_rate=1.5e-3, causal=True, seed=9, audio_weight=3),
         "default-6",
@@ -71,12 +71,12 @@ ROUNDS = {
         replace(FURTHER, steps=6000, learning_rate=1e-3, causal=True, seed=13, audio_weight=3), "causal-1-shrunk"
     ),
     "causal-3": Round(
-        replace(FURTHER, steps=2500, learning_rate=7e-4, causal=True, seed=17, audio_weight=3), "causal-2-averaged"
+        replace(FURTHER, steps=800, learning_rate=7e-4, causal=True, seed=17, audio_weight=3), "causal-2-averaged"
     ),
     "fast-1": Round(replace(FURTHER, steps=3500, seed=3), "default-2", blocks=(0, 3)),
     "fast-2": Round(replace(FURTHER, steps=13000, learning_rate=2.5e-3, seed=10, audio_weight=3), "fast-1"),
     "fast-3": Round(replace(FURTHER, steps=16500, learning_rate=1.5e-3, seed=15, audio_weight=3), "fast-2"),
-    "fast-4": Round(replace(FURTHER, steps=2500, learning_rate=9e-4, seed=18, audio_weight=3), "fast-3"),
+    "fast-4": Round(replace(FURTHER, steps=900, learning_rate=9e-4, seed=18, audio_weight=3), "fast-3"),
 }
 
 
