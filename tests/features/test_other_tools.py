@@ -17,6 +17,7 @@ from tests.helpers import CLEAN, DEMO, read_audio, read_table, write_table
 
 NOISY, SPEECH = read_audio(DEMO), read_audio(CLEAN)
 SHORT = {"sr": 16000, "n_fft": 512, "win_length": 400, "hop_length": 160, "n_mels": 80}
+ERROR_LEFT = {"clean-trained": 0.6, "any": 0.75}  # The safe blend takes only about 6 dB from the noise.
 SHORT_FLAGS = "--sample-frequency=16000", "--frame-shift=10", "--fft-length=512"
 
 
@@ -72,21 +73,25 @@ def test_torchaudios_features_are_torchs_spectra_through_its_filters():
     config = MelConfig.torchaudio()
     np.testing.assert_allclose(mdfront.log_mel(NOISY, config).T, wanted, atol=0.02)
     clean = mdfront.log_mel(SPEECH, config).T
-    assert np.square(mdfront.enhance(wanted, config) - clean).mean() < 0.6 * np.square(wanted - clean).mean()
+    for recogniser, share in ERROR_LEFT.items():
+        found = mdfront.Enhancer(config, options=mdfront.Options(recogniser=recogniser))(wanted).log_mel
+        assert np.square(found - clean).mean() < share * np.square(wanted - clean).mean()
 
 
+@pytest.mark.parametrize("recogniser", ERROR_LEFT)
 @pytest.mark.parametrize("units", TOOLS)
-def test_the_same_kind_comes_out_nearer_the_clean(cli, units):
+def test_the_same_kind_comes_out_nearer_the_clean(cli, units, recogniser):
     noisy, clean = TOOLS[units](NOISY), TOOLS[units](SPEECH)
     np.save("in.npy", noisy)
-    flags = () if units == "whisper" else SHORT_FLAGS
+    flags = f"--recogniser={recogniser}", *(() if units == "whisper" else SHORT_FLAGS)
     assert "WARNING" not in cli("enhance", f"--input-type={units}", *flags, "in.npy", "out.npy").err
     found = np.load("out.npy")
     config = MelConfig.whisper() if units == "whisper" else MelConfig.librosa(**SHORT, units=units)
-    np.testing.assert_allclose(found, mdfront.enhance(noisy, config), rtol=1e-4, atol=1e-4 * (units != "power"))
+    wanted = mdfront.Enhancer(config, options=mdfront.Options(recogniser=recogniser))(noisy).log_mel
+    np.testing.assert_allclose(found, wanted, rtol=1e-4, atol=1e-4 * (units != "power"))
     if units == "power":
         noisy, clean, found = np.log(np.array([noisy, clean, found]) + 1e-10)
-    assert np.square(found - clean).mean() < 0.6 * np.square(noisy - clean).mean()
+    assert np.square(found - clean).mean() < ERROR_LEFT[recogniser] * np.square(noisy - clean).mean()
     cli("enhance", f"--input-type={units}", *flags, "--strength=0", "in.npy", "same.npy")
     np.testing.assert_allclose(
         np.load("same.npy"), np.load("in.npy"), rtol=1e-4, atol=0.1 if units == "decibels" else 3e-3
@@ -124,7 +129,8 @@ def test_a_recording_becomes_whispers_features(cli):
     np.testing.assert_allclose(np.load("plain.npy"), whisper(NOISY, padding=False), atol=1e-3)
     cli("enhance", "--output=whisper", "in.wav", "ark:out")
     wanted = mdfront.enhance(np.load("plain.npy"), audio=NOISY)
-    assert abs(read_table("ark:out")["in"].T - wanted).mean() < 0.005  # From audio, it also sees below the floor.
+    # Stored features are cut off 80 dB below their peak, and audio is not. So single cells near that floor differ.
+    assert abs(read_table("ark:out")["in"].T - wanted).mean() < 0.005
 
 
 @pytest.mark.parametrize(
