@@ -7,6 +7,7 @@ from mdfront.features.config import MelConfig
 # Frames. Both are multiples of the network's blocks, so that it sees the same blocks as in one piece.
 PIECE, OVERLAP = 12_000, 800
 _LEAD = 2 * OVERLAP  # A piece's first block fades in from the one before, which needs its own context.
+_TRAIL = OVERLAP + 160  # Restoring contrast reads into the block after the piece, which needs its context too.
 _SLACK = OVERLAP // 2  # A piece that was cut as samples may hold a few more frames than were asked for.
 
 
@@ -36,6 +37,6 @@ def cut(frames: int) -> list[Piece]:
     pieces = []
     for start in range(0, frames, PIECE):
         first, stop = max(0, start - _LEAD), start + PIECE
-        with_context = slice(first, stop + OVERLAP if stop + OVERLAP < frames else None)
+        with_context = slice(first, stop + _TRAIL if stop + _TRAIL < frames else None)
         pieces.append(Piece(with_context, slice(start - first, stop - first if stop < frames else None)))
     return pieces

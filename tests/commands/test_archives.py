@@ -52,7 +52,8 @@ def test_the_same_kind_comes_out_and_is_nearer_the_clean(kaldi, cli, recordings,
     cli("enhance", *options.split(), "--contrast=0", "ark:noisy", "ark:enhanced")
     clean, noisy, enhanced = map(stacked, ("clean", "noisy", "enhanced"))
     before, after = (np.mean(np.square((rows - clean) / clean.std(axis=0))) for rows in (noisy, enhanced))
-    assert after < (0.95 if "GMM" in name else 0.85) * before  # The deltas of cepstra in babble gain least.
+    # Two thirds of a GMM's input are deltas, which in babble gain least: it reaches 0.86.
+    assert after < (0.88 if "GMM" in name else 0.85) * before
     if "cmvn" in transform:
         np.testing.assert_allclose(enhanced[:, :13].mean(axis=0), 0, atol=1e-3)
     if "norm-vars" in transform:

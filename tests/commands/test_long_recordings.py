@@ -84,7 +84,7 @@ def test_a_long_normalised_matrix_is_still_known_for_one(cli, noisy, small_piece
 def test_the_library_cuts_the_same_pieces(noisy, small_pieces):
     wanted = mdfront.enhance(rows := np.tile(noisy, (9, 1)))
     small_pieces()
-    np.testing.assert_allclose(mdfront.enhance(rows), wanted, atol=0.02)
+    np.testing.assert_allclose(mdfront.enhance(rows), wanted, atol=1e-4)
 
 
 @pytest.mark.parametrize("columns", [1, 23])

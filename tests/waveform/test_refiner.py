@@ -138,7 +138,7 @@ def test_the_built_in_one_beats_the_comb(audio, rate, config):
     mixture, speech = (np.float32(resample_poly(x, rate, 16000)) for x in (audio, read_audio(CLEAN)))
     enhancer = partial(mdfront.Enhancer, config or audio_config(rate), options=Options(strength=1))
     refined, combed = (mdfront.enhance_audio(mixture, rate, enhancer(model=m))[0] for m in (None, without_refiner()))
-    assert si_sdr(speech, refined) > si_sdr(speech, combed) + 0.3
+    assert si_sdr(speech, refined) > si_sdr(speech, combed) + 0.5
 
 
 @pytest.mark.parametrize(
