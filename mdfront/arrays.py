@@ -49,7 +49,7 @@ _CACHE_LINE = 64  # bytes
 
 
 def as_array(values: Any, what: str) -> Array:
-    """Of real numbers, from an array, nested lists or a torch tensor."""
+    """Make an array of real numbers from an array, nested lists or a torch tensor. Errors call it `what`."""
     if hasattr(values, "detach"):
         values = values.detach().cpu()
         values = (values.float() if values.is_floating_point() and values.element_size() < 4 else values).numpy()
@@ -65,13 +65,13 @@ def as_array(values: Any, what: str) -> Array:
 
 
 def as_float32(values: ArrayLike) -> Array:
-    """Writable, C-ordered float32: any other layout makes Numba compile a kernel again."""
+    """Return the values as writable, C-ordered float32. Any other layout makes Numba compile a kernel again."""
     array = np.asarray(values, np.float32, order="C")
     return array if array.flags.behaved else array.copy()
 
 
 def aligned(values: Array, dtype: type = np.float32) -> Array:
-    """A copy that starts on a cache line. A kernel's load across two lines costs double."""
+    """Copy an array to the start of a cache line. A kernel's load across two lines costs double."""
     size = values.size * np.dtype(dtype).itemsize
     room = np.empty(size + _CACHE_LINE, np.uint8)
     copy: Array = room[-room.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(values.shape)
@@ -80,7 +80,7 @@ def aligned(values: Array, dtype: type = np.float32) -> Array:
 
 
 def without_offset(samples: Samples) -> Samples:
-    """Less their mean."""
+    """Subtract the mean from samples. A lazy signal stays lazy."""
     total = sum(samples[first : first + _BLOCK].sum(dtype=float) for first in range(0, len(samples), _BLOCK))
     offset = np.float32(total / max(len(samples), 1))
     if isinstance(samples, LazySignal):
@@ -95,18 +95,18 @@ def energy_of(samples: Signal) -> float:
 
 
 def row_means(matrix: Array) -> Array:
-    """Of float32 rows; several times quicker than NumPy's where they are short."""
+    """Return the mean of each float32 row. On short rows it is several times quicker than NumPy's."""
     return matrix @ np.full(matrix.shape[1], 1 / matrix.shape[1], np.float32)
 
 
 def log_mean_exp(values: Array) -> Array:
-    """The log of the mean power along the first axis, for values that are log powers."""
+    """Average log powers along the first axis as powers, and return the log of that."""
     peak = values.max(axis=0)
     return np.log(np.exp(values - peak).sum(axis=0) / np.float32(len(values))) + peak
 
 
 def quantile(values: Array, share: float) -> Array:
-    """Each column's value at a share of the way up; far quicker than NumPy's on small arrays."""
+    """Return each column's value at a share of the way up. On small arrays it is far quicker than NumPy's."""
     columns = values.T.copy()
     columns.sort()
     return columns[:, int(share * (len(values) - 1))].copy()

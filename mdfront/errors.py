@@ -33,14 +33,14 @@ def blaming(file: object, utterance: str | None = None) -> Iterator[None]:
 
 
 def require_type(value: object, kind: type | tuple[type, ...], what: str, optional: bool = False) -> None:
-    """For the arguments of public functions."""
+    """Raise a `TypeError` that names the argument `what`, unless the value is of that kind."""
     if not isinstance(value, kind) and not (optional and value is None):
         wanted = " or ".join(own.__name__ for own in (kind if isinstance(kind, tuple) else (kind,)))
         raise TypeError(f"{what} must be {wanted}, not {type(value).__name__}")
 
 
 def require_like(value: Any, default: object, what: str) -> None:
-    """A setting must be of its default's type. An integer serves as a float, and NumPy's numbers as Python's."""
+    """Refuse a setting unlike its default's type. An integer serves as a float, and NumPy's numbers as Python's."""
     if isinstance(default, bool):
         if type(value).__name__ not in ("bool", "bool_", "int"):
             require_type(value, bool, what)

@@ -140,7 +140,7 @@ def _fitted_config(values: Array) -> MelConfig:
 
 
 def enhance(log_mel: ArrayLike, config: MelConfig | None = None, *, audio: ArrayLike | None = None) -> Array:
-    """The (frames, bands) log-mels of one utterance, enhanced by the default method.
+    """Enhance the (frames, bands) log-mels of one utterance by the default method.
 
     Without `config`, they are taken to have Kaldi's default settings at their own width, unless they are Whisper's.
     `audio` is the waveform behind them, if it is at hand. For any other method, build an `Enhancer`.
@@ -174,7 +174,7 @@ def enhance_audio(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None)
 
 
 def log_mel(audio: ArrayLike, config: MelConfig | None = None, *, seed: int = 0) -> Array:
-    """The (frames, bands) log-mels of mono audio: floats in ±1, or int16. `seed` fixes any dither."""
+    """Compute the (frames, bands) log-mels of mono audio: floats in ±1, or int16. `seed` fixes any dither."""
     if isinstance(config, numbers.Real):
         raise InputError(f"the second argument is a MelConfig, not a rate. Give MelConfig(sample_frequency={config})")
     require_type(config, MelConfig, "config", optional=True)

@@ -37,7 +37,7 @@ def _each_enhanced(speech: Any, rate: int, enhancer: Enhancer | None) -> Any:
 
 
 def wrap_feature_extractor(extractor: Extractor, enhancer: Enhancer | None = None) -> Extractor:
-    """A copy of a transformers feature extractor that enhances each recording first, as `enhance_audio` does.
+    """Copy a transformers feature extractor into one that enhances each recording first, as `enhance_audio` does.
 
     It is an instance of the extractor's class, and saves as the plain one. Wrapping twice enhances once.
     """

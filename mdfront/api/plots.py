@@ -29,6 +29,7 @@ _TICKS = (250, 500, 1000, 2000, 4000, 8000)  # Hz
 
 
 def require_matplotlib() -> None:
+    """Raise an `InputError` that names the extra, if matplotlib is missing."""
     if not find_spec("matplotlib"):
         raise InputError("pictures need matplotlib. Install mdfront's extra with pip install '.[plot]'")
 
@@ -126,7 +127,7 @@ def plot_utterance(
 
 
 def plot_word_errors(curves: Mapping[str, Mapping[float, float]]) -> "Figure":
-    """A line for each name, of word errors in percent against the SNR in dB."""
+    """Draw a line for each name, of word errors in percent against the SNR in dB."""
     require_type(curves, Mapping, "curves")
     for curve in curves.values():
         require_type(curve, Mapping, "each curve")

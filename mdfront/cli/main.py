@@ -116,7 +116,7 @@ def _keep_freed_memory() -> None:
 
 
 def run() -> NoReturn:
-    """The entry point of a process of its own, which may therefore change signals and the collector."""
+    """Run the command line and exit. The process is mdfront's own, so this may change signals and the collector."""
     if sys.getfilesystemencoding() != "utf-8":  # Paths in users' files are UTF-8, whatever the locale.
         os.environ["PYTHONUTF8"] = "1"
         os.execv(sys.executable, [sys.executable, "-X", "utf8", "-m", "mdfront", *sys.argv[1:]])

@@ -93,6 +93,7 @@ class _Writer:
 
 
 def decode_all(job: DecodeJob) -> Tally:
+    """Recognise or align every utterance, and write the words and whatever else was asked for."""
     tally = Tally(job.skip_bad)
     with ExitStack() as stack:
         scorer_input = ScorerInput(job.scorer_input, tally, stack, fills=bool(job.search.features_out))
@@ -114,10 +115,11 @@ class _Scoring:
     acoustics: Acoustics
 
     def __call__(self, task: Task) -> tuple[str, Array]:
-        return task.key, np.concatenate(list(self.acoustics.scorer(task.heard)))
+        return task.key, np.concatenate(list(self.acoustics.scorer(task.observations)))
 
 
 def score_frames(job: ScorerInputJob, out: str, skip_bad: bool) -> Tally:
+    """Write each utterance's (frames, pdfs) log-likelihoods to the wspecifier `out`."""
     tally = Tally(skip_bad)
     with ExitStack() as stack:
         scorer_input = ScorerInput(job, tally, stack)

@@ -147,6 +147,7 @@ def _make_lattices(job: DecodeStepJob, launcher: Launcher) -> None:
 
 
 def decode_step(job: DecodeStepJob) -> None:
+    """Make lattices in parallel jobs, and run the recipe's scoring script on them."""
     launcher = Launcher(job.cmd)
     check_folders(job.data, job.out)
     for path in (job.model_file, job.graph_dir / "HCLG.fst", job.graph_dir / "words.txt"):

@@ -86,6 +86,7 @@ def _renormalised(results: Iterator[Done], source: Source) -> Iterator[Done]:
 
 
 def enhance_all(job: EnhanceJob) -> Tally:
+    """Enhance every utterance into features, and write them with any masks and variances."""
     tally, method = Tally(job.skip_bad), job.method
     if job.bits:
         raise InputError("--bits goes with audio, not with features. Leave it out")

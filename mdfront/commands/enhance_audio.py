@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 
 
 def wants_audio(job: EnhanceJob) -> bool:
+    """Say whether the output is to be audio, by `--output` or else by its name."""
     if job.output == "audio":
         return True
     return not (is_specifier(job.out) or is_npy(job.out)) and (
@@ -209,6 +210,7 @@ def _with_named_microphones(job: EnhanceJob) -> EnhanceJob:
 
 
 def enhance_recordings(job: EnhanceJob) -> Tally:
+    """Enhance recordings into a file, a mirrored folder or a data directory."""
     job = _with_named_microphones(job)
     _check(job)
     with ExitStack() as stack:

@@ -64,6 +64,7 @@ def _sums(found: dict[str, Array], oracle: Array | None) -> dict[str, float]:
 
 
 def evaluate_all(job: EvaluateJob) -> tuple[dict[str, float], Tally]:
+    """Measure masks and estimates against the clean speech. Returns each measure by name, and the counts."""
     _check(job)
     names = {
         "features": job.features,

@@ -69,6 +69,7 @@ def _by_speaker(matrices: Matrices, waiting: BySpeaker, norm_vars: bool) -> Matr
 
 
 def compute_all(job: FeaturesJob) -> Tally:
+    """Compute and write the features of every utterance, without enhancing them."""
     tally = Tally(job.skip_bad)
     if job.cmvn == "none" and job.norm_vars:
         raise InputError("--norm-vars needs the means too. Add --cmvn utterance or --cmvn speaker")

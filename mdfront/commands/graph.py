@@ -47,6 +47,7 @@ def _grammar(job: GraphJob, known: Collection[str]) -> Grammar:
 
 
 def make_graph(job: GraphJob) -> str:
+    """Compile a grammar and a model into a decoding graph, and write it. Returns its size in words."""
     system = Path(job.system)
     transitions, path = read_acoustic_model(system / "final.mdl").transitions, job.lexicon or system / "lexicon.txt"
     modelled = set(transitions.phones[1:].tolist())

@@ -58,6 +58,7 @@ def _at_reference(utterance: Utterance, source: Source) -> Array:
 
 
 def plot_one(job: PlotJob) -> None:
+    """Enhance one utterance by each method that is compared, and write the picture."""
     kind = picture_format(job.out)
     with ExitStack() as stack:
         source = open_source(job.source, Tally(job.skip_bad), stack, usual=job.method.usual)
@@ -90,6 +91,7 @@ def plot_one(job: PlotJob) -> None:
 
 
 def plot_scores(tables: Sequence[str], out: str) -> None:
+    """Draw word errors against SNR from tables that `mdfront score` printed, and write the picture."""
     kind, names = picture_format(out), [Path(table).stem for table in tables]
     curves = dict(zip(names if len(set(names)) == len(names) else tables, map(read_curve, tables), strict=True))
     with Outputs(lambda: tables) as outputs:

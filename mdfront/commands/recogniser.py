@@ -94,15 +94,15 @@ class Recogniser:
     def _filled(self, task: Task, labels: Array) -> Array | None:
         if self.view is None:
             return None
-        heard, bounded = task.heard, self.acoustics.scorer.options.bounded
-        filled = self.view.fill(heard.observed, heard.mask, heard.stats, labels, bounded)
+        observations, bounded = task.observations, self.acoustics.scorer.options.bounded
+        filled = self.view.fill(observations.observed, observations.mask, observations.stats, labels, bounded)
         if task.shift.size:
             filled -= task.shift
         return filled[:, : self.acoustics.layout.mel.num_mel_bins]
 
     def __call__(self, task: Task) -> Result:
         options = self.options
-        blocks: Iterable[Array] = self.acoustics.scorer(task.heard)
+        blocks: Iterable[Array] = self.acoustics.scorer(task.observations)
         loglikes = None
         if options.loglikes_out:
             blocks = list(blocks)

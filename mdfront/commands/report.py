@@ -162,6 +162,7 @@ def _example(seen: _Seen, worker: _Worker, transcripts: _Transcripts) -> Example
 
 
 def write_report(job: ReportJob) -> Tally:
+    """Enhance every utterance, and write one page with a summary and the worst of them."""
     require_matplotlib()
     tally, totals, worst = Tally(job.skip_bad), Counter[str](), list[tuple[tuple[float, float, str], str, _Seen]]()
     with ExitStack() as stack:

@@ -11,7 +11,7 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.commands.acoustics import Acoustics, SystemOptions
-from mdfront.decoder.scorers.scorer import Heard, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations, ScorerOptions
 from mdfront.engine.engine import Engine
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Need
@@ -62,16 +62,16 @@ class ScorerInputJob:
 
 class Task(NamedTuple):
     key: str
-    heard: Heard
+    observations: Observations
     shift: Array  # what was added to the log-mels, so that a linear map of them gives the true statics
     transcript: Array | None = None  # word ids to align
 
     def size(self) -> int:
-        return 3 * self.heard.log_mel.nbytes
+        return 3 * self.observations.log_mel.nbytes
 
 
 class _Cells(NamedTuple):
-    """As in `Heard` and `Task`."""
+    """As in `Observations` and `Task`."""
 
     log_mel: Array
     observed: Array = _NOTHING
@@ -219,6 +219,6 @@ class ScorerInput:
     def _waited(self, waiting: BySpeaker) -> Iterator[Task]:
         for key, stats, (log_mel, observed, mask, variance, shift) in waiting:
             try:
-                yield Task(key, Heard(log_mel, observed, mask, variance, stats, self._transform(key)), shift)
+                yield Task(key, Observations(log_mel, observed, mask, variance, stats, self._transform(key)), shift)
             except InputError as error:
                 self.source.tally.bad(error)

@@ -181,7 +181,7 @@ def _publish(out: Path, files: dict[str, bytes]) -> None:
 
 
 def enhance_step(job: StepJob) -> int:
-    """Gives the count of utterances."""
+    """Enhance a data directory in parallel jobs, and publish the new one. Returns the count of utterances."""
     launcher, log_dir, feat_dir = Launcher(job.cmd), job.log_dir or job.out / "log", job.feat_dir or job.out / "data"
     check_folders(job.data, job.out, log_dir, feat_dir)
     _check_destination(job)
@@ -208,7 +208,7 @@ def enhance_step(job: StepJob) -> int:
 
 
 def train_step(job: StepJob) -> Path:
-    """Gives the model's path."""
+    """Train a model in one job of the recipe's launcher. Returns the model's path."""
     launcher, model = Launcher(job.cmd), job.out / "final.mdf"
     check_folders(job.data, job.out)
     flags = [*input_flags(job), *job.flags, *([f"--config={job.cepstral_config}"] if job.cepstral_config else [])]

@@ -158,6 +158,7 @@ def _fit_in_noise(
 
 
 def train_all(job: TrainJob) -> Tally:
+    """Fit the priors to clean speech, and with noises the classifier and the network too. Writes the model."""
     tally, checkpoint = Tally(job.skip_bad), Path(f"{job.model}.checkpoint")
     with ExitStack() as stack:
         source = open_source(job.source, tally, stack, need="whole")

@@ -109,6 +109,7 @@ class _Corpus:
 
 
 def train_system(job: TrainHmmJob) -> Tally:
+    """Train a GMM system from a flat start, and write it in Kaldi's format."""
     tally = Tally(job.skip_bad)
     with ExitStack() as stack:
         source = open_source(job.source, tally, stack, need="whole")

@@ -98,11 +98,12 @@ def _run(job: ManifestJob, cuts: list[Any], out: str, entry: Callable[[Any], Any
 
 
 def enhance_manifest(job: ManifestJob, out: str) -> Tally:
+    """Enhance the cuts of a manifest, and write the new manifest to `out`."""
     return _run(job, read_manifest(job.manifest, Cut), out, lambda cut: cut)
 
 
 def extract_recordings(job: ManifestJob, root: str | None) -> Tally:
-    """Each channel gets features of its own, as from `lhotse feat extract`."""
+    """Store enhanced features for each channel of each recording, as `lhotse feat extract` would plain ones."""
     recordings = read_manifest(job.manifest, Recording)
     if root:
         recordings = [recording.with_path_prefix(root) for recording in recordings]

@@ -99,7 +99,7 @@ class _NoisySet:
 
 
 def mix_all(job: MixJob) -> int:
-    """Gives the count of mixtures."""
+    """Mix speech with noises at each SNR, and write the mixtures. Returns their count."""
     speech, noises = read_sounds(job.speech, job.supervisions), read_sounds(job.noises)
     if unknown := set(job.only) - {noise.name for noise in noises}:
         raise InputError(f"{job.noises} has no noise called {min(unknown)}. Its first is {noises[0].name}")

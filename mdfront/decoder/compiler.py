@@ -19,6 +19,7 @@ _PAUSE_COST = math.log(2)  # A pause after a word is as likely as none.
 
 
 def in_numbers(lexicon: Mapping[str, Sequence[Sequence[str]]], phones: Mapping[str, int]) -> Lexicon:
+    """Replace the names of phones in a lexicon by their ids."""
     return {word: [tuple(phones[phone] for phone in way) for way in ways] for word, ways in lexicon.items()}
 
 

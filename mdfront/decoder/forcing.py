@@ -46,6 +46,7 @@ def _leading_to(ends: Array, sources: Array, starts: Array) -> Array:
 
 
 def forced_graph(graph: Graph, words: Array) -> Graph:
+    """Restrict a graph to the paths that put out these word ids, for a forced alignment."""
     keys, arcs = _compose(graph, words.astype(np.int32))
     if len(arcs) > MAX_FORCED_ARCS:
         raise InputError(f"its transcript takes over {MAX_FORCED_ARCS} arcs of the graph. Cut it into segments")

@@ -27,13 +27,13 @@ def word_sequence(words: Sequence[str]) -> Grammar:
 
 
 def word_loop(words: Collection[str]) -> Grammar:
-    """Every word, and the end, is as likely as any other."""
+    """Build a grammar in which every word, and the end, is as likely as any other."""
     cost = math.log(len(words) + 1)
     return Grammar([(0, 0, word, cost) for word in words], {0: cost})
 
 
 def word_pairs(successors: Mapping[str, Collection[str]]) -> Grammar:
-    """Each word's successors are equally likely. `START` has successors, and `END` is one."""
+    """Build a grammar in which each word's successors are equally likely. `START` has some, and `END` is one."""
     states, grammar = {START: 0}, Grammar([], {})
     for word, following in successors.items():
         source = states.setdefault(word, len(states))
@@ -47,7 +47,7 @@ def word_pairs(successors: Mapping[str, Collection[str]]) -> Grammar:
 
 
 def ngram_grammar(ngrams: Ngrams) -> Grammar:
-    """A state for each word that starts a bigram, and one to back off to."""
+    """Build a grammar with a state for each word that starts a bigram, and one to back off to."""
     histories = dict.fromkeys([START, *(first for first, _ in ngrams.bigrams), *ngrams.backoffs])
     states = {word: n for n, word in enumerate(word for word in histories if word != END)}
     backed_off, grammar = len(states), Grammar([], {})

@@ -44,7 +44,7 @@ def graph_of(
 
 
 def checked_graph(starts: Array, arcs: Array, finals: Array, first: int) -> Graph:
-    """From int32 (arcs, 4) rows of OpenFst's layout: input, output, the weight's bits, target."""
+    """Check and build a graph from OpenFst's int32 (arcs, 4) rows: input, output, the weight's bits, target."""
     inputs, outputs, _, targets = arcs.T
     weights = arcs.view(np.float32)[:, 2]
     if not 0 <= first < len(finals):

@@ -109,6 +109,7 @@ class Pipeline:
 def delta_pipeline(
     projection: Array, width: int, norm_means: bool, norm_vars: bool, window: int = DELTA_WINDOW
 ) -> Pipeline:
+    """Build the pipeline that appends as many orders of deltas as give a model its `width` values."""
     statics = projection.shape[1]
     if width % statics or not 1 <= width // statics <= 4:
         raise InputError(
@@ -123,7 +124,7 @@ def delta_pipeline(
 def spliced_pipeline(
     projection: Array, transform: Array, left: int, right: int, norm_means: bool, norm_vars: bool
 ) -> Pipeline:
-    """`transform` is Kaldi's final.mat; an extra last column is an offset."""
+    """Build the pipeline that splices frames and applies Kaldi's final.mat. An extra last column is an offset."""
     frames, statics = left + 1 + right, projection.shape[1]
     if transform.shape[1] - frames * statics not in (0, 1):
         raise InputError(

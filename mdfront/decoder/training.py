@@ -148,7 +148,7 @@ def train_hmm(
     plan: HmmPlan,
     on_iteration: Callable[[], object] = lambda: None,
 ) -> tuple[AcousticModel, list[int]]:
-    """The model, and each example's count of aligned frames. `examples` gives the same ones at every call."""
+    """Train a model, and count each example's aligned frames. `examples` must give the same ones at every call."""
     phones = max(silence, *(phone for spellings in lexicon.values() for spelling in spellings for phone in spelling))
     transitions, width = left_to_right(phones, plan.states, silence), next(iter(examples())).features.shape[1]
     blank = Mixture(np.ones(1), np.zeros((1, width)), np.ones((1, width)))

@@ -29,7 +29,7 @@ def _edits(reference: Array, hypothesis: Array) -> Array:
 
 
 def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[int, int, int, int]:
-    """The reference's words, and the substitutions, deletions and insertions of a best alignment."""
+    """Count the reference's words, and the substitutions, deletions and insertions of a best alignment."""
     numbers: dict[str, int] = {}
     coded = (
         np.array([numbers.setdefault(word, len(numbers)) for word in words], np.int64)
@@ -40,7 +40,7 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[i
 
 
 def error_interval(counts: Array) -> tuple[float, float]:
-    """A 95% interval of the error rate, by resampling utterances. `counts` has a row of `count_errors` for each."""
+    """Find the error rate's 95% interval by resampling utterances. `counts` has a row of `count_errors` for each."""
     rng, pairs = np.random.default_rng(0), np.column_stack([counts[:, 0], counts[:, 1:].sum(axis=1)])
     totals = np.array(
         [

@@ -43,7 +43,7 @@ def _guess(labelled: list[int], phones: list[int]) -> list[tuple[int, int]]:
 
 
 def word_spans(path: Path, transitions: Transitions, lexicon: Pronunciations) -> tuple[list[tuple[int, int]], bool]:
-    """Each word's first frame and the one after its last, and whether the lexicon confirms them."""
+    """Find each word's first frame and the one after its last, and say whether the lexicon confirms them."""
     starts = transitions.phone_starts(path.labels)
     phones, edges = transitions.phones[path.labels[starts]].tolist(), [*starts.tolist(), len(path.labels)]
     spelt = _spell(path.words.tolist(), phones, lexicon)

@@ -50,6 +50,7 @@ class Window(NamedTuple):
 
 
 def require_few_microphones(count: int) -> None:
+    """Refuse more channels than can be beamformed."""
     if count > MAX_MICROPHONES:
         raise InputError(f"it has {count} channels, and {MAX_MICROPHONES} can be beamformed. Choose some of them")
 

@@ -15,7 +15,7 @@ def lifter_weights(count: int, lifter: float) -> Array:
 
 @lru_cache(maxsize=16)
 def cepstral_matrix(bands: int, count: int = 13, lifter: float = 22.0) -> Array:
-    """(bands, count): the orthonormal DCT-II, times the lifter."""
+    """Return the (bands, count) matrix from log-mels to cepstra: the orthonormal DCT-II, times the lifter."""
     order = np.arange(count)
     matrix = np.sqrt(2 / bands) * np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, order))
     matrix[:, 0] /= np.sqrt(2)
@@ -23,7 +23,7 @@ def cepstral_matrix(bands: int, count: int = 13, lifter: float = 22.0) -> Array:
 
 
 def delta_filters(order: int, window: int = DELTA_WINDOW) -> Array:
-    """(order + 1, taps): the static, delta, delta-delta... filters, centred and of one length."""
+    """Return the (order + 1, taps) filters of the statics and each order of deltas, centred and of one length."""
     slope = np.arange(-window, window + 1.0)
     filters = [np.ones(1)]
     for _ in range(order):
@@ -32,7 +32,7 @@ def delta_filters(order: int, window: int = DELTA_WINDOW) -> Array:
 
 
 def add_deltas(features: Array, order: int = 2, window: int = DELTA_WINDOW) -> Array:
-    """As Kaldi's `add-deltas`: the first and last frames repeat beyond the ends."""
+    """Append deltas to (frames, width) features, as Kaldi's `add-deltas` does. The end frames repeat beyond them."""
     if not len(features):
         return np.empty((0, features.shape[1] * (order + 1)), np.float32)
     filters = delta_filters(order, window).astype(np.float32)
@@ -42,18 +42,19 @@ def add_deltas(features: Array, order: int = 2, window: int = DELTA_WINDOW) -> A
 
 
 def cmvn_stats(features: Array) -> Array:
-    """Kaldi's (2, width + 1) statistics: sums and the count, then sums of squares. They add up."""
+    """Compute Kaldi's (2, width + 1) statistics: sums and the count, then sums of squares. They add up."""
     values = features.astype(np.float64)
     return np.array([[*values.sum(axis=0), len(values)], [*np.square(values).sum(axis=0), 0]])
 
 
 def cmvn_moments(stats: Array) -> tuple[Array, Array]:
-    """Each column's mean and standard deviation."""
+    """Return each column's mean and standard deviation, from Kaldi's statistics."""
     mean, square = stats[:, :-1] / stats[0, -1]
     return mean, np.sqrt(np.maximum(square - mean**2, 1e-20))
 
 
 def apply_cmvn(features: Array, stats: Array, norm_vars: bool = False) -> Array:
+    """Subtract the mean of Kaldi's statistics from (frames, width) features, and maybe divide by the deviation."""
     if not len(features):
         return features
     mean, deviation = cmvn_moments(stats)

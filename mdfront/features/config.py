@@ -282,5 +282,5 @@ class FeatureConfig:
 
 
 def layout_in_units(config: MelConfig) -> FeatureConfig:
-    """Methods work in natural logs, and a kind of features converts from any other units."""
+    """Split a configuration into natural logs, in which methods work, and the kind of features that has its units."""
     return FeatureConfig(mel=replace(config, units="log"), kind="fbank" if config.units == "log" else config.units)

@@ -77,7 +77,7 @@ def _are_its_log_mels(description: Description, rows: Array, clues: Clues) -> bo
 
 
 def count_passed(rows: Array, width: int) -> int | None:
-    """How many columns after the first `width` are pitch and i-vectors; None if that does not explain them."""
+    """Count the columns of pitch and i-vectors after the first `width`. Returns None if they are not such."""
     extra = rows.shape[1] - width
     held = min(count_held(rows), extra)
     if extra < 0 or (extra > held and not may_be_pitch(rows[:, : rows.shape[1] - held], extra - held)):
@@ -195,7 +195,7 @@ def _as_stated(clues: Clues, rows: Array | None) -> Description:
 
 
 def describe(clues: Clues) -> Description:
-    """What the input holds, or an `InputError` that says why it cannot be enhanced."""
+    """Decide what the input holds, or raise an `InputError` that says why it cannot be enhanced."""
     if usable := _usable(clues):
         with blaming(clues.name, next(iter(usable))):
             return _of_rows(list(usable.values()), clues)

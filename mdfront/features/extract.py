@@ -45,7 +45,7 @@ def analyse(
     only: range | None = None,
     warp: Warp | None = None,
 ) -> Analysis:
-    """Kaldi's log-mels, of every frame or `only` some. `seed` fixes the dither."""
+    """Compute Kaldi's (frames, bands) log-mels, of every frame or `only` some. `seed` fixes the dither."""
     wanted = range(config.count_frames(len(samples))) if only is None else only
     count = len(wanted)
     mel, energy = np.empty((count, config.num_mel_bins), np.float32), np.empty(count, np.float32)

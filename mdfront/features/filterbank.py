@@ -17,10 +17,12 @@ _SLANEY_CORNER, _SLANEY_SLOPE = 1000.0, 27 / 15 / np.log(6.4)  # linear up to it
 
 
 def hertz_to_mel(hertz: ArrayLike) -> Array:
+    """Convert hertz to Kaldi's mels."""
     return 1127 * np.log1p(np.asarray(hertz) / 700)
 
 
 def mel_to_hertz(mel: ArrayLike) -> Array:
+    """Convert Kaldi's mels to hertz."""
     return 700 * np.expm1(np.asarray(mel) / 1127)
 
 
@@ -33,7 +35,7 @@ def _slaney_edges(config: MelConfig) -> Array:
 
 
 def band_edges(config: MelConfig) -> Array:
-    """In mels. Band i rises from edge i, peaks at edge i + 1 and ends at edge i + 2."""
+    """Return the edges in mels. Band i rises from edge i, peaks at edge i + 1 and ends at edge i + 2."""
     if config.filterbank == "gammatone":  # The centres are even in ERB rate, the log of the bandwidth.
         low, top = np.log(_ERB_CORNER + np.array([config.low_freq, config.top_freq]))
         steps = np.arange(-1, config.num_mel_bins + 1) / (config.num_mel_bins - 1)
@@ -66,16 +68,17 @@ def warped_edges(config: MelConfig, warp: Warp | None) -> Array:
 
 
 def band_centres(config: MelConfig) -> Array:
-    """In hertz."""
+    """Return each band's centre, in hertz."""
     return mel_to_hertz(band_edges(config)[1:-1])
 
 
 def bin_frequencies(config: MelConfig) -> Array:
+    """Return the frequency of each FFT bin, in hertz."""
     return np.arange(config.fft_size // 2 + 1) * config.sample_frequency / config.fft_size
 
 
 def triangles(points: Array, centres: Array, reach: float) -> Array:
-    """(points, centres) weights that fall from 1 at a centre to 0 at `reach` from it."""
+    """Return (points, centres) weights that fall from 1 at a centre to 0 at `reach` from it."""
     weights = 1 - np.abs(points[:, None] - centres) / reach
     return np.where(weights > 1e-9, weights, 0)
 
@@ -97,7 +100,7 @@ def _between(points: Array, edges: Array) -> Array:
 
 @lru_cache(maxsize=64)
 def mel_filters(config: MelConfig, warp: Warp | None = None) -> Array:
-    """(FFT bins, bands) weights."""
+    """Return the (FFT bins, bands) weights of the filterbank."""
     edges, mels = warped_edges(config, warp), hertz_to_mel(bin_frequencies(config))
     if config.filterbank == "gammatone":
         return _gammatones(config).astype(np.float32)
@@ -123,20 +126,20 @@ def live_bands(config: MelConfig) -> Array:
 
 @lru_cache(maxsize=16)
 def nearest_live(config: MelConfig) -> Array:
-    """Each band's own index, or for a constant band that of the nearest which is not."""
+    """Return each band's own index, or for a constant band that of the nearest which is not."""
     live = np.flatnonzero(live_bands(config))
     return live[np.abs(np.arange(config.num_mel_bins)[:, None] - live).argmin(axis=1)]
 
 
 def to_log_power(log_mel: Array, config: MelConfig) -> Array:
-    """What the methods work on: logs of powers, not of magnitudes, and a neighbour in place of a constant band."""
+    """Convert log-mels to what methods read: logs of powers, with a neighbour in the place of a constant band."""
     if not live_bands(config).all():
         log_mel = log_mel.take(nearest_live(config), axis=1)
     return log_mel if config.use_power else 2 * log_mel
 
 
 def white_response(config: MelConfig) -> Array:
-    """Each band's log power for white noise, but for a constant: its width and its pre-emphasis."""
+    """Return each band's log power for white noise, but for a constant. It shows its width and pre-emphasis."""
     angle = 2 * np.pi * bin_frequencies(config) / config.sample_frequency
     c = config.preemphasis_coefficient
     emphasis = 1 + c * c - 2 * c * np.cos(angle)

@@ -23,7 +23,7 @@ FINE_WIDTH = _RIPPLE.stop - _RIPPLE.start + 2 * _GROUPS + 2
 
 
 def fine_spectra(samples: Signal, centres: Array, rate: float, centred: bool = False) -> Array:
-    """(frames, FINE_BINS) complex spectra of long windows around the samples `centres`.
+    """Compute (frames, FINE_BINS) complex spectra of long windows around the samples `centres`.
 
     If `centred`, each loses its mean under the window, so that a constant offset makes no difference.
     """
@@ -65,7 +65,7 @@ def _find_pitch(power: Array) -> tuple[Array, Array, Array]:
 
 
 def pitch_periods(power: Array) -> Array:
-    """In seconds, for each fine power spectrum, voiced or not."""
+    """Find the pitch period in seconds for each fine power spectrum, voiced or not."""
     return PERIODS[_find_pitch(power)[1]]
 
 
@@ -82,7 +82,7 @@ def describe_harmonics(power: Array) -> Array:
 
 
 def harmonic_features(samples: Signal, frames: range, config: MelConfig) -> Array:
-    """`describe_harmonics` at the centres of some frames of `config`."""
+    """Measure the harmonics, as `describe_harmonics` does, at the centres of some frames of `config`."""
     features = np.empty((len(frames), FINE_WIDTH), np.float32)
     for rows, centres in in_blocks(frame_starts(frames, config) + config.window_size // 2):
         features[rows] = describe_harmonics(power_of(fine_spectra(samples, centres, config.sample_frequency)))

@@ -82,11 +82,11 @@ def build_config(values: Values, kind: str | None = None) -> KaldiConfig:
 
 
 def merged(files: Sequence[ConfigFile], flags: Values) -> dict[str, Any]:
-    """As in Kaldi, the last of a name wins."""
+    """Merge the options of files and flags. As in Kaldi, the last of a name wins."""
     return {name: value for file in files for name, value in file.values.items()} | dict(flags)
 
 
 def config_of(files: Sequence[ConfigFile], flags: Values, kind: str | None = None) -> KaldiConfig:
-    """Without `kind`, it is what a file's name says, or else what the options do."""
+    """Build the configuration of files and flags. Without `kind`, a file's name or else the options decide that."""
     with blaming(", ".join(file.name for file in files)):
         return build_config(merged(files, flags), kind or _kind_by_name(files))

@@ -34,6 +34,7 @@ def require_finite(matrix: Array, what: str) -> None:
 def checked_matrix(
     values: ArrayLike, what: str, shape: tuple[int, ...] | None = None, largest: float = MAX_LOG_POWER
 ) -> Array:
+    """Check that values are a finite matrix, of `shape` if given, and return it as float32."""
     with np.errstate(over="ignore"):
         matrix = as_float32(as_array(values, f"the {what}"))
     if matrix.ndim != 2:
@@ -52,6 +53,7 @@ def checked_matrix(
 
 
 def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Check that a mask has this shape and lies in 0..1, and return it as float32."""
     values = checked_matrix(mask, "mask's values", shape)
     if values.size and (values.min() < -_MASK_SLACK or values.max() > 1 + _MASK_SLACK):
         raise InputError(f"the mask runs from {values.min():g} to {values.max():g}. Give values from 0 to 1")
@@ -60,7 +62,7 @@ def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
 
 @kernel
 def looks_like_cepstra(matrix: Array) -> bool:
-    """Whether most steps between columns are too big for bands, or the first dwarfs the rest."""
+    """Say whether most steps between columns are too big for bands, or the first column dwarfs the rest."""
     rows = rough = first_apart = 0
     for row in matrix[:: max(1, len(matrix) // _SAMPLED_ROWS)]:
         first, largest = abs(row[1] - row[0]), 0.0
@@ -94,6 +96,7 @@ def are_cepstra(matrix: Array) -> bool:
 
 
 def require_log_mels(matrix: Array) -> None:
+    """Refuse a (frames, bands) matrix that looks like cepstra or normalised features."""
     if are_cepstra(matrix):
         raise InputError(NOT_BANDS)
     _require_unnormalised(matrix)

@@ -8,12 +8,12 @@ from mdfront.features.filterbank import band_edges, live_bands, triangles
 
 
 def band_spacing(config: MelConfig) -> float:
-    """In mels."""
+    """Return the distance between the centres of two bands, in mels."""
     return float(np.diff(band_edges(config)).mean())
 
 
 def band_map(source: MelConfig, target: MelConfig) -> Array:
-    """(source, target) weights: interpolation onto finer bands, averaging onto coarser ones.
+    """Return (source, target) weights that interpolate onto finer bands, and average onto coarser ones.
 
     Each column sums to one. A target band beyond the source's range copies the nearest band.
     """

@@ -56,7 +56,7 @@ def _filtered(samples: Array, phases: Array, down: int, first: int, count: int) 
 
 
 def resample(samples: Samples, rate: float, wanted: float, like_kaldi: bool = False) -> Samples:
-    """Kaldi's filter gives Kaldi's features. The other is steeper, for audio that stays audio."""
+    """Change the rate of samples. Kaldi's filter gives Kaldi's features; the other is steeper, for audio out."""
     if round(rate) == round(wanted) or not len(samples):
         return samples
     common = math.gcd(round(rate), round(wanted))

@@ -66,7 +66,7 @@ def _bang(levels: Array, scale: float) -> list[int]:
 
 
 def find_scenes(log_power: Array, frame_shift: float) -> list[range]:
-    """Consecutive ranges that cover all the frames. Most utterances are one. `frame_shift` is in ms."""
+    """Cut frames, `frame_shift` ms apart, into consecutive ranges of one noise and gain. Most utterances are one."""
     levels, scale = row_means(log_power), 10 / min(max(frame_shift, 1), 40)
     cuts = {0, len(levels), *_steps(log_power, levels, scale)}
     for first, last in list(pairwise(sorted(cuts))):

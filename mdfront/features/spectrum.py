@@ -29,7 +29,7 @@ def window(name: str, size: int, blackman_coeff: float = 0.42) -> Array:
 
 
 def frame_starts(frames: range, config: MelConfig) -> Array:
-    """The first sample of each frame; without `snip_edges` some lie outside the recording."""
+    """Return the first sample of each frame. Without `snip_edges` some lie outside the recording."""
     first = 0 if config.snip_edges else config.window_shift // 2 - config.window_size // 2
     if config.scale == "lhotse" and not config.snip_edges:  # It rounds the other way.
         first = -((config.window_size - config.window_shift) // 2)
@@ -39,6 +39,7 @@ def frame_starts(frames: range, config: MelConfig) -> Array:
 
 
 def in_blocks(starts: Array) -> Iterator[tuple[slice, Array]]:
+    """Yield blocks of frames that are small enough for the cache: their rows, and their first samples."""
     for first in range(0, len(starts), BLOCK_FRAMES):
         rows = slice(first, first + BLOCK_FRAMES)
         yield rows, starts[rows]
@@ -62,7 +63,7 @@ def _cut(samples: Array, starts: Array, size: int, gain: float) -> Array:
 
 
 def cut_frames(samples: Signal, starts: Array, size: int, gain: float) -> Array:
-    """Frames of `size` samples from ascending `starts`, times `gain`. The recording is mirrored at its ends."""
+    """Cut frames of `size` samples at ascending `starts`, times `gain`. The recording is mirrored at its ends."""
     if isinstance(samples, np.ndarray):
         return _cut(samples, starts, size, gain)
     first, last = int(starts[0]), int(starts[-1]) + size
@@ -112,7 +113,7 @@ def taper(frames: Array, config: MelConfig) -> tuple[Array, Array]:
 
 
 def transform(frames: Array) -> Array:
-    """The complex spectrum of each frame."""
+    """Compute the complex spectrum of each row of (frames, samples)."""
     # SciPy's is as quick, but takes long to import. NumPy stays in single precision only if it has to scale.
     spectra = np.fft.rfft(frames, norm="forward").astype(np.complex64, copy=False)
     spectra.view(np.float32)[:] *= np.float32(frames.shape[-1])
@@ -121,6 +122,7 @@ def transform(frames: Array) -> Array:
 
 @kernel
 def power_of(spectra: Array) -> Array:
+    """Return the squared magnitudes of complex (frames, bins) spectra."""
     power = np.empty(spectra.shape, np.float32)
     for t in range(len(spectra)):
         row, out = spectra[t], power[t]

@@ -88,7 +88,7 @@ def stated_config(clues: Clues, rows: Array | None) -> tuple[KaldiConfig, str]:
 
 
 def mean_the_same(one: FeatureConfig, other: FeatureConfig) -> bool:
-    """Whether features of one are those of the other, or the log-mels behind them."""
+    """Say whether features of one layout are those of the other, or the log-mels behind them."""
     mels = [replace(layout.mel, dither=0, high_freq=layout.mel.top_freq) for layout in (one, other)]
     if one.kind == "fbank" != other.kind:
         return mels[0] == mels[1] and not one.use_energy

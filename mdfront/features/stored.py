@@ -23,6 +23,7 @@ def _moments(description: Description, stats: Array | None) -> tuple[Array, Arra
 
 
 def check_rows(matrix: Array, description: Description) -> None:
+    """Refuse a stored matrix that is not finite, or not as wide as its description."""
     if matrix.shape[1] != description.width:
         raise InputError(
             f"the matrix has {matrix.shape[1]} columns, but the configuration gives {description.width}. "
@@ -32,7 +33,7 @@ def check_rows(matrix: Array, description: Description) -> None:
 
 
 def plain_features(matrix: Array, description: Description, stats: Array | None = None) -> Array:
-    """The kind's own columns, as they were before any normalising. Without `stats` they get a typical mean."""
+    """Return the kind's own columns, with any normalising undone. Without `stats` they get a typical mean."""
     check_rows(matrix, description)
     columns = matrix[:, : description.kind.width]
     if not description.normalised:
@@ -44,11 +45,12 @@ def plain_features(matrix: Array, description: Description, stats: Array | None 
 
 
 def passed_columns(matrix: Array, description: Description) -> Array:
+    """Return the static columns that are no spectrum, such as pitch."""
     return matrix[:, description.kind.width : description.statics]
 
 
 def with_features(matrix: Array, features: Array, description: Description, stats: Array | None = None) -> Array:
-    """The stored `matrix`, with these in the place of its `plain_features`."""
+    """Rebuild a stored matrix, with `features` in the place of its `plain_features`."""
     if description.normalised:
         mean, deviation = _moments(description, stats)
         features = (features - mean) / deviation

@@ -28,7 +28,7 @@ _NAMES = {
 
 
 def other_units(matrix: Array, use_power: bool = True) -> str | None:
-    """The units that bands are in, where they cannot be natural logs."""
+    """Name the units of (frames, bands) features, if they cannot be natural logs."""
     if len(matrix) < _LEAST_ROWS or matrix.shape[1] < _USUAL_STEPS[0][0] or not np.isfinite(matrix).all():
         return None
     low, high = float(matrix.min()), float(matrix.max())
@@ -51,6 +51,7 @@ def other_units(matrix: Array, use_power: bool = True) -> str | None:
 
 
 def units_error(units: str) -> InputError:
+    """Make the error for features in `units` that were not announced."""
     config = "MelConfig.whisper()" if units == "whisper" else f"MelConfig.librosa or .torchaudio with units='{units}'"
     return InputError(
         f"the features look like {_NAMES[units]}, not natural logs. Give --input-type {units}, or in Python {config}. "
@@ -59,7 +60,7 @@ def units_error(units: str) -> InputError:
 
 
 def has_bands_first(shape: tuple[int, ...], bands: int | None) -> bool:
-    """Whether features are (bands, frames), as librosa and torch give them. `bands` is what a configuration says."""
+    """Say whether features are (bands, frames), as from librosa and torch. `bands` is what a configuration says."""
     if len(shape) != 2:
         return False
     rows, columns = shape

@@ -19,6 +19,7 @@ _CHUNK = 1 << 24
 
 
 def open_file(path: Path | str) -> Stream:
+    """Open a file to read its bytes, or raise an `InputError` that names it."""
     try:
         return open(path, "rb")
     except (OSError, ValueError) as error:
@@ -33,7 +34,7 @@ def real_path(path: Path | str) -> Path:
 
 
 def digest_of(path: Path, salt: str = "") -> str:
-    """Of a file's content."""
+    """Digest a file's content, together with `salt`."""
     digest = hashlib.sha256(salt.encode(errors="replace"))
     with open_file(path) as stream:
         while chunk := stream.read(1 << 20):
@@ -47,7 +48,7 @@ def split_offset(location: str) -> tuple[str, int | None]:
 
 
 def files_behind(location: str) -> list[str]:
-    """The files that a location reads; for a command, every word that might name one."""
+    """List the files that a location reads. For a command, that is every word that might name one."""
     if location.endswith("|"):
         quoted = re.findall(r"""["']([^"']+)["']""", location)
         return quoted + re.findall(r"""[^\s:,|<>"'=]+""", location)
@@ -55,7 +56,7 @@ def files_behind(location: str) -> list[str]:
 
 
 def identity_of(name: str | None) -> str | None:
-    """A file's digest, or else the name itself."""
+    """Return a file's digest, or the name itself if it is no file."""
     return digest_of(Path(name)) if name and os.path.isfile(name) else name
 
 
@@ -81,6 +82,7 @@ def _open_command(text: str, share_stdin: bool) -> Iterator[Stream]:
 
 @contextlib.contextmanager
 def open_input(location: str, share_stdin: bool = False) -> Iterator[Stream]:
+    """Open a file, `file:offset`, `command |` or `-`. A command that fails raises an `InputError`."""
     if location in ("-", ""):
         yield cast(Stream, sys.stdin.buffer)
     elif location.endswith("|"):

@@ -28,6 +28,7 @@ FAST = "fast"  # names the smaller built-in network, whose folder is inside the 
 
 
 def encode_model(model: Model) -> bytes:
+    """Encode a model as a file of the newest format."""
     assert model.config
     header = {"format": FORMAT, "version": VERSION, "config": asdict(model.config), "general": model.general}
     arrays = {f"{part}/{name}": array for part, members in model.parts.items() for name, array in members.items()}
@@ -105,7 +106,7 @@ def built_in_model(fast: bool = False) -> Model:
 
 
 def load_model(path: str | os.PathLike[str] | None = None) -> Model:
-    """A model from `mdfront train`, a Kaldi diagonal GMM, or without a path the built-in model.
+    """Load a model from `mdfront train`, a Kaldi diagonal GMM, or without a path the built-in model.
 
     "fast" names the built-in model with a smaller network, unless there is a file of that name.
     The built-in model supplies any part that a file lacks.
@@ -122,6 +123,7 @@ def load_model(path: str | os.PathLike[str] | None = None) -> Model:
 
 
 def describe_model(model: Model) -> str:
+    """Describe a model's bands, parts and training, in lines of text."""
     lines = [model.name]
     if model.config is None:
         lines.append("  a Kaldi diagonal GMM, which does not record its mel configuration")

@@ -27,6 +27,7 @@ class ArrayForm(NamedTuple):
 
 
 def is_npy(name: str) -> bool:
+    """Say whether a name is that of a .npy file."""
     return name.lower().endswith(SUFFIX)
 
 
@@ -49,7 +50,7 @@ def read_npy(stream: Stream) -> Array:
 
 
 def read_matrices(path: str, has_bands_first: Callable[[tuple[int, ...]], bool]) -> tuple[dict[str, Array], ArrayForm]:
-    """(frames, bands) matrices, by keys made of the file's name."""
+    """Read a .npy file as (frames, bands) matrices, by keys made of its name. Also returns its form."""
     with open_file(path) as stream, blaming(path):
         array = read_npy(stream)
         form = ArrayForm(has_bands_first(array.shape[-2:]), array.ndim == 3, array.dtype.name)
@@ -61,6 +62,7 @@ def read_matrices(path: str, has_bands_first: Callable[[tuple[int, ...]], bool])
 
 
 def encode_npy(matrices: list[Array], form: ArrayForm) -> bytes:
+    """Encode (frames, bands) matrices as a .npy file with the axes and type of `form`."""
     batch = np.array([matrix.T if form.bands_first else matrix for matrix in matrices], form.dtype)
     np.save(data := io.BytesIO(), batch if form.is_batch else batch[0], allow_pickle=False)
     return data.getvalue()

@@ -30,7 +30,7 @@ _DAMAGE = (
 
 
 def encode_npz(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
-    """The same contents always give the same bytes."""
+    """Encode a header and arrays as a zip file. The same contents always give the same bytes."""
     members = {_HEADER: json.dumps(header, indent=1).encode()}
     for name, array in arrays.items():
         np.save(buffer := io.BytesIO(), np.require(array, requirements="C"), allow_pickle=False)
@@ -59,6 +59,7 @@ def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
 
 
 def read_npz(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Read the header and the arrays of a file from `encode_npz`."""
     try:
         with zipfile.ZipFile(stream) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:

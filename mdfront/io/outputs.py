@@ -29,7 +29,7 @@ def _files_named_in(name: str) -> list[str]:
 
 
 def vacant_folder(name: Path | str) -> Path:
-    """Its real path, if it is absent or empty."""
+    """Return a folder's real path, or refuse it if it holds anything."""
     path = real_path(name)
     if path.exists() and (not path.is_dir() or any(own.name != LOCK for own in path.iterdir())):
         raise InputError(f"{name} already exists. Remove it, or name a new folder")
@@ -192,6 +192,6 @@ class Outputs:
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    """To standard output, with the same errors as any other output."""
+    """Write lines to standard output, with the same errors as any other output."""
     with Outputs() as outputs:
         outputs.write("-", to_bytes("".join(f"{line}\n" for line in lines)))

@@ -45,6 +45,7 @@ def _section(example: Example) -> str:
 
 
 def encode_page(summary: Mapping[str, str], heading: str, examples: Sequence[Example]) -> bytes:
+    """Make the report as one HTML file, with its pictures and sounds inside."""
     page = f"""<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">

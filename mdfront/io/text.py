@@ -30,11 +30,12 @@ _GOOD_KEY = re.compile(r"[^\x00-\x20\x7f\udcff]+")
 
 
 def to_bytes(text: str) -> bytes:
-    """Kaldi treats text as bytes, so those that are not UTF-8 pass through unchanged."""
+    """Encode text as UTF-8. Bytes that came in another code page go out unchanged, as in Kaldi."""
     return text.encode("utf-8", "surrogateescape")
 
 
 def from_bytes(raw: bytes) -> str:
+    """Decode UTF-8 so that `to_bytes` gives back any bytes that are not."""
     return raw.decode("utf-8", "surrogateescape")
 
 
@@ -95,6 +96,7 @@ def lines_of(stream: Stream, name: str) -> Iterator[tuple[str, str]]:
 
 
 def read_lines(path: Path | str) -> Iterator[tuple[str, str]]:
+    """Yield "name:number" and the trimmed text of each line of a file that is not blank."""
     with open_file(path) as stream:
         yield from lines_of(stream, str(path))
 
@@ -112,13 +114,13 @@ def _unpacked(location: str) -> Iterator[Stream]:
 
 
 def unpacked_lines(location: str) -> Iterator[tuple[str, str]]:
-    """The lines of a file that may be gzipped, or of a command that ends in |."""
+    """Yield the lines, as `read_lines` does, of a file that may be gzipped, or of a command that ends in |."""
     with _unpacked(location) as stream:
         yield from lines_of(stream, location)
 
 
 def unpacked_text(location: str) -> str:
-    """All of it, with its indents."""
+    """Read the whole of a file that may be gzipped, with its indents."""
     with _unpacked(location) as stream:
         data = as_utf8(stream, location).read(MAX_TEXT + 1)
     if len(data) > MAX_TEXT:
@@ -127,7 +129,7 @@ def unpacked_text(location: str) -> str:
 
 
 def words_of(line: str) -> list[str]:
-    """Only spaces and tabs part words, as in Kaldi: a no-break space belongs to its word."""
+    """Split a line at spaces and tabs alone, as Kaldi does. A no-break space belongs to its word."""
     return re.findall(r"[^ \t]+", line)
 
 
@@ -151,9 +153,10 @@ def keyed(lines: Iterator[tuple[str, str]], needs: str | None = None) -> dict[st
 
 
 def read_keyed(path: Path | str, needs: str | None = None) -> dict[str, str]:
+    """Read each line's first word and the rest. `needs` names the rest, if it may not be empty."""
     return keyed(read_lines(path), needs)
 
 
 def format_keyed(table: dict[str, str]) -> bytes:
-    """Sorted as Kaldi requires: by bytes."""
+    """Format a line for each key, sorted by bytes as Kaldi requires."""
     return b"".join(to_bytes(f"{key} {table[key]}".rstrip(" ") + "\n") for key in sorted(table, key=to_bytes))

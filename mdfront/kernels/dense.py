@@ -31,7 +31,7 @@ class Packed(NamedTuple):
 
 
 def pack(weights: Array, bias: Array | None = None) -> Packed:
-    """From (outputs, inputs) weights, with an even count of inputs. Outputs are padded to whole panels."""
+    """Pack (outputs, inputs) weights for `dense`. The count of inputs is even, and outputs are padded to panels."""
     outputs, inputs = weights.shape
     assert inputs % 2 == 0 and inputs <= MAX_INPUTS
     padding = (0, -outputs % PANEL)
@@ -149,6 +149,7 @@ _eight_rows, _two_rows, _one_row, four_panels = _tile(8, 1), _tile(2, 1), _tile(
 
 @inline
 def rounded(value: float) -> int:
+    """Round to the nearest 32-bit integer."""
     return i32(np.floor(value + f32(0.5)))
 
 

@@ -10,7 +10,7 @@ from mdfront.kernels.special import f32
 
 @kernel
 def trailing_mean(values: Array, width: int) -> Array:
-    """The mean of each row and those before it, `width` in all where there are so many."""
+    """Return the mean of each row and those before it, `width` in all where there are so many."""
     means = np.zeros_like(values)
     for t in range(len(values)):
         count, mean = min(width, t + 1), means[t]
@@ -24,7 +24,7 @@ def trailing_mean(values: Array, width: int) -> Array:
 
 @kernel
 def erosion(values: Array, width: int) -> Array:
-    """The least of each row and those before it, `width` in all. Each pass doubles the rows that are covered."""
+    """Return the least of each row and those before it, `width` in all. Each pass doubles the rows covered."""
     least, spare = values.copy().ravel(), np.empty(values.size, values.dtype)
     covered = 1
     while covered < min(width, len(values)):
@@ -41,7 +41,7 @@ def erosion(values: Array, width: int) -> Array:
 
 
 def opening(values: Array, width: int) -> Array:
-    """The highest minimum among the windows of `width` rows that hold each row.
+    """Return the highest minimum among the windows of `width` rows that hold each row.
 
     It shaves off every peak that is narrower than a window, and leaves the edges of wider ones where they are.
     """

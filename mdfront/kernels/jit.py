@@ -96,5 +96,5 @@ def intrinsic(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Function) -> Function:
-    """A helper that melts into the loop that calls it, so that the loop still vectorises."""
+    """Compile a helper into the loop that calls it, so that the loop still vectorises."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -19,7 +19,7 @@ _OVERSHOOT = 1.5  # over-relaxation: neighbouring bands are so alike that plain 
 
 @inline
 def span(count: int) -> range:
-    """`range(count)`, unsigned: Numba then skips the test for a negative index, which blocks SIMD."""
+    """Return `range(count)`, unsigned. Numba then skips the test for a negative index, which blocks SIMD."""
     return range(u64(count))
 
 
@@ -52,7 +52,7 @@ def normalise_scores(scores: Array, count: int) -> float:
 
 @kernel
 def log_sum_exp(scores: Array) -> Array:
-    """Of each column."""
+    """Return the log of the sum of the exponentials of each column."""
     best, total = scores[0].copy(), np.zeros(scores.shape[1], np.float32)
     for k in span(len(scores)):
         for i in span(len(best)):
@@ -111,7 +111,7 @@ def eliminate(system: Array, pivots: int, size: int) -> None:
 
 
 def relaxations(precisions: Array) -> Array:
-    """What `bounded_map` takes. Row i says how a move of cell i changes the move that each cell wants."""
+    """Prepare precisions for `bounded_map`. Row i says how a move of cell i changes the move that each wants."""
     scaled = -_OVERSHOOT * precisions / np.diagonal(precisions, axis1=-2, axis2=-1)[..., None, :]
     padding = [(0, 0)] * (scaled.ndim - 1) + [(0, -scaled.shape[-1] % VECTOR)]
     return as_float32(np.pad(scaled, padding))

@@ -20,7 +20,7 @@ def _mix(source: Array, target: Array, step: int) -> None:
 
 @kernel
 def smooth(values: Array, passes: int) -> Array:
-    """Each pass mixes every cell with its neighbours in time, then in frequency. The edges repeat."""
+    """Mix every cell with its neighbours in time and then in frequency, `passes` times. The edges repeat."""
     frames, bands = values.shape
     padded, scratch = np.zeros((frames + 2, bands + 2), np.float32), np.zeros((frames + 2, bands + 2), np.float32)
     for t in span(frames):

@@ -45,7 +45,7 @@ def bits_of_float(context: Any, value: Any) -> Any:
 
 @inline
 def power_of_two(x: float) -> float:
-    """For x within ±126. The polynomial is a minimax fit that is exact at whole numbers."""
+    """Return 2 to the x, for x within ±126. The polynomial is a minimax fit that is exact at whole numbers."""
     whole = np.floor(x)
     r = x - whole
     series = f32(1) + r * (f32(0.69303212) + r * (f32(0.24137978) + r * (f32(0.05203235) + r * f32(0.01355575))))
@@ -60,7 +60,7 @@ def exp(x: float) -> float:
 
 @inline
 def log(x: float) -> float:
-    """The natural log of a positive, normal x."""
+    """Return the natural log of a positive, normal x."""
     bits = bits_of_float(x)
     power = i32(i32(bits - i32(_SQRT_HALF_BITS)) >> i32(_MANTISSA_BITS))
     mantissa = float_from_bits(i32(bits - i32(power << i32(_MANTISSA_BITS))))
@@ -71,11 +71,13 @@ def log(x: float) -> float:
 
 @inline
 def sigmoid(x: float) -> float:
+    """Return the logistic function of x."""
     return f32(1) / (f32(1) + exp(-x))
 
 
 @inline
 def softplus(x: float) -> float:
+    """Return log(1 + exp(x)), without overflow."""
     return max(x, f32(0)) + log(f32(1) + exp(-abs(x)))
 
 
@@ -90,7 +92,7 @@ def scaled_tail(x: float) -> float:
 
 @inline
 def rough_tail(x: float) -> float:
-    """`scaled_tail` to one part in 10,000, in two thirds of the time."""
+    """Compute `scaled_tail` to one part in 10,000, in two thirds of the time."""
     t = f32(1) / (f32(1) + f32(0.4) * x)
     series = f32(0.12058453) + t * (f32(0.14404178) + t * f32(-0.08475634))
     return t * (f32(0.15957283) + t * (f32(0.16050977) + t * series))
@@ -106,7 +108,7 @@ def log_cdf(x: float) -> float:
 
 @inline
 def truncated_moments(b: float) -> tuple[float, float]:
-    """The mean and variance of a standard normal value that is known to lie below b."""
+    """Return the mean and variance of a standard normal value that is known to lie below b."""
     tail, bell = scaled_tail(abs(b)), exp(f32(-0.5) * b * b)
     hazard = f32(INV_SQRT_2PI) * (f32(1) / tail if b < f32(0) else bell / (f32(1) - tail * bell))
     # Far below the mean the exact form cancels badly, and its limit is as good.

@@ -94,7 +94,7 @@ def choose_settings(
     *,
     variance: bool = False,
 ) -> Settings:
-    """From what a user named. Each None takes its default."""
+    """Check what a user named, load the model, and give each None its default."""
     require_type(config, MelConfig, "config", optional=True)
     require_type(options, Options, "options")
     for name, value in (("mask", mask), ("imputer", imputer)):

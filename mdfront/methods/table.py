@@ -122,10 +122,12 @@ CORPORA = (
 
 
 def streaming(table: dict[str, Method]) -> dict[str, Method]:
+    """Keep the methods of a table that can work on live input."""
     return {name: method for name, method in table.items() if method.streams}
 
 
 def look_up(table: dict[str, Method], name: str, kind: str) -> Method:
+    """Find a method by name, or raise an `InputError` that lists those of its `kind`."""
     if name not in table:
         raise InputError(f"there is no {kind} called {name!r}. Choose one of {', '.join(table)}")
     return table[name]

@@ -33,7 +33,7 @@ _HARMLESS = {"scale", "dither", "snip_edges", "high_freq"}  # high_freq is compa
 
 @lru_cache(maxsize=64)
 def why_not_general(config: MelConfig) -> str | None:
-    """What puts a configuration beyond a general model, if anything does."""
+    """Say what puts a configuration beyond a general model, if anything does."""
     for name, value, (low, high) in (
         ("bands", config.num_mel_bins, _BANDS),
         ("Hz as the lowest frequency", config.low_freq, _LOW_FREQ),

@@ -12,6 +12,7 @@ NEWEST, OF_FORMAT_1 = "subband", "unet"
 
 
 def check_network(architecture: str | None, weights: Weights, causal: bool) -> None:
+    """Refuse weights that are not finite, or do not fit their architecture."""
     if architecture is None:
         raise InputError("it does not say which architecture its network has. Copy or train it again")
     if architecture not in ARCHITECTURES:

@@ -60,7 +60,7 @@ def _combine(noisy: Array, mean: Array, reliability: Array, detail: Array, taps:
 
 
 def with_contrast(prediction: Prediction, noisy: Array, config: MelConfig, amount: float) -> Array:
-    """The prediction's mean, still under the bound. An `amount` of 0 leaves it as it is."""
+    """Restore contrast to the prediction's mean, still under the bound. An `amount` of 0 leaves it as it is."""
     across, white, taps = _filters(config)
     return _combine(
         noisy, prediction.mean, prediction.reliability, prediction.mean @ across - white, taps, float(amount)

@@ -21,7 +21,7 @@ def add_relu(x: Array, other: Array) -> Array:
 
 @kernel
 def normalise(x: Array) -> Array:
-    """Each row at zero mean and unit variance."""
+    """Bring each row to zero mean and unit variance."""
     result, width = np.empty_like(x), x.shape[1]
     for t in span(len(x)):
         mean, variance = f32(0), f32(0)

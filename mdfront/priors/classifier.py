@@ -23,7 +23,7 @@ _BLOCK = 1024  # frames
 
 
 def own_bands(config: MelConfig) -> MelConfig:
-    """The classifier's bands, for a model of `config`."""
+    """Return the classifier's bands, for a model of `config`."""
     return replace(config, num_mel_bins=BANDS)
 
 

@@ -45,7 +45,7 @@ def _weighed_level(log_power: Array, config: MelConfig, reliability: Array) -> t
 
 
 def speech_level(log_power: Array, config: MelConfig, reliability: Array | None = None) -> float:
-    """The mean log power of the frames, each weighted by its power, so that pauses do not count."""
+    """Return the frames' mean log power, each weighted by its power, so that pauses do not count."""
     return _weighed_level(log_power, config, np.ones_like(log_power) if reliability is None else reliability)[0]
 
 

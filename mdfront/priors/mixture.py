@@ -26,7 +26,7 @@ def band_slopes(frames: Array, source: MelConfig, target: MelConfig) -> tuple[Ar
 
 
 def floors_of(means: Array, variances: Array) -> Array:
-    """For each band, a log power that none of the Gaussians goes under but rarely."""
+    """Return for each band a log power that none of the Gaussians goes under but rarely."""
     return (means - _FLOOR_DEVIATIONS * np.sqrt(variances)).min(axis=0)
 
 

@@ -33,6 +33,7 @@ def mixture_part(mixture: Mixture) -> Part:
 
 
 def mixture_of(part: Part) -> Mixture:
+    """Build a diagonal or full Gaussian mixture from a model's arrays."""
     full = "factors" in part
     weights, means, spread = (
         x.astype(np.float64) for x in _arrays(part, "weights", "means", "factors" if full else "variances")
@@ -43,15 +44,18 @@ def mixture_of(part: Part) -> Mixture:
 
 
 def process_of(part: Part) -> Process:
+    """Build the Gaussian process from a model's arrays."""
     return Process(*(array.astype(np.float64) for array in _arrays(part, "mean", "covariances")))
 
 
 def exemplars_of(part: Part) -> Exemplars:
+    """Build the dictionary of exemplars from a model's arrays."""
     patches, floor = _arrays(part, "patches", "floor")
     return Exemplars(np.float32(STEP) * as_float32(patches), as_float32(floor))
 
 
 def classifier_of(part: Part) -> Classifier:
+    """Build the Bayesian classifier from a model's arrays."""
     return Classifier(as_float32(*_arrays(part, "weights")))
 
 

@@ -26,6 +26,7 @@ class Lookup(Generic[Value]):
 
 
 def read_matrices(rspecifier: str, speakers: Mapping[str, str] | None) -> Lookup[Array]:
+    """Read a table of matrices, to be looked up by an utterance or by its speaker."""
     with MatrixTable(rspecifier) as table:
         return Lookup(table.name, dict(table.records()), speakers)
 

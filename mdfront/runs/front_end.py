@@ -105,8 +105,8 @@ def engine_for(
     listens = flags.use_audio and (IMPUTERS[settings.imputer].uses_audio or bool(mask and MASKS[mask].uses_audio))
     if listens and source.has_audio:
         source.use_audio()
-    heard = "with" if listens and source.recordings else "without"
-    log.info("mask %s, imputer %s, %s audio", mask or "as given", settings.imputer, heard)
+    using = "with" if listens and source.recordings else "without"
+    log.info("mask %s, imputer %s, %s audio", mask or "as given", settings.imputer, using)
     return engine
 
 

@@ -88,7 +88,7 @@ class Launcher:
 
 
 def why_failed(log: Path) -> str:
-    """The job's own first error, and where to read more."""
+    """Quote the first error in a job's log, and say where to read more."""
     errors = re.findall(r"^ERROR \(\S*\) (.*)", from_bytes(log.read_bytes()), re.MULTILINE) if log.is_file() else []
     causes = [error for error in errors if "its reader stopped early" not in error]
     return f"{causes[0] if causes else 'it was killed, or did not start'}. See {log}"

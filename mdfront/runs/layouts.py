@@ -9,12 +9,13 @@ from mdfront.io.kaldi.config import read_config
 
 
 def require_same_bands(path: str, own: MelConfig, mel: MelConfig) -> None:
+    """Refuse a config file whose frames or bands, `own`, are not the input's."""
     if replace(own, dither=mel.dither) != mel:
         raise InputError(f"{path} has other frames or bands than the input's {mel}. Compute log-mels with its settings")
 
 
 def cepstral_layout(kind: str | None, path: str | None, stated: FeatureConfig) -> FeatureConfig:
-    """By the file, else as the input's config says, else 13 with C0. Without `kind`, those decide it too."""
+    """Choose cepstra by the file, else by the input's config, else 13 with C0. Without `kind`, so is that chosen."""
     if path is not None:
         own = read_config(path).features.kind
         # A config for PLPs that is not named so may have only the options that MFCCs have too.

@@ -107,7 +107,7 @@ def open_source(
     warps: bool = True,
     lazily: bool = False,
 ) -> Source:
-    """With its description, which is logged.
+    """Open a run's input, decide what it holds, and log that.
 
     `warps` lets tables ask for VTLN, and `lazily` leaves long matrices on disk. The others are as in `Clues`.
     """

@@ -73,7 +73,7 @@ class _Pool(ProcessPoolExecutor):
 
 @contextlib.contextmanager
 def worker_pool(jobs: int, work: Callable[[Any], Any] | None = None) -> Iterator[ProcessPoolExecutor]:
-    """Processes that end with this one, and at once if the block fails."""
+    """Start processes that end with this one, and at once if the block fails."""
     context = multiprocessing.get_context("spawn")  # A forked child can inherit a lock that BLAS or OpenMP holds.
     # The work goes by a pipe of its own: a start that carried it would wait for the worker, and for ever if that died.
     # loky, the pool behind joblib, hangs in just that way.
@@ -101,7 +101,7 @@ def _work_through(chunk: list[Any]) -> tuple[list[Any], list[tuple[int, str]]]:
 
 
 def even_shares(items: list[Any], most: int) -> list[list[Any]]:
-    """Consecutive runs of nearly one length: at least one, and no more than there are items."""
+    """Cut items into consecutive runs of nearly one length: at least one, and no more than there are items."""
     count = max(1, min(most, len(items)))
     return [items[a:b] for a, b in itertools.pairwise(len(items) * n // count for n in range(count + 1))]
 
@@ -130,7 +130,7 @@ def _results(future: Future[tuple[list[Result], list[tuple[int, str]]]]) -> list
 
 
 def ordered_map(work: Callable[[Item], Result], items: Iterator[Item], jobs: int) -> Generator[Result, None, None]:
-    """`map(work, items)`. For further processes, `work` must pickle."""
+    """Yield `work` of each item, in order, from so many processes. For more than one, `work` must pickle."""
     if multiprocessing.parent_process():  # A worker starts none of its own.
         jobs = 1
     # The first item is always done here: the kernels are then compiled once, before any worker starts.

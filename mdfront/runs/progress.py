@@ -21,6 +21,7 @@ class _NoBar:
 
 
 def progress_bar(total: int | None, unit: str, done: int = 0) -> Any:
+    """Open a progress bar on a terminal. Elsewhere it shows nothing."""
     if not sys.stderr.isatty():
         return _NoBar()
     from tqdm import tqdm

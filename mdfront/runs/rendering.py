@@ -81,7 +81,7 @@ def _prepare_conversion(source: Source, layout: FeatureConfig) -> None:
 
 
 def renderer_for(source: Source, layout: FeatureConfig, pitch: Pitch | None = None) -> Renderer:
-    """It refuses what the source cannot give, and opens its audio if that is needed."""
+    """Build a run's renderer. It refuses what the source cannot give, and opens its audio if that is needed."""
     description = source.description
     if not description.from_audio and layout != description.layout:
         _prepare_conversion(source, layout)
@@ -97,7 +97,7 @@ def renderer_for(source: Source, layout: FeatureConfig, pitch: Pitch | None = No
 
 
 def pitch_file(pitch: Pitch | None, source: Source) -> dict[str, bytes]:
-    """What Kaldi's steps keep beside features with pitch."""
+    """Return the pitch.conf that Kaldi's steps keep beside features with pitch, by its name, or nothing."""
     own = source.options.in_folder("conf/pitch.conf")
     kept = own if source.description.passed else None
     path = pitch.pitch_config if pitch else kept

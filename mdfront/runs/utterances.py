@@ -96,7 +96,7 @@ def analysed(samples: Signal, utterance: Utterance, description: Description) ->
 
 
 def log_mels_of(utterance: Utterance, description: Description) -> tuple[Analysis, Signal | None]:
-    """The stored log-mels, or else those of the audio; and the samples, if there is audio."""
+    """Return the stored log-mels, or else those of the audio; and the samples, if there is audio."""
     if description.from_audio:
         assert utterance.clip
         samples = samples_of(utterance.clip, description, utterance.decoded)
@@ -108,7 +108,7 @@ def log_mels_of(utterance: Utterance, description: Description) -> tuple[Analysi
 
 
 def audio_beside(utterance: Utterance, description: Description) -> Signal | None:
-    """That of stored features."""
+    """Read the samples behind stored features, if there are any."""
     try:
         return None if utterance.clip is None else samples_of(utterance.clip, description, utterance.decoded)
     except InputError as error:
@@ -126,13 +126,13 @@ def pasted(features: Array, columns: Array, tolerance: int = 2) -> Array:
 
 
 def duration_of(frames: int, samples: Signal | None, description: Description) -> float:
-    """In seconds; without the audio, as Kaldi's get_utt2dur.sh reckons it."""
+    """Return an utterance's seconds. Without the audio they are reckoned as by Kaldi's get_utt2dur.sh."""
     mel = description.mel
     return frames * mel.frame_shift / 1000 if samples is None else len(samples) / mel.sample_frequency
 
 
 def checked_log_mels(utterance: Utterance, description: Description, check: bool) -> tuple[Array, Signal | None]:
-    """The log-mels and any samples, for a run that has no enhancer to check them."""
+    """Read and check the log-mels and any samples, for a run that has no engine to check them."""
     with blaming(utterance.origin, utterance.key):
         analysis, samples = log_mels_of(utterance, description)
         log_mel = checked_matrix(analysis.log_mel, "features")

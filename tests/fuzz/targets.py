@@ -14,7 +14,7 @@ import mdfront
 from mdfront.commands.score import read_curve
 from mdfront.decoder.acoustic import AcousticModel
 from mdfront.decoder.pipeline import delta_pipeline
-from mdfront.decoder.scorers.scorer import Heard, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations, ScorerOptions
 from mdfront.decoder.search import Search
 from mdfront.features.extract import analyse
 from mdfront.features.kinds import kind_of
@@ -75,10 +75,10 @@ def _graph(kind):
 
 def _recognise(model: AcousticModel, graph, scorers):
     pipeline, noisy = delta_pipeline(np.eye(3), model.width, True, False), NOISY[:, :3].copy()
-    heard = Heard(noisy, noisy, np.float32(noisy > 15), np.ones_like(noisy), pipeline.stats(noisy))
+    observations = Observations(noisy, noisy, np.float32(noisy > 15), np.ones_like(noisy), pipeline.stats(noisy))
     for name in scorers:
         scorer = SCORERS[name].load()(model, pipeline, ScorerOptions(1.0, 0.8, True, 1.5))
-        model.transitions.allows(Search(graph, model.transitions.pdfs, 16.0, 100)(scorer(heard)).labels)
+        model.transitions.allows(Search(graph, model.transitions.pdfs, 16.0, 100)(scorer(observations)).labels)
 
 
 def _binary_model():

@@ -5,7 +5,7 @@ import numpy as np
 from mdfront.arrays import Array, as_float32
 from mdfront.decoder.acoustic import AcousticModel, by_pdf
 from mdfront.decoder.pipeline import Pipeline
-from mdfront.decoder.scorers.scorer import Heard, Scorer, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations, Scorer, ScorerOptions
 from mdfront.decoder.spectra import LogMelView
 from mdfront.features.cepstra import add_deltas
 from mdfront.kernels.jit import kernel
@@ -72,19 +72,19 @@ class ClassConditionalScorer(Scorer):
         self.precisions = as_float32(np.pad(1 / self.view.variances, ((0, 0), (0, 0), self.padding)))
         self.peaks = as_float32(np.log(model.weights) - np.log(2 * np.pi * model.variances).sum(axis=1) / 2)
 
-    def inputs(self, heard: Heard) -> tuple[Array, ...]:
+    def inputs(self, observations: Observations) -> tuple[Array, ...]:
         # A reliable cell's published deltas still hold the noise of its unreliable neighbours.
-        statics = heard.log_mel if self.options.imputed_deltas else heard.observed
+        statics = observations.log_mel if self.options.imputed_deltas else observations.observed
         values = add_deltas(statics, self.view.means.shape[1] - 1, self.pipeline.delta_window)
-        values[:, : heard.mask.shape[1]] = heard.observed
-        return values, 1 - heard.mask
+        values[:, : observations.mask.shape[1]] = observations.observed
+        return values, 1 - observations.mask
 
-    def score(self, heard: Heard, *block: Array) -> Array:
+    def score(self, observations: Observations, *block: Array) -> Array:
         (values, doubt), options = block, self.options
-        means, floors = self.view.means_for(heard.stats)
+        means, floors = self.view.means_for(observations.stats)
         limits = floors + options.alpha * (means[:, 0] - floors) if options.bounded else np.full_like(means[:, 0], -1e9)
         projection = np.pad(
-            self.pipeline.projection * self.pipeline.normalisation(heard.stats)[1], ((0, 0), self.padding)
+            self.pipeline.projection * self.pipeline.normalisation(observations.stats)[1], ((0, 0), self.padding)
         )
         scores = _score(
             as_float32(values.T).reshape(-1, *doubt.T.shape),

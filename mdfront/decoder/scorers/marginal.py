@@ -5,7 +5,7 @@ import numpy as np
 from mdfront.arrays import Array, as_float32
 from mdfront.decoder.acoustic import AcousticModel, by_pdf
 from mdfront.decoder.pipeline import Pipeline
-from mdfront.decoder.scorers.scorer import Heard, Scorer, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations, Scorer, ScorerOptions
 from mdfront.errors import InputError
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
@@ -61,8 +61,10 @@ class MarginalScorer(Scorer):
         self.floors, scales = as_float32(floors_of(means, variances)), variances**-0.5
         self.tables = as_float32(np.stack([means, scales, normal_cdf((self.floors - means) * scales)], axis=2))
 
-    def inputs(self, heard: Heard) -> tuple[Array, ...]:
-        return self.pipeline.features(heard.observed, heard.stats), self.pipeline.reliabilities(heard.mask)
+    def inputs(self, observations: Observations) -> tuple[Array, ...]:
+        return self.pipeline.features(observations.observed, observations.stats), self.pipeline.reliabilities(
+            observations.mask
+        )
 
     def densities(self, features: Array, mask: Array) -> Array:
         """(Gaussians, frames), in logs, with the mixture weights."""
@@ -74,7 +76,7 @@ class MarginalScorer(Scorer):
             _add_bounded(scores, as_float32(values.T), as_float32(trust.T), as_float32(uniform.T), self.tables)
         return scores
 
-    def score(self, heard: Heard, *block: Array) -> Array:
+    def score(self, observations: Observations, *block: Array) -> Array:
         return by_pdf(self.densities(*block), self.model.starts)
 
 

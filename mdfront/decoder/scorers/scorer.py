@@ -22,7 +22,7 @@ class ScorerOptions:
     bounded: bool = True  # false where the mask's missing cells have no bound
 
 
-class Heard(NamedTuple):
+class Observations(NamedTuple):
     """One utterance. Matrices are (frames, bands), and empty where the scorer has no use for them."""
 
     log_mel: Array  # the best clean estimate
@@ -40,23 +40,23 @@ class Scorer:
         self.model, self.pipeline, self.options = model, pipeline, options
         self._adapted = b"", pipeline
 
-    def pipeline_for(self, heard: Heard) -> Pipeline:
+    def pipeline_for(self, observations: Observations) -> Pipeline:
         """A speaker's utterances come together, so the last adapted one is kept."""
-        if heard.transform is None:
+        if observations.transform is None:
             return self.pipeline
-        if heard.transform.tobytes() != self._adapted[0]:
-            self._adapted = heard.transform.tobytes(), self.pipeline.adapted(heard.transform)
+        if observations.transform.tobytes() != self._adapted[0]:
+            self._adapted = observations.transform.tobytes(), self.pipeline.adapted(observations.transform)
         return self._adapted[1]
 
-    def inputs(self, heard: Heard) -> tuple[Array, ...]:
+    def inputs(self, observations: Observations) -> tuple[Array, ...]:
         """Matrices with a row for each frame."""
-        return (self.pipeline_for(heard).features(heard.log_mel, heard.stats),)
+        return (self.pipeline_for(observations).features(observations.log_mel, observations.stats),)
 
-    def score(self, heard: Heard, *block: Array) -> Array:
+    def score(self, observations: Observations, *block: Array) -> Array:
         """The (frames, pdfs) log-likelihoods of some rows of `inputs`."""
         raise NotImplementedError
 
-    def __call__(self, heard: Heard) -> Iterator[Array]:
-        inputs = self.inputs(heard)
-        for start in range(0, len(heard.log_mel), _BLOCK):
-            yield self.score(heard, *(matrix[start : start + _BLOCK] for matrix in inputs))
+    def __call__(self, observations: Observations) -> Iterator[Array]:
+        inputs = self.inputs(observations)
+        for start in range(0, len(observations.log_mel), _BLOCK):
+            yield self.score(observations, *(matrix[start : start + _BLOCK] for matrix in inputs))

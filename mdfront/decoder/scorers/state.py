@@ -7,7 +7,7 @@ import numpy as np
 from mdfront.arrays import Array, as_float32
 from mdfront.decoder.acoustic import by_pdf
 from mdfront.decoder.scorers.marginal import MarginalScorer
-from mdfront.decoder.scorers.scorer import Heard
+from mdfront.decoder.scorers.scorer import Observations
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import exp, f32
@@ -63,7 +63,7 @@ class StateScorer(MarginalScorer):
         peaks = np.log(model.weights) - np.log(2 * np.pi * model.variances).sum(axis=1) / 2
         return as_float32(model.means), as_float32(1 / model.variances), as_float32(peaks)
 
-    def score(self, heard: Heard, *block: Array) -> Array:
+    def score(self, observations: Observations, *block: Array) -> Array:
         densities, starts = self.densities(*block), self.model.starts
         totals, features, mask = (as_float32(matrix.T) for matrix in (by_pdf(densities, starts), *block))
         return by_pdf(_score_filled(densities, totals, starts, features, mask, self.bands, *self._gaussians), starts)

@@ -9,7 +9,7 @@ import numpy as np
 from mdfront.arrays import Array, as_float32
 from mdfront.decoder.acoustic import AcousticModel, by_pdf
 from mdfront.decoder.pipeline import Pipeline
-from mdfront.decoder.scorers.scorer import Heard, Scorer, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations, Scorer, ScorerOptions
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32, log
@@ -48,12 +48,14 @@ class UncertaintyScorer(Scorer):
             as_float32(model.means.var(axis=0) + model.variances.mean(axis=0)),
         )
 
-    def inputs(self, heard: Heard) -> tuple[Array, ...]:
-        variances = self.pipeline_for(heard).variances(self.options.variance_scale * heard.variance, heard.stats)
-        (features,), excess = super().inputs(heard), variances / self.spread
+    def inputs(self, observations: Observations) -> tuple[Array, ...]:
+        variances = self.pipeline_for(observations).variances(
+            self.options.variance_scale * observations.variance, observations.stats
+        )
+        (features,), excess = super().inputs(observations), variances / self.spread
         return features + excess * (features - self.centre), np.minimum(variances * (1 + excess), _WIDEST)
 
-    def score(self, heard: Heard, *block: Array) -> Array:
+    def score(self, observations: Observations, *block: Array) -> Array:
         features, variances = (as_float32(np.pad(matrix, self.padding)) for matrix in block)
         scores = _widened(features, variances, self.constants, self.means, self.variances)
         return by_pdf(scores.T.copy(), self.model.starts)

@@ -52,7 +52,7 @@ def _chunks_of(stream: Stream) -> Iterator[bytes]:
 
 
 def fetch(location: str) -> bytes | Spool:
-    """The whole of a command's output, a pipe, or a record in an archive."""
+    """Read the whole of a command's output, a pipe, or a record in an archive."""
     with open_input(location) as stream:
         if split_offset(location)[1] is not None:
             return read_wav_record(stream)
@@ -216,7 +216,7 @@ class AudioTable(Table[Clip]):
 
 
 def holds_audio(rspecifier: str) -> bool:
-    """Whether a table is of audio. A pipe can be read only once, so is taken for features."""
+    """Say whether a table is of audio. A pipe can be read only once, so is taken for features."""
     spec = parse_rspecifier(rspecifier)
     if spec.kind == "htk" or not os.path.isfile(spec.target):
         return False

@@ -52,7 +52,7 @@ def _starts_with_frames(head: bytes) -> bool:
 
 
 def has_header(head: bytes) -> bool:
-    """Whether these first bytes are those of an audio or video file."""
+    """Say whether these first bytes are those of an audio or video file."""
     if head.startswith((*MAGIC, *_MORE_MAGIC, _ASF, _FLV, _MXF, KALDIIO_MARK)) or head[4:8] == b"ftyp":
         return True
     return _starts_with_frames(head) or head[::_TRANSPORT_PACKET].startswith(8 * b"G")
@@ -93,6 +93,7 @@ def files_below(folder: Path) -> list[Path]:
 
 
 def audio_files(folder: Path) -> list[Path]:
+    """List the recordings at any depth below a folder, sorted."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give a folder of recordings")
     return [path for path in files_below(folder) if is_named_as_audio(path) and path.is_file()]

@@ -33,6 +33,7 @@ def arrays_among(paths: Sequence[Path]) -> dict[Path, list[Path]]:
 
 
 def without_headset(paths: Sequence[Path]) -> list[Path]:
+    """Leave CHiME's close-talking microphone out of an array's files."""
     return [path for path in paths if not _is_close_talking(path)] or list(paths)
 
 

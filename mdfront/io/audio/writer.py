@@ -36,7 +36,7 @@ _BROADCAST_CHUNK = struct.Struct("<4sI256s32s32s10s8sQH254x")  # EBU Tech 3285: 
 
 
 def subtype_for(kind: str, own: str, bits: int | None = None) -> str:
-    """Without `bits`: at least 16, and as many as the input had if the format can hold them."""
+    """Choose the kind of sample to write. Without `bits` it has 16 or more: the input's `own`, if the format can."""
     if bits == 32 and kind != "WAV":
         raise InputError(f"{kind} cannot hold 32 bits. Give --bits 24, or write a .wav file")
     if bits:
@@ -101,7 +101,7 @@ def write_blocks(
 
 
 def encode_audio(samples: Array, rate: int) -> bytes:
-    """A 16-bit WAV file."""
+    """Encode samples as a 16-bit WAV file."""
     form = Form(rate, 1 if samples.ndim == 1 else samples.shape[1], "PCM_16")
     write_blocks(data := io.BytesIO(), [samples], form, "WAV")
     return data.getvalue()

@@ -66,21 +66,23 @@ def parse_flags(flags: Sequence[str]) -> dict[str, Any]:
 
 
 def read_config_file(path: Path | str) -> ConfigFile:
+    """Read the options of a config file, without deciding what they are for."""
     lines = ((where, line.partition("#")[0].strip()) for where, line in read_lines(path))
     return ConfigFile(str(path), _parse_lines(lines))
 
 
 def read_config(path: Path | str, kind: str | None = None) -> KaldiConfig:
+    """Read a config file, for features of `kind` or of the kind that it shows."""
     return config_of([read_config_file(path)], {}, kind)
 
 
 def read_mel_config(path: Path | str) -> MelConfig:
-    """The log-mel settings in a Kaldi fbank.conf, mfcc.conf or plp.conf."""
+    """Read the log-mel settings in a Kaldi fbank.conf, mfcc.conf or plp.conf."""
     return read_config(os.fsdecode(path)).features.mel
 
 
 def read_assignments(path: Path | str) -> dict[str, tuple[str, str]]:
-    """Where each name=value of a recipe's decode.config is, and the value. The file is read, and never run."""
+    """Read a recipe's decode.config, without running it. Returns the place and the value of each name."""
     found = {}
     for where, line in read_lines(path):
         try:
@@ -95,7 +97,7 @@ def read_assignments(path: Path | str) -> dict[str, tuple[str, str]]:
 
 
 def format_config(config: FeatureConfig, audio: AudioRules | None = None) -> bytes:
-    """A config file that Kaldi reads too, unless the scale or the filterbank is foreign to it."""
+    """Format a config file. Kaldi reads it too, unless the scale or the filterbank is foreign to it."""
     options = {name: getattr(config.mel, name) for name in MEL_OPTIONS}
     options |= {name: getattr(config, name) for name in LAYOUT_OPTIONS}
     if audio:  # The table of warp factors is no part of a config.

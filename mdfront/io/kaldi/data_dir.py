@@ -45,20 +45,23 @@ def _parse_segment(where: str, line: str) -> Segment:
 
 
 def read_segments(path: Path | str) -> dict[str, Segment]:
+    """Read a `segments` file, by utterance."""
     lines = list(table_lines(path))
     return dict(zip(keyed(iter(lines)), (_parse_segment(*line) for line in lines), strict=True))
 
 
 def parse_segments(table: dict[str, str]) -> dict[str, Segment]:
+    """Parse the values of a `segments` table."""
     return {key: _parse_segment(key, f"{key} {line}") for key, line in table.items()}
 
 
 def find_configs(folder: Path) -> list[Path]:
-    """Those that Kaldi's feature steps leave in `conf/`."""
+    """List the config files that Kaldi's feature steps leave in `conf/`."""
     return sorted(path for path in folder.glob("conf/*.conf") if kind_named(path.name))
 
 
 def speaker_tables(speakers: dict[str, str]) -> dict[str, dict[str, str]]:
+    """Make `utt2spk` and `spk2utt` from each utterance's speaker."""
     members = defaultdict(list)
     for utterance in sorted(speakers, key=to_bytes):
         members[speakers[utterance]].append(utterance)
@@ -66,7 +69,7 @@ def speaker_tables(speakers: dict[str, str]) -> dict[str, dict[str, str]]:
 
 
 def split_by_speaker(speakers: dict[str, str], jobs: int) -> list[list[str]]:
-    """The utterances of each job, as Kaldi's split_data.sh has them: later steps pair its lattices by their numbers.
+    """Share utterances among jobs as Kaldi's split_data.sh does, since later steps pair lattices by their numbers.
 
     Each job starts with as many speakers. One then crosses to a neighbour for as long as that evens the utterances.
     """
@@ -140,7 +143,7 @@ class DataDir:
 
 
 def feature_files(frames: dict[str, int], config: FeatureConfig, audio: AudioRules) -> dict[str, bytes]:
-    """What a data directory says of its features, beside feats.scp."""
+    """Format what a data directory says of its features beside feats.scp. Returns each file's bytes by name."""
     return {
         "utt2num_frames": format_keyed({utterance: str(count) for utterance, count in frames.items()}),
         "frame_shift": f"{config.mel.frame_shift / 1000:g}\n".encode(),

@@ -74,6 +74,7 @@ def _read_vector(stream: Stream, states: int) -> tuple[Array, Array, Array]:
 
 
 def read_graph(path: Path | str) -> Graph:
+    """Read a const or vector FST from a file or a command."""
     with open_named(path) as given, blaming(path):
         stream = given if given.seekable() else in_memory(given.read())
         if stream.read(4) != struct.pack("<i", _MAGIC):
@@ -96,7 +97,7 @@ def read_graph(path: Path | str) -> Graph:
 
 
 def encode_graph(graph: Graph) -> bytes:
-    """As a const FST, which is what mkgraph.sh writes."""
+    """Encode a graph as a const FST, which is what mkgraph.sh writes."""
     weights, finals = (
         np.where(costs < NEVER / 2, costs, np.inf).astype("<f4") for costs in (graph.weights, graph.finals)
     )

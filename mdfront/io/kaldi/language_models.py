@@ -40,7 +40,7 @@ def _add_ngram(ngrams: Ngrams, order: int, where: str, line: str) -> None:
 
 
 def read_arpa(location: str) -> Ngrams:
-    """The unigrams and bigrams. The file may be gzipped, or a command that ends in |."""
+    """Read an ARPA model's unigrams and bigrams. The file may be gzipped, or a command that ends in |."""
     ngrams, promised, found, order, ended = Ngrams({}, {}, {}), dict[int, int](), Counter[int](), -1, False
     for where, line in unpacked_lines(location):
         if order < 0 or ended:  # Text may come before the model, and after it.

@@ -19,7 +19,7 @@ def _is_number(text: str) -> bool:
 
 
 def read_symbols(path: Path | str) -> dict[int, str]:
-    """A words.txt or phones.txt."""
+    """Read a words.txt or phones.txt, as names by id."""
     symbols: dict[int, str] = {}
     lines = list(read_lines(path))
     for (where, _), (symbol, number) in zip(lines, keyed(iter(lines), needs="number").items(), strict=True):
@@ -34,6 +34,7 @@ def format_symbols(symbols: Iterable[str]) -> bytes:
 
 
 def read_word_list(path: Path | str) -> list[str]:
+    """Read the distinct words of a file, sorted."""
     words = []
     for where, line in read_lines(path):
         if len(words_of(line)) > 1:
@@ -59,12 +60,13 @@ def read_lexicon(path: Path | str) -> dict[str, list[tuple[str, ...]]]:
 
 
 def format_lexicon(lexicon: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
+    """Format a lexicon with a line for each pronunciation."""
     lines = (" ".join([word, *map(str, phones)]) for word, spellings in lexicon.items() for phones in spellings)
     return to_bytes("".join(f"{line}\n" for line in lines))
 
 
 def read_align_lexicon(path: Path | str) -> dict[int, list[tuple[int, ...]]]:
-    """Kaldi's phones/align_lexicon.int: each line is a word's id twice, then its phones' ids."""
+    """Read Kaldi's phones/align_lexicon.int, in which each line is a word's id twice, then its phones' ids."""
     spellings = defaultdict(list)
     for where, line in read_lines(path):
         if len(fields := words_of(line)) < 3 or not all(map(_is_number, fields)):

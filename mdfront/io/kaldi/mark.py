@@ -15,11 +15,12 @@ AUDIO_FOLDER = "wav"
 
 
 def mark_for(method: str) -> dict[str, bytes]:
+    """Return the name and bytes of the file that marks a directory as enhanced by `method`."""
     return {MARK: f"mdfront {__version__}: {method}\n".encode()}
 
 
 def is_enhanced(locations: Iterable[str]) -> bool:
-    """Of a table, by its first location."""
+    """Say whether mdfront wrote a table, by its first location."""
     location = next(iter(locations), "")
     if not location or location.endswith("|"):
         return False
@@ -33,4 +34,5 @@ def is_enhanced(locations: Iterable[str]) -> bool:
 
 
 def lists_enhanced(scp: Path) -> bool:
+    """Say whether mdfront wrote what an scp file lists."""
     return is_enhanced(line.split(maxsplit=1)[-1] for _, line in read_lines(scp))

@@ -77,6 +77,7 @@ def _read_transitions(reader: ObjectReader) -> Transitions:
 
 
 def read_acoustic_model(path: Path | str) -> AcousticModel:
+    """Read a Kaldi GMM model, binary or text, from a file or a command."""
     with open_named(path) as stream, blaming(path):
         reader = ObjectReader(stream, str(path))
         transitions = _read_transitions(reader)
@@ -125,7 +126,7 @@ def _read_options(folder: Path) -> dict[str, int]:
 
 
 def read_pipeline(folder: Path, projection: Array, width: int) -> Pipeline:
-    """For a model of `width` values in `folder`, whose statics are log-mels times `projection`."""
+    """Read how a model in `folder` gets its `width` values from statics, which are log-mels times `projection`."""
     options = _read_options(folder)
     norms = bool(options["norm-means"]), bool(options["norm-vars"])
     if not (folder / "final.mat").is_file():

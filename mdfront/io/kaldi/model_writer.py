@@ -33,6 +33,7 @@ def _transition_lines(transitions: Transitions) -> Iterator[str]:
 
 
 def encode_acoustic_model(model: AcousticModel) -> bytes:
+    """Encode a GMM model in Kaldi's text form."""
     parts = [*_transition_lines(model.transitions), f"<DIMENSION> {model.width} <NUMPDFS> {len(model.starts) - 1} "]
     constants = np.log(model.weights) + model.constants.sum(axis=1)
     for own in itertools.starmap(slice, itertools.pairwise(model.starts)):

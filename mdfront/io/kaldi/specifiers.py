@@ -20,7 +20,7 @@ class Specifier:
 
 
 def is_specifier(text: str) -> bool:
-    """Whether the text is meant as a specifier, rather than as a path."""
+    """Say whether the text is meant as a specifier, rather than as a path."""
     match = re.match(r"([a-z, ]+):", text)
     return bool(match and set(re.split("[, ]+", match[1])) & set(_KINDS))
 
@@ -42,10 +42,12 @@ def _parse(text: str, allowed: set[str], kinds: tuple[str, ...], example: str) -
 
 
 def parse_rspecifier(text: str) -> Specifier:
+    """Parse the name of a table to read, such as `scp:feats.scp`."""
     return _parse(text, _READ_FLAGS, _KINDS, "scp:feats.scp or ark:feats.ark")
 
 
 def parse_wspecifier(text: str) -> Specifier:
+    """Parse the name of a table to write, such as `ark,scp:out.ark,out.scp`."""
     spec = _parse(text, _WRITE_FLAGS, (*_KINDS, "ark,scp"), "ark:out.ark, ark,t:- or ark,scp:out.ark,out.scp")
     if spec.kind != "ark,scp":
         return spec

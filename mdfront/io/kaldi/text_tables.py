@@ -29,10 +29,12 @@ def table_lines(name: Path | str) -> Iterator[tuple[str, str]]:
 
 
 def read_table(name: Path | str, needs: str | None = None) -> dict[str, str]:
+    """Read each key's text from a file or an rspecifier. `needs` names that text, if it may not be empty."""
     return keyed(table_lines(name), needs)
 
 
 def read_speakers(name: Path | str) -> dict[str, str]:
+    """Read `utt2spk`, and refuse a `spk2utt` in its place."""
     lines = list(table_lines(name))
     for where, line in lines:
         if len(words := words_of(line)) > 2:

@@ -66,10 +66,10 @@ def tracked_noise(noisy: Array, frame_shift: float) -> Array:
     """
     loudness = row_means(noisy)
     sounding = loudness > log_mean_exp(loudness) - _SILENT
-    heard = noisy if sounding.all() else noisy[sounding]
-    noise = quantile(heard[: int(1000 * _START_SECONDS / frame_shift)], _START_SHARE)
-    track = _follow_both_ways(heard, noise, frame_shift / 1000 / _MEMORY_SECONDS)
-    return track if heard is noisy else track[np.maximum(np.cumsum(sounding) - 1, 0)]
+    audible = noisy if sounding.all() else noisy[sounding]
+    noise = quantile(audible[: int(1000 * _START_SECONDS / frame_shift)], _START_SHARE)
+    track = _follow_both_ways(audible, noise, frame_shift / 1000 / _MEMORY_SECONDS)
+    return track if audible is noisy else track[np.maximum(np.cumsum(sounding) - 1, 0)]
 
 
 class RunningNoise:

@@ -10,7 +10,7 @@ THRESHOLD = -5.0  # dB; Raj's choice for reconstruction
 
 
 def oracle_mask(observation: Observation, options: Options) -> Mask:
-    """Without the noise, it is taken to be what the mixture has beyond the speech.
+    """Compare the speech with the noise, which if not given is what the mixture has beyond the speech.
 
     That is Cerisara's test, noisy − speech < c, with c = 10 log₁₀(1 + 10^(−threshold/10)).
     """

@@ -15,6 +15,7 @@ def _copy(source: Array, target: Array, width: int) -> None:
 
 @kernel
 def side_by_side(left: Array, right: Array) -> Array:
+    """Join the columns of two matrices that have the same rows."""
     width = left.shape[1]
     both = np.empty((len(left), width + right.shape[1]), np.float32)
     for row in span(len(left)):
@@ -25,7 +26,7 @@ def side_by_side(left: Array, right: Array) -> Array:
 
 @kernel
 def with_neighbours(x: Array, count: int) -> Array:
-    """Each row between its peers of the times before and after; zeros stand beyond the ends."""
+    """Put each row between its peers of the times before and after. Zeros stand beyond the ends."""
     rows, width = x.shape
     wide = np.zeros((rows, 3, width), np.float32)
     for row in range(rows):

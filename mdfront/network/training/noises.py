@@ -13,6 +13,7 @@ _TABLE = 2048  # samples in one period of a synthetic note
 
 
 def unit_power(samples: Array) -> Array:
+    """Scale samples to a variance of 1."""
     return samples / (samples.std() + np.float32(1e-9))
 
 

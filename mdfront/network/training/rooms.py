@@ -19,7 +19,7 @@ _LEAST_DECAY = 2.5  # the time for 95% of the energy, over that for half: 4.3 fo
 
 
 def convolve(samples: Array, response: Array) -> Array:
-    """As long as `samples`, with the direct sound where they were."""
+    """Put samples through a room. They keep their length, and the direct sound its place."""
     return as_float32(fftconvolve(samples, response)[_LEAD : _LEAD + len(samples)])
 
 
@@ -32,7 +32,7 @@ def aligned(response: Array, seconds: float = MAX_SECONDS) -> Array:
 
 
 def checked_response(samples: Array) -> Array:
-    """`aligned`, for what a user gives. A room's response is all one burst that dies away, and speech is not."""
+    """Align a user's impulse response, or refuse it. A room's is one burst that dies away, and speech is not."""
     if not samples.any():
         raise InputError("it is silent. Give --rooms impulse responses alone")
     energy = np.square(aligned(samples, seconds=len(samples) / RATE + 1))
@@ -49,7 +49,7 @@ def _faded(response: Array, decay_seconds: float) -> Array:
 
 
 def early_part(response: Array) -> Array:
-    """What a very dry room would leave: the same colour, and next to no smear."""
+    """Keep of a response what a very dry room would leave: the same colour, and next to no smear."""
     return _faded(response[: int((_EARLY_SECONDS + _EARLY_DECAY_SECONDS) * RATE)], _EARLY_DECAY_SECONDS)
 
 

@@ -25,13 +25,13 @@ _KNOT_WEIGHTS = triangles(hertz_to_mel(HERTZ), _KNOTS, _KNOTS[1])
 
 
 def equaliser(rng: np.random.Generator, decibels: float) -> Array:
-    """A random, smooth gain for each bin."""
+    """Draw a random, smooth gain for each bin."""
     curve = decibels * (rng.normal(0, 0.6, len(_KNOTS)) + rng.normal(0, 1) * np.linspace(-1.5, 1.5, len(_KNOTS)))
     return as_float32(10 ** (_KNOT_WEIGHTS @ curve / 20))
 
 
 def band_limits(rng: np.random.Generator) -> Array:
-    """The band limits of a cheap microphone or a low sampling rate."""
+    """Draw the gain of each bin for a cheap microphone or a low sampling rate."""
     low, high = rng.uniform(20, 300), rng.uniform(3400, 8000)
     return as_float32(1 / np.sqrt((1 + (low / (HERTZ + 1)) ** 4) * (1 + np.minimum((HERTZ / high) ** 24, 1e5))))
 
@@ -60,7 +60,7 @@ class Track:
         return slice(self.start + frames.start, self.start + frames.stop)
 
     def sound(self, frames: slice) -> tuple[Array, Array, Array]:
-        return self.take.heard[self.rows(frames)], self.colour, self.volume[frames]
+        return self.take.recorded[self.rows(frames)], self.colour, self.volume[frames]
 
 
 class Scene(NamedTuple):

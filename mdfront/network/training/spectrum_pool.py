@@ -35,12 +35,12 @@ Kept = TypeVar("Kept")
 class Take:
     """A stretch of sound, of about unit power. In a conversation, that is the power of the quietest talker."""
 
-    heard: Array  # complex (frames, bins)
+    recorded: Array  # complex (frames, bins)
     wet: Array  # (frames, COARSE) powers of the source in its room
     dry: Array  # the same without late reverberation
     average: Array  # the long-term spectrum of `wet`, at unit power
     levels: Array  # (frames,) the power of whoever has the turn
-    impaired: bool = False  # whether `heard` is hard enough without much more noise
+    impaired: bool = False  # whether `recorded` is hard enough without much more noise
 
 
 def _coarse(samples: Array, hop: int) -> Array:
@@ -48,12 +48,12 @@ def _coarse(samples: Array, hop: int) -> Array:
     return transform(taper(frames, GRID)[0])
 
 
-def _take(heard: Array, source: Speech, hop: int) -> Take:
+def _take(recorded: Array, source: Speech, hop: int) -> Take:
     """From waveforms, which may be one and the same."""
     wet, dry = source.wet, source.dry
     centres = hop * np.arange(TAKE_FRAMES) + GRID.window_size // 2
-    coarse, fine = _coarse(heard, hop), fine_spectra(heard, centres, RATE, centred=True)
-    wet_power = power_of(coarse if wet is heard else _coarse(wet, hop))
+    coarse, fine = _coarse(recorded, hop), fine_spectra(recorded, centres, RATE, centred=True)
+    wet_power = power_of(coarse if wet is recorded else _coarse(wet, hop))
     dry_power = wet_power if dry is wet else power_of(_coarse(dry, hop))
     levels = source.gains.take(centres, mode="clip") ** 2
     average = wet_power.mean(axis=0) / levels.mean()
@@ -62,7 +62,7 @@ def _take(heard: Array, source: Speech, hop: int) -> Take:
     if dry is not wet:
         dry_power *= scale
     spectra = np.hstack([coarse, fine]) * np.sqrt(scale)
-    return Take(spectra, wet_power, dry_power, scale * average, levels, impaired=heard is not dry)
+    return Take(spectra, wet_power, dry_power, scale * average, levels, impaired=recorded is not dry)
 
 
 def noise_take(samples: Array) -> Take:
@@ -80,13 +80,15 @@ def speech_take(talkers: Talkers, noises: Noises, steady: bool, rng: np.random.G
         draw, pace = talkers.yell, rng.uniform(0.12, 0.6)
     hop = round(GRID.window_shift * pace)
     speech = draw(hop * TAKE_FRAMES + GRID.window_size, rng)
-    heard = speech.wet
+    recorded = speech.wet
     if not steady and rng.random() < _TELEVISION_SHARE:
-        heard = heard + noises.television(len(heard), rng) * np.float32(10 ** (-rng.uniform(*_TELEVISION_DB) / 20))
+        recorded = recorded + noises.television(len(recorded), rng) * np.float32(
+            10 ** (-rng.uniform(*_TELEVISION_DB) / 20)
+        )
     if rng.random() < _DAMAGED_SHARE * variety:  # Damage is not linear, so the noise must be in it already.
-        noise = noises.draw(len(heard), rng) * np.float32(10 ** (-rng.uniform(3, 25) / 20))
-        heard = damaged(heard + noise, rng)
-    return _take(heard, speech, hop)
+        noise = noises.draw(len(recorded), rng) * np.float32(10 ** (-rng.uniform(3, 25) / 20))
+        recorded = damaged(recorded + noise, rng)
+    return _take(recorded, speech, hop)
 
 
 class Pool(Generic[Kept]):

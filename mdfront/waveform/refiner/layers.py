@@ -14,6 +14,7 @@ from mdfront.waveform.refiner.sizes import DILATIONS, LINK, PATCHES, layers, wei
 
 
 def check_refiner(weights: Weights) -> None:
+    """Refuse a refiner's weights that are not finite, or have other names or shapes than its own."""
     fits = weight_shapes() == {name: array.shape for name, array in weights.items()}
     if not fits or not all(np.isfinite(array).all() for array in weights.values()):
         raise InputError("the refiner's weights are damaged. Copy the model again")

@@ -12,7 +12,7 @@ from scipy.stats import norm
 from mdfront import InputError
 from mdfront.decoder.acoustic import AcousticModel
 from mdfront.decoder.pipeline import delta_pipeline
-from mdfront.decoder.scorers.scorer import Heard, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations, ScorerOptions
 from mdfront.decoder.spectra import LogMelView
 from mdfront.decoder.training import left_to_right
 from mdfront.features.cepstra import add_deltas, cepstral_matrix
@@ -33,8 +33,8 @@ class Case:
         self.model = AcousticModel.of(self.mixtures, left_to_right(1, 3, 0))
         self.y = np.float32(rng.normal(-2, 1.5, (FRAMES, BANDS)))
         self.mask = np.float32(rng.uniform(size=self.y.shape) if soft else rng.uniform(size=self.y.shape) < 0.8)
-        self.heard = Heard(self.y, self.y, self.mask, 1 - self.mask, self.pipeline.stats(self.y))
-        self.features = self.pipeline.features(self.y, self.heard.stats)
+        self.observations = Observations(self.y, self.y, self.mask, 1 - self.mask, self.pipeline.stats(self.y))
+        self.features = self.pipeline.features(self.y, self.observations.stats)
         worst = [
             self.mask[max(0, t - 2) : t + 3][np.arange(max(0, t - 2), min(FRAMES, t + 3)) != t] for t in range(FRAMES)
         ]
@@ -43,7 +43,7 @@ class Case:
 
     def scores(self, name, options=OPTIONS, **changes):
         scorer = SCORERS[name].load()(self.model, self.pipeline, options)
-        return np.vstack(list(scorer(self.heard._replace(**changes))))
+        return np.vstack(list(scorer(self.observations._replace(**changes))))
 
     def wanted(self, score):
         return [[score(t, mixture) for mixture in self.mixtures] for t in range(FRAMES)]
@@ -103,7 +103,7 @@ def test_class_conditional_imputation(seed, soft, norm_vars):
 @given(SEEDS, st.booleans())
 def test_uncertainty(seed, cepstral):
     case = Case(seed, cepstral, soft=True)
-    errors = case.pipeline.variances(OPTIONS.variance_scale * case.heard.variance, case.heard.stats)
+    errors = case.pipeline.variances(OPTIONS.variance_scale * case.observations.variance, case.observations.stats)
     centre, prior = case.model.means.mean(axis=0), case.model.means.var(axis=0) + case.model.variances.mean(axis=0)
     growth = 1 + errors / prior
     features, extra = centre + growth * (case.features - centre), growth * errors
@@ -133,7 +133,7 @@ def test_a_bounded_scorer_refuses_a_mask_without_bounds():
 @given(SEEDS, st.booleans())
 def test_a_second_pass_fills_from_the_aligned_state(seed, bounded):
     case, labels = Case(seed), np.repeat([1, 3, 5], FRAMES // 3)
-    filled = LogMelView(case.model, case.pipeline, "").fill(case.y, case.mask, case.heard.stats, labels, bounded)
+    filled = LogMelView(case.model, case.pipeline, "").fill(case.y, case.mask, case.observations.stats, labels, bounded)
     for y, reliable, label, found in zip(case.y, case.mask > 0, labels, filled, strict=True):
         mixture = case.mixtures[label // 2]
         gaussians = norm(mixture.means[:, :BANDS], np.sqrt(mixture.variances[:, :BANDS]))
