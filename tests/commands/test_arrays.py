@@ -164,7 +164,7 @@ def test_the_oracle_steers(cli, monkeypatch):
 def test_segments_guide_and_their_recording_is_decoded_once(cli, separated):
     write_meeting("data")
     Path("data/wav.scp").write_text("m echo >>calls; cat data/m.wav |\n")
-    cli(*LINEAR, "--output=audio", "data", "out")
+    cli(*LINEAR, "--output=audio", "--jobs=2", "data", "out")
     for path, wanted in zip(read_keyed("out/wav.scp").values(), separated, strict=True):
         np.testing.assert_array_equal(read_audio(path), wanted)
     assert Path("calls").read_text() == "\n"

@@ -6,6 +6,7 @@ No target has a file that can name a command, since a damaged one would be run b
 import io
 import zipfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,8 @@ from mdfront.io.kaldi.matrices import encode_matrix
 from mdfront.io.kaldi.model import read_acoustic_model
 from mdfront.io.kaldi.tables import MatrixTable, load_matrix
 from mdfront.io.npy import ArrayForm, encode_npy, read_matrices
+from mdfront.io.rttm import read_rttm
+from mdfront.io.transcripts import read_beside, read_transcripts
 from mdfront.methods.table import SCORERS
 from tests.helpers import DEMO, ROOT, read_audio
 from tests.io.audio.test_clips import encoded, shortened
@@ -227,6 +230,16 @@ TARGETS = {
     "audio": (_sounds, lambda: mdfront.log_mel(Clip(str(FILE)).read()[0])),
     "sphere": (lambda: [shortened(AUDIO[:60]), _sounds()[-1]], lambda: corpus_audio.inspect(FILE, 8000)),
     "wav-archive": (lambda: [b"a " + _sounds()[0] + b"b " + _sounds()[0]], _wav_archive),
+    "transcripts": (
+        lambda: [
+            b'id,file,text\n1,u.wav,"a, b"\n2,v.wav,c\n',
+            b"u\t1.5\ta b\nv\t2\tc\n",
+            b"1\n00:00:00,000 --> 00:00:01,000\n<i>a</i>\n",
+            b"0 100 a\n100 200 b\n",
+            b"SPEAKER r 1 0.5 1.5 <NA> <NA> a <NA> <NA>\n",
+        ],
+        _lines(read_rttm, read_beside, *(partial(read_transcripts, names=names) for names in ({}, {"u": "", "v": ""}))),
+    ),
     "text": (
         lambda: [
             b"u r 0.5 1.5 0\nv r 0 -1\n",

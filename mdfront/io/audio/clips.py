@@ -123,6 +123,8 @@ class Clip:
         """Read the recording's tags and the places of its channels."""
         from mdfront.io.audio.ffmpeg import read_labels
 
+        if self.beamformed and not os.path.isfile(self.location):
+            return Labels({})  # Its command is not run again.
         with self._source() as source:
             return read_labels(source)
 

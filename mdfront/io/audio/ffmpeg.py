@@ -1,7 +1,7 @@
 """FLAC, MP3, Ogg, M4A, video and the rest, by FFmpeg's libraries through PyAV."""
 
 import itertools
-import os
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
@@ -12,40 +12,31 @@ import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError
-from mdfront.io.audio.formats import HEADERLESS, ends_whole
+from mdfront.io.audio.formats import HEADERLESS, ends_whole, links_of
+from mdfront.io.audio.libsndfile import View
 from mdfront.io.audio.sound import BLOCK, SPEAKERS, Labels, Sound, require_short
 from mdfront.io.audio.time_line import TimeLine
 
 # Only containers that hold all their own data. Playlists and their like name other files and addresses.
 _CONTAINERS = "mov,matroska,aac,loas,amr,asf,avi,flv,mpeg,mpegts,mxf,ogg,wav,w64,aiff,caf,mp3,flac,ac3,eac3,wv,ape"
-_GUESSED_LENGTH = ("aac", "amr", "mp3", "ac3", "eac3", "loas", "mpeg", "mpegts", *HEADERLESS.values())
+_BARE = ("aac", "amr", "mp3", "ac3", "eac3", "loas", *HEADERLESS.values())  # FFmpeg makes up their time stamps
+_GUESSED_LENGTH = (*_BARE, "mpeg", "mpegts")
 _OPUS_RATES = (8000, 12000, 16000, 24000, 48000)
 _FRAME = 1 << 16  # samples that are converted at a time
 
 
-class _Nameless:
-    """FFmpeg would guess a format from a name's suffix."""
-
-    def __init__(self, source: IO[bytes]) -> None:
-        self.read, self.tell, self._seek = source.read, source.tell, source.seek
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        try:
-            return self._seek(offset, whence)
-        except (OSError, ValueError, OverflowError):
-            return -1
-
-
 @contextmanager
-def _opened(source: IO[bytes], headerless: str | None = None) -> Iterator[Any]:
-    source.seek(0)
+def _opened(source: IO[bytes], link: tuple[int, int], headerless: str | None = None) -> Iterator[Any]:
+    view: Any = View(source, *link)  # It has no name, from whose suffix FFmpeg would guess a format.
     options = {"format_whitelist": headerless or _CONTAINERS, "protocol_whitelist": "none"}
     if headerless in ("mulaw", "alaw"):
         options["sample_rate"] = "8000"
     try:
-        with av.open(_Nameless(source), "r", headerless, container_options=options, metadata_errors="ignore") as file:
+        with av.open(view, "r", headerless, container_options=options, metadata_errors="ignore") as file:
             if not file.streams.audio or file.streams.audio[0].codec_context is None:
                 raise InputError("it has no sound that FFmpeg can decode. Give a recording")
+            if file.format.name == "flac":
+                file.streams.audio[0].codec_context.options = {"err_detect": "crccheck+explode"}
             yield file
     except av.FFmpegError as error:
         raise InputError(f"cannot decode the audio: {error.strerror}. Give a whole audio or video file") from None
@@ -53,7 +44,7 @@ def _opened(source: IO[bytes], headerless: str | None = None) -> Iterator[Any]:
 
 def read_labels(source: IO[bytes]) -> Labels:
     """Read a file's tags and the places of its channels. A format that FFmpeg does not know has neither."""
-    with suppress(InputError), _opened(source) as file:
+    with suppress(InputError), _opened(source, links_of(source)[0]) as file:
         track = file.streams.audio[0]
         tags = (track.metadata if file.format.name == "ogg" else {}) | file.metadata
         names = [channel.name for channel in track.layout.channels] if 2 < track.channels <= len(SPEAKERS) else []
@@ -84,8 +75,9 @@ class Compressed(Sound):
 
     def __init__(self, source: IO[bytes], headerless: str | None = None) -> None:
         super().__init__()
-        self.source, self.headerless = source, headerless
-        with _opened(source, headerless) as file:
+        self.source, self.headerless, self.links = source, headerless, links_of(source)
+        self.damaged, self.last_packet = 0, b""
+        with _opened(source, self.links[0], headerless) as file:
             track, count, self.container = file.streams.audio[0], len(file.streams.audio), file.format.name
             first = next(self._frames(file), None)  # A header may give half of AAC's true rate.
             if first is None:
@@ -96,8 +88,12 @@ class Compressed(Sound):
             self.notes.append(f"it has {count} sound tracks; using the first")
 
     def _claim(self, file: Any, track: Any) -> int | None:
-        if self.container in _GUESSED_LENGTH and not (self.container == "mp3" and track.start_time):
-            return None  # An MP3 with a length tag also says where it starts.
+        if self.container == "mp3" and track.bit_rate and track.duration:
+            # Only a length tag can give more than the bytes can hold. Any other length may be FFmpeg's estimate.
+            is_tagged = track.duration * track.time_base > 1.02 * 8 * self.links[0][1] / track.bit_rate
+            return round(track.duration * track.time_base * self.form.rate) if is_tagged else None
+        if self.container in _GUESSED_LENGTH or len(self.links) > 1:
+            return None
         if track.duration and track.time_base:
             return round(track.duration * track.time_base * self.form.rate)
         if file.duration and len(file.streams) == 1:
@@ -109,21 +105,31 @@ class Compressed(Sound):
         require_short(self.claimed or 0, self.form.rate)
         if self.claimed is None:
             seconds = 0.0
-            with _opened(self.source, self.headerless) as file:
-                unit = float(file.streams.audio[0].time_base or 0)
-                for packet in file.demux(audio=0):
-                    seconds += (packet.duration or 0) * unit
-                    require_short(seconds * self.form.rate, self.form.rate)
+            for link in self.links:
+                with _opened(self.source, link, self.headerless) as file:
+                    unit = float(file.streams.audio[0].time_base or 0)
+                    for packet in file.demux(audio=0):
+                        seconds += (packet.duration or 0) * unit
+                        require_short(seconds * self.form.rate, self.form.rate)
+
+    def _decoded(self, packet: Any) -> list[Any]:
+        self.last_packet = bytes(packet) or self.last_packet
+        self.damaged += packet.is_corrupt and not self.headerless
+        if packet.size and self.container == "mp3" and self.last_packet.startswith((b"ID3", b"TAG")):
+            return []  # Files were joined here.
+        try:
+            return list(packet.decode())
+        except av.FFmpegError:
+            self.damaged += 1
+            return []
 
     def _frames(self, file: Any) -> Iterator[Any]:
-        self.damaged, self.last_packet = 0, b""
-        for packet in file.demux(audio=0):
-            self.damaged += packet.is_corrupt and not self.headerless
-            self.last_packet = bytes(packet) or self.last_packet
-            try:
-                yield from packet.decode()
-            except av.FFmpegError:
-                self.damaged += 1
+        end = math.inf
+        for frame in itertools.chain.from_iterable(map(self._decoded, file.demux(audio=0))):
+            if self.container == "flac" and frame.pts is not None:  # A frame that fails its checksum is just dropped.
+                self.damaged += frame.pts > end
+                end = frame.pts + frame.samples
+            yield frame
 
     def _as_floats(self, frames: Iterator[Any]) -> Iterator[Array]:
         """Convert frames of one form to the first frame's. A call's rate may change part way."""
@@ -143,7 +149,8 @@ class Compressed(Sound):
         time_line, filled = TimeLine((file.start_time or 0) / av.time_base if len(file.streams) > 1 else None), 0.0
 
         def run_of(frame: Any) -> tuple[Any, ...]:
-            silence = time_line.silence_so_far(frame.time, frame.samples / frame.sample_rate)
+            time = None if self.container in _BARE else frame.time
+            silence = time_line.silence_so_far(time, frame.samples / frame.sample_rate)
             return silence, frame.format.name, frame.layout.name, frame.sample_rate
 
         for (silence, *_), frames in itertools.groupby(self._frames(file), run_of):
@@ -157,20 +164,20 @@ class Compressed(Sound):
 
     def blocks(self) -> Iterator[Array]:
         self._require_short()
-        found, level = 0, av.logging.get_level()
+        found, level, self.damaged = 0, av.logging.get_level(), 0
         av.logging.set_level(av.logging.ERROR)
         av.logging.set_skip_repeated(False)
         try:
-            with av.logging.Capture() as messages, _opened(self.source, self.headerless) as file:
-                for block in self._on_time_line(file):
-                    found += len(block)
-                    yield block
+            with av.logging.Capture() as messages:
+                for link in self.links:
+                    with _opened(self.source, link, self.headerless) as file:
+                        for block in self._on_time_line(file):
+                            found += len(block)
+                            yield block
         finally:
             av.logging.set_level(level)
-        if self.container == "flac" and found < (self.claimed or 0):
-            raise InputError(
-                f"the audio is truncated: it has {found} of {self.claimed} samples. Write or copy it again"
-            )
+        if self.container == "flac" and (self.damaged or found < (self.claimed or 0)):
+            raise InputError("the audio is truncated or damaged. Write or copy it again")
         self._compare(found, exactly=self.container == "flac")
         if self.damaged and not self.notes:
             self.notes.append(f"{self.damaged} of its packets are truncated or damaged")
@@ -183,12 +190,13 @@ class Compressed(Sound):
         return self.claimed if self.container == "flac" else None
 
     def stretch(self, first: int, last: int) -> Iterator[Array]:
-        with _opened(self.source) as file:
+        with _opened(self.source, self.links[0]) as file:
             file.seek(first, stream=file.streams.audio[0])
-            # A FLAC frame's time stamp is the number of its first sample.
             frames = list(itertools.islice(rest := self._frames(file), 1))
             position = frames[0].pts if frames else last
             for block in self._as_floats(itertools.chain(frames, rest)) if position <= first else ():
+                if self.damaged:
+                    return  # Decoding the whole then says what is wrong.
                 yield block[max(0, first - position) : last - position]
                 if (position := position + len(block)) >= last:
                     return

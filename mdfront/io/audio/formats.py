@@ -1,6 +1,8 @@
 """Telling audio from other files, by its name or its first bytes, and whole files from cut ones."""
 
 import os
+import re
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
@@ -20,7 +22,8 @@ HEAD_BYTES = 4096  # enough for `has_header`
 _MORE_MAGIC = (b"ID3\2", b"ID3\3", b"ID3\4", b"\x1a\x45\xdf\xa3", b"#!AMR", b"caff", b".snd", b"riff.", b"wvpk")
 _ASF, _FLV, _MXF = b"\x30\x26\xb2\x75", b"FLV\1", b"\x06\x0e\x2b\x34\x02\x05"
 KALDIIO_MARK = b"AUDIO"  # before a file in an archive, as ESPnet dumps them
-_LONGEST_OGG_PAGE = 1 << 16
+_LONGEST_OGG_PAGE, _SEARCH_BYTES, _TAG_BYTES = 1 << 16, 1 << 20, 128
+_OGG_PAGE = re.compile(rb"OggS\0(\x02\0{8})?")  # The group marks the first page of a stream.
 _TRANSPORT_PACKET = 188  # bytes, of which the first is a G
 
 _MP3_KILOBITS = {
@@ -56,6 +59,22 @@ def has_header(head: bytes) -> bool:
     if head.startswith((*MAGIC, *_MORE_MAGIC, _ASF, _FLV, _MXF, KALDIIO_MARK)) or head[4:8] == b"ftyp":
         return True
     return _starts_with_frames(head) or head[::_TRANSPORT_PACKET].startswith(8 * b"G")
+
+
+def links_of(source: IO[bytes]) -> list[tuple[int, int]]:
+    """Return the spans of bytes to decode one by one: each stream of a chain of Ogg, or all but a last ID3 tag."""
+    size, starts, was_first = source.seek(0, os.SEEK_END), [0], True
+    source.seek(0)
+    if source.read(4) != b"OggS":
+        source.seek(max(0, size - _TAG_BYTES))
+        return [(0, size - _TAG_BYTES * (size > _TAG_BYTES and source.read(3) == b"TAG"))]
+    for position in range(0, size, _SEARCH_BYTES):
+        source.seek(position)
+        for page in _OGG_PAGE.finditer(source.read(_SEARCH_BYTES + 13)):
+            if page.start() < _SEARCH_BYTES:
+                starts += [position + page.start()] if page[1] and not was_first else []
+                was_first = bool(page[1])
+    return list(pairwise([*starts, size]))
 
 
 def ends_whole(source: IO[bytes], container: str, last_packet: bytes) -> bool:

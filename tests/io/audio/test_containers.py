@@ -51,6 +51,24 @@ def test_files_that_were_joined_are_read_to_the_end(made, heard, name):
     assert len(samples) / rate == pytest.approx(3 * len(AUDIO) / 16000, abs=0.5)
 
 
+@pytest.mark.parametrize("suffix", ["mp3", "ogg", "opus", "aac"])
+def test_the_rate_and_the_channels_may_change_part_way(made, heard, suffix):
+    samples, rate, warnings = heard(
+        made(f"a.{suffix}").read_bytes() + made(f"b.{suffix}", "-ac 2 -ar 48000").read_bytes()
+    )
+    assert (rate, len(samples) / rate, warnings) == (16000, pytest.approx(2 * len(AUDIO) / 16000, abs=0.25), "")
+
+
+def test_a_tag_after_flac_is_no_damage_and_a_changed_byte_is(made, heard):
+    data = bytearray(made("a.flac").read_bytes())
+    samples, _, warnings = heard(data + b"TAG" + bytes(125))
+    assert np.array_equal(samples, AUDIO) and not warnings
+    data[len(data) // 2] ^= 1
+    for span in ((), (0.5, 5.0)):
+        with pytest.raises(InputError, match="damaged"):
+            heard(data, *span)
+
+
 def test_an_mp3_whose_first_frames_mislead_is_read_to_the_end(made, heard):
     loud, quiet = (made(f"{rate}.mp3", f"-b:a {rate} -write_xing 0 -id3v2_version 0") for rate in ("160k", "8k"))
     assert len(heard(loud.read_bytes() + quiet.read_bytes())[0]) == pytest.approx(2 * len(AUDIO), abs=4000)
