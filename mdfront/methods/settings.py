@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from mdfront.errors import InputError, require_type
-from mdfront.features.config import TOOLS, MelConfig, layout_in_units
+from mdfront.features.config import MelConfig, layout_in_units
 from mdfront.io.model_file import load_model
 from mdfront.methods.options import Options
 from mdfront.methods.table import IMPUTERS, MASKS, look_up
@@ -52,9 +52,9 @@ class Settings:
 
     @property
     def blends_features(self) -> bool:
-        """Whether features get the safe blend. Those of Whisper, librosa and torchaudio go to neural recognisers."""
+        """Whether features get the safe blend. All but Kaldi's own mostly go to neural recognisers."""
         is_wanted = self.options.strength is None and self.options.recogniser == "any" and not self.for_audio
-        return is_wanted and self.config.scale in TOOLS and self.mask == self.imputer == "learned"
+        return is_wanted and self.config.scale != "kaldi" and self.mask == self.imputer == "learned"
 
     def for_audio_in(self, config: MelConfig) -> "Settings":
         """Return the same methods in other bands, for a waveform. The network's own estimate keeps its variance."""

@@ -97,6 +97,7 @@ def test_clean_trained_gets_bolder_audio_and_a_strength_overrules_it(audio, live
     ("config", "blended"),
     [
         (MelConfig(), False),
+        (MelConfig.lhotse(), True),
         (MelConfig.whisper(), True),
         (MelConfig.librosa(sr=16000, n_fft=512, hop_length=160, n_mels=64), True),
         (MelConfig.torchaudio(n_mels=40, power=1), True),
