@@ -72,8 +72,10 @@ def test_audio_out_leaves_clean_speech_alone_and_keeps_some_noise(talkers):
     np.testing.assert_allclose(mdfront.enhance_audio(speech, 16000)[0], speech, atol=1e-6)
     noisy = mix(speech, np.random.default_rng(0).normal(size=len(speech)), 0)
     full = Enhancer(mdfront.MelConfig(num_mel_bins=40, snip_edges=False), options=Options(strength=1))
-    taken = [(noisy - mdfront.enhance_audio(noisy, 16000, enhancer)[0]).std() for enhancer in (None, full)]
+    bold = Enhancer(options=Options(recogniser="clean-trained"))
+    taken = [(noisy - mdfront.enhance_audio(noisy, 16000, enhancer)[0]).std() for enhancer in (bold, full, None)]
     assert 0.7 * taken[1] < taken[0] < 0.95 * taken[1]
+    assert 0.4 * taken[1] < taken[2] < 0.65 * taken[1]
 
 
 def test_fast_is_built_in_unless_a_file_has_its_name(tmp_path, monkeypatch):
