@@ -73,6 +73,9 @@ ROUNDS = {
     "causal-3": Round(
         replace(FURTHER, steps=800, learning_rate=7e-4, causal=True, seed=17, audio_weight=3), "causal-2-averaged"
     ),
+    "causal-4": Round(
+        replace(FURTHER, steps=640, learning_rate=3e-4, causal=True, seed=19, audio_weight=3), "causal-3"
+    ),
     "fast-1": Round(replace(FURTHER, steps=3500, seed=3), "default-2", blocks=(0, 3)),
     "fast-2": Round(replace(FURTHER, steps=13000, learning_rate=2.5e-3, seed=10, audio_weight=3), "fast-1"),
     "fast-3": Round(replace(FURTHER, steps=16500, learning_rate=1.5e-3, seed=15, audio_weight=3), "fast-2"),
