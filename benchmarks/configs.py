@@ -37,11 +37,11 @@ def main() -> None:
         pairs.append((speech, speech + noise * np.sqrt(speech.var() / noise.var() / 10 ** (SNR / 10))))
     print_head("Configuration", "Noisy", "Enhanced", "Cut, %", "With audio", "Cut, %")
     for title, config in CONFIGS.items():
-        errors = []
+        errors, enhancer = [], mdfront.Enhancer(config, options=mdfront.Options(recogniser="clean-trained"))
         for pair in pairs:
             speech, mixture = (resample_poly(samples, int(config.sample_frequency), 16000) for samples in pair)
             clean, noisy = mdfront.log_mel(speech, config), mdfront.log_mel(mixture, config)
-            found = noisy, mdfront.enhance(noisy, config), mdfront.enhance(noisy, config, audio=mixture)
+            found = noisy, enhancer(noisy).log_mel, enhancer(noisy, audio=mixture).log_mel
             errors.append([np.square(matrix - clean).mean() for matrix in found])
         before, *afters = np.sqrt(np.mean(errors, axis=0))
         print_row(

@@ -32,7 +32,8 @@ def mixtures(shared):
 @pytest.mark.parametrize("config", CONFIGS, ids=str)
 @pytest.mark.parametrize(("mask", "imputer"), [("learned", "learned"), ("oracle", "cluster"), ("oracle", "soft-mean")])
 def test_it_at_least_halves_the_error(mixtures, config, mask, imputer):
-    enhancer, errors = mdfront.Enhancer(config, mask=mask, imputer=imputer), np.zeros(2)
+    whole_change = mdfront.Options(recogniser="clean-trained")
+    enhancer, errors = mdfront.Enhancer(config, mask=mask, imputer=imputer, options=whole_change), np.zeros(2)
     for pair in mixtures:
         clean, noisy = (mdfront.log_mel(resample_poly(x, int(config.sample_frequency), 16000), config) for x in pair)
         found = enhancer(noisy, speech=clean).log_mel
