@@ -17,7 +17,7 @@ RESHAPING = runpy.run_path(str(ROOT / "egs/builtin/reshaping.py"))
 
 def assert_same_outputs(grown, weights, noisy, audio):
     for dereverberate in (True, False):
-        networks = (SubbandNetwork(each, False, dereverberate) for each in (grown, weights))
+        networks = (SubbandNetwork(each, False, dereverberate, False) for each in (grown, weights))
         np.testing.assert_allclose(*(network.predict(noisy, MelConfig(), audio) for network in networks), atol=0.02)
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mdfront.features import comb
 from mdfront.features.filterbank import triangles
+from mdfront.waveform import comb
 
 
 def plain_teeth(speech, low):

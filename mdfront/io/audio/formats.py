@@ -33,7 +33,7 @@ _MP3_KILOBITS = {
 _MP3_RATES = (44100, 48000, 32000)
 
 
-def _frame_length(header: bytes) -> int:
+def frame_length(header: bytes) -> int:
     """In bytes, of the MP3 or AAC frame that starts so; 0 if none does."""
     if len(header) < 6 or header[0] != 0xFF:
         return 0
@@ -50,8 +50,8 @@ def _frame_length(header: bytes) -> int:
 
 def _starts_with_frames(head: bytes) -> bool:
     """Raw samples can look like one frame's header, but not like two in their places."""
-    length = _frame_length(head)
-    return length > 6 and head[length : length + 2] == head[:2] and _frame_length(head[length:]) > 6
+    length = frame_length(head)
+    return length > 6 and head[length : length + 2] == head[:2] and frame_length(head[length:]) > 6
 
 
 def has_header(head: bytes) -> bool:
@@ -86,7 +86,7 @@ def ends_whole(source: IO[bytes], container: str, last_packet: bytes) -> bool:
         source.seek(max(0, size - _LONGEST_OGG_PAGE))
         page = source.read().rpartition(b"OggS\0")[2]
         return len(page) > 22 and bool(page[0] & 4) and len(page) >= 22 + page[21] + sum(page[22 : 22 + page[21]])
-    return container != "mp3" or len(last_packet) >= _frame_length(last_packet)
+    return container != "mp3" or len(last_packet) >= frame_length(last_packet)
 
 
 def is_named_as_audio(path: Path) -> bool:
