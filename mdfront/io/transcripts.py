@@ -4,8 +4,10 @@ import csv
 import html
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from mdfront.errors import InputError
 from mdfront.io.audio.formats import SUFFIXES, TRANSCRIPT_SUFFIXES, files_below
@@ -18,6 +20,7 @@ _KEY_HEADING = re.compile(
 )
 _SEPARATORS = "\t|;,"
 _TIMED = re.compile(r"([0-9.]+)\s+([0-9.]+)(?:\s+(.*))?")  # TIMIT's, HTK's and Audacity's lines
+_ARROW, _STYLE = "-->", re.compile(r"<[^<>]*>|\{\\[^{}]*\}")  # of subtitles
 _PAUSES = ("sil", "sp", "h#")
 _YEAR_DIGITS = 4  # A single line may start with two numbers that were spoken.
 
@@ -56,7 +59,7 @@ class _Matcher:
 def _cells(lines: Lines, separator: str) -> list[tuple[str, list[str]]]:
     """Split the lines. A quoted cell may span several; but TSV, as Common Voice writes it, quotes nothing."""
     csv.field_size_limit(MAX_LINE)
-    quoting = csv.QUOTE_MINIMAL if separator in ",;" or lines[0][1].startswith('"') else csv.QUOTE_NONE
+    quoting: Any = csv.QUOTE_MINIMAL if separator in ",;" or lines[0][1].startswith('"') else csv.QUOTE_NONE
     reader = csv.reader(
         (f"{line}\n" for _, line in lines), delimiter=separator, quoting=quoting, skipinitialspace=True, strict=True
     )
@@ -112,12 +115,9 @@ def _from_columns(
             raise InputError(f"{where}: it has {len(cells)} columns, not {width}. Put quotes around the words")
         cells += [""] * (width - len(cells))
 
-    def fit(n: int) -> tuple[int, bool]:
-        return len({match(cells[n]) for _, cells in rows} - {None}), bool(
-            headings and _KEY_HEADING.fullmatch(headings[n])
-        )
-
-    key = max((n for n in range(width) if n != text and (not headings or fit(n)[1] or n == 0)), key=fit, default=0)
+    named = [n for n, heading in enumerate(headings or ()) if _KEY_HEADING.fullmatch(heading) and n != text]
+    choices = named or [n for n in range(width) if n != text]
+    key = max(choices, key=lambda n: len({match(cells[n]) for _, cells in rows} - {None}), default=0)
     return [(where, cells[key], cells[text]) for where, cells in rows]
 
 
@@ -132,23 +132,28 @@ def _entries(lines: Lines, match: _Matcher, column: str | None) -> list[tuple[st
     return [(where, *entry) for (where, _), entry in zip(lines, keyed(iter(lines)).items(), strict=True)]
 
 
+def _cue_texts(lines: Lines) -> Iterator[str]:
+    """Yield the lines that follow each cue's times, up to a blank one."""
+    numbers = [int(where.rpartition(":")[2]) for where, _ in lines]
+    steps = [after - before for before, after in pairwise([numbers[0] - 1, *numbers])]
+    usual, is_cue = min(steps[1:], default=1), False  # A file may have a blank line after every line.
+    for step, (_, line), (_, following) in zip(steps, lines, [*lines[1:], ("", "")], strict=True):
+        is_cue = is_cue and step <= usual
+        if is_cue and _ARROW not in line and not (line.isdecimal() and _ARROW in following):
+            yield html.unescape(_STYLE.sub("", line))
+        is_cue = is_cue or _ARROW in line
+
+
 def read_beside(path: Path) -> str:
     """Read the words of one recording, without the times, numbers and styles of subtitles and label files."""
     lines = list(read_lines(path))
-    if not any("-->" in line for _, line in lines):
-        timed = [match for _, line in lines if (match := _TIMED.fullmatch(line))]
-        is_timed = len(timed) > 1 or any(not own[1].strip("0.") or len(own[2]) > _YEAR_DIGITS for own in timed)
-        if is_timed and len(timed) == len(lines):
-            return " ".join(own[3] for own in timed if own[3] and own[3] not in _PAUSES)
-        return " ".join(line for _, line in lines)
-    cues, is_cue, last = [], False, 0
-    for (where, line), (_, following) in zip(lines, [*lines[1:], ("", "")], strict=True):
-        number = int(where.rpartition(":")[2])
-        is_cue, last = is_cue and number == last + 1, number  # A blank line ends a cue.
-        if is_cue and "-->" not in line and not (line.isdecimal() and "-->" in following):
-            cues.append(html.unescape(re.sub(r"<[^<>]*>|\{\\[^{}]*\}", "", line)))
-        is_cue = is_cue or "-->" in line
-    return " ".join(cues)
+    if any(_ARROW in line for _, line in lines):
+        return " ".join(_cue_texts(lines))
+    timed = [match for _, line in lines if (match := _TIMED.fullmatch(line))]
+    is_timed = len(timed) > 1 or any(not own[1].strip("0.") or len(own[2]) > _YEAR_DIGITS for own in timed)
+    if is_timed and len(timed) == len(lines):
+        return " ".join(own[3] for own in timed if own[3] and own[3] not in _PAUSES)
+    return " ".join(line for _, line in lines)
 
 
 def _in_folder(folder: Path) -> list[tuple[str, str, str]]:
@@ -172,8 +177,10 @@ def read_transcripts(name: Path | str, names: Names, column: str | None = None) 
     else:
         entries = _entries(list(table_lines(path / "text" if path.is_dir() else name)), match, column)
     table: dict[str, str] = {}
+    exact = {own_name for _, own_name, _ in entries}
     for where, own_name, text in entries:
-        if (key := match(own_name) or own_name) in table:
+        key = found if (found := match(own_name)) and found not in exact else own_name
+        if key in table:
             raise InputError(f"{where}: {key} has a second transcript. Remove one, or give whole paths")
         table[key] = text
     return table

@@ -43,7 +43,7 @@ def _unrelated(levels: Array) -> Array:
     centred = levels - levels.mean(axis=1, keepdims=True)
     correlations = _cosines(centred, np.median(centred, axis=0, keepdims=True))[:, 0]
     can_tell = len(levels) > 2 and _upper_median(correlations) > _RELATED
-    return correlations < (_UNRELATED if can_tell else -np.inf)
+    return np.asarray(can_tell & (correlations < _UNRELATED))
 
 
 def _copies(slopes: Array) -> Array:

@@ -68,12 +68,17 @@ def test_what_is_ambiguous_is_refused(tmp_path, text, complaint):
         read_transcripts(tmp_path / "table", NAMES)
 
 
+def test_an_exact_key_is_never_taken_by_a_similar_one(tmp_path):
+    (tmp_path / "table").write_text("U1 a\nu1 b\n")
+    assert read_transcripts(tmp_path / "table", {"u1": ""}) == {"U1": "a", "u1": "b"}
+
+
 def test_a_name_in_another_folder_is_another_recording(tmp_path):
     (tmp_path / "table").write_text("train/u1.mp3 a\n")
     assert list(read_transcripts(tmp_path / "table", NAMES)) == ["train/u1.mp3"]
 
 
-@pytest.mark.parametrize("form", ["bom", "crlf", "utf16"])
+@pytest.mark.parametrize("form", ["bom", "crlf", "utf16", "blank lines"])
 @pytest.mark.parametrize(
     "text",
     [

@@ -78,7 +78,7 @@ class BatchCommand(Command):
         if all(path.stem in written for path in paths):
             return [read_beside(written[path.stem]) for path in paths]
         name = re.compile(rf"(?:.*[/\\])?([0-9a-f]{{{len(paths[0].stem)}}})(?:\.wav)?\W?(.*)")
-        named = dict(match.groups() for line in lines if (match := name.fullmatch(line)))
+        named = {match[1]: match[2] for line in lines if (match := name.fullmatch(line))}
         if all(path.stem in named for path in paths):
             return [named[path.stem] for path in paths]
         if named or len(lines) != len(paths):

@@ -191,7 +191,10 @@ class Compressed(Sound):
 
     def stretch(self, first: int, last: int) -> Iterator[Array]:
         with _opened(self.source, self.links[0]) as file:
-            file.seek(first, stream=file.streams.audio[0])
+            try:
+                file.seek(first, stream=file.streams.audio[0])
+            except av.FFmpegError:
+                return  # as in a file of a few frames, which is then decoded whole
             frames = list(itertools.islice(rest := self._frames(file), 1))
             position = frames[0].pts if frames else last
             for block in self._as_floats(itertools.chain(frames, rest)) if position <= first else ():
