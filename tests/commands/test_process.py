@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -122,7 +123,9 @@ def test_a_full_disk_leaves_all_as_it_was(data_dir, words):
     for name in ("old.ark", "old.scp", "old.wav"):
         Path(name).write_text("earlier")
     before = files_below(Path())
-    done = run_process(*words, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)))
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (20_000, 20_000))
+    # Under that limit Python would cache a module in part, and fail to import it ever after.
+    done = run_process(*words, preexec_fn=limit, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
     assert done.returncode == 255
     assert b"Check the disk" in done.stderr.splitlines()[-1]
     assert files_below(Path()) == before
