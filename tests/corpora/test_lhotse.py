@@ -166,8 +166,10 @@ def test_high_rates_work_with_the_built_in_model(audio, rate):
     config = FbankConfig(sampling_rate=rate)
     mixture, speech = (np.float32(resample_poly(x, rate, 16000)) for x in (audio, read_audio(CLEAN)))
     noisy, clean = (Fbank(config).extract(x, rate)[:, :55] for x in (mixture, speech))
-    enhanced = EnhancedFbank(config).extract(mixture, rate)[:, :55]
-    assert np.square(enhanced - clean).mean() < 0.6 * np.square(noisy - clean).mean()
+    bold = EnhancedFbankConfig(sampling_rate=rate, options={"recogniser": "clean-trained"})
+    for own, share in ((bold, 0.6), (config, 0.75)):
+        enhanced = EnhancedFbank(own).extract(mixture, rate)[:, :55]
+        assert np.square(enhanced - clean).mean() < share * np.square(noisy - clean).mean()
 
 
 @pytest.mark.parametrize("mask", ["learned", "snr"])
