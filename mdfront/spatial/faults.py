@@ -43,11 +43,11 @@ def _unrelated(levels: Array) -> Array:
     centred = levels - levels.mean(axis=1, keepdims=True)
     correlations = _cosines(centred, np.median(centred, axis=0, keepdims=True))[:, 0]
     can_tell = len(levels) > 2 and _upper_median(correlations) > _RELATED
-    return np.asarray(can_tell & (correlations < _UNRELATED))
+    return correlations < (_UNRELATED if can_tell else -np.inf)
 
 
 def _copies(slopes: Array) -> Array:
-    return np.tril(np.abs(_cosines(slopes, slopes)) > _SAME, -1).any(axis=1)
+    return np.tril(np.abs(_cosines(slopes, slopes)), -1).max(axis=1) > _SAME
 
 
 def find_faults(samples: Array, rate: int) -> dict[int, str]:
