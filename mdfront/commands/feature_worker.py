@@ -61,6 +61,8 @@ class FeatureWorker:
         self, utterance: Utterance, stored: Matrix | None, samples: Signal | None, frames: int
     ) -> Iterator[_Piece]:
         mel = self.description.mel
+        if utterance.clip:  # Otherwise each piece would carry the whole recording to its worker.
+            utterance = replace(utterance, clip=replace(utterance.clip, data=None, beamformed=None))
         for piece in cut(frames):
             features = None if stored is None else stored[piece.frames]
             decoded = None if samples is None else (samples[piece.samples(mel)], round(mel.sample_frequency))
