@@ -76,8 +76,8 @@ def _wrong_graph(job: DecodeStepJob, sign: str) -> InputError:
 
 def _check_pdfs(job: DecodeStepJob, transitions: Transitions) -> None:
     listed, pdfs = job.graph_dir / "num_pdfs", transitions.pdfs.max() + 1
-    if listed.is_file() and _number_in(listed) != pdfs:
-        raise _wrong_graph(job, f"it is for {_number_in(listed)} pdfs, not {pdfs}")
+    if listed.is_file() and (own := _number_in(listed)) != pdfs:
+        raise _wrong_graph(job, f"it is for {own} pdfs, not {pdfs}")
 
 
 def _check_paths(job: DecodeStepJob, transitions: Transitions, lattices: Path) -> None:

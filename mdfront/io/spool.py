@@ -147,9 +147,9 @@ def gathered(blocks: Iterable[Array]) -> Signal:
     rest, held, length = iter(blocks), list[Array](), 0
     for block in rest:
         held.append(block)
-        if (length := length + block.size) > LONG_SIGNAL:
+        if (length := length + len(block)) > LONG_SIGNAL:
             return SpooledRows(itertools.chain(held, rest)).signal()
-    return as_float32(held[0] if len(held) == 1 else np.concatenate(held or [np.empty(0)]))
+    return as_float32(held[0] if len(held) == 1 else np.concatenate([np.empty(0, np.float32), *held]))
 
 
 def gathered_columns(blocks: Iterable[Array], count: int) -> list[Signal]:

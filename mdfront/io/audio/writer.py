@@ -18,17 +18,8 @@ _DEEP = {"PCM_24": "PCM_24", "ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "ALAC_32"
 _DEEP |= {name: name for name in ("PCM_32", "FLOAT", "DOUBLE")}
 _TAGS = {name: name for name in ("title", "artist", "album", "date", "comment", "copyright", "genre")}
 _TAGS["track"] = "tracknumber"  # FFmpeg's names, and libsndfile's
-_FLAC_LAYOUTS = (
-    0x7,
-    0x33,
-    0x603,
-    0x37,
-    0x607,
-    0x3F,
-    0x60F,
-    0x70F,
-    0x63F,
-)  # those that its counts of channels stand for
+# The layouts that FLAC's counts of channels stand for.
+_FLAC_LAYOUTS = (0x7, 0x33, 0x603, 0x37, 0x607, 0x3F, 0x60F, 0x70F, 0x63F)
 _LONGEST_TAG = 500  # characters; libsndfile reads no tag after one of 2,048 bytes
 _LAYOUT_PLACE = 40  # in the header of an extensible WAV file
 _BROADCAST_TEXTS = ("comment", "encoded_by", "originator_reference", "date", "creation_time")
