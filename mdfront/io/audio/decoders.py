@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import IO
 
 from mdfront.io.audio.formats import HEADERLESS, MAGIC
-from mdfront.io.audio.sound import Sound, UnknownFormatError
-from mdfront.io.audio.uncompressed import Uncompressed
+from mdfront.io.audio.sound import Labels, Sound, UnknownFormatError
+from mdfront.io.audio.uncompressed import Uncompressed, is_bare_wav
 
 _COMPRESSED = (b"fLaC", b"OggS", b"ID3", b"TAG", b"\xff")  # libsndfile would stop at the length that these claim
 
@@ -22,3 +22,12 @@ def open_sound(source: IO[bytes], name: str, stack: ExitStack) -> Sound:
     from mdfront.io.audio.ffmpeg import Compressed  # PyAV is slow to import.
 
     return Compressed(source, headerless)
+
+
+def labels_of(source: IO[bytes]) -> Labels:
+    """Read a recording's tags and the places of its channels."""
+    if is_bare_wav(source):  # FFmpeg would take longer over it than a second's enhancing does.
+        return Labels({})
+    from mdfront.io.audio.ffmpeg import read_labels
+
+    return read_labels(source)

@@ -16,7 +16,7 @@ from mdfront.io.audio.libsndfile import Forwards, View, calling
 from mdfront.io.audio.shorten import unshorten
 from mdfront.io.audio.sound import BLOCK, MAX_SAMPLES, Sound
 
-_HEADER_BYTES = 1 << 16
+_HEADER_BYTES, _BARE_HEADER = 1 << 16, 44
 _UNKNOWN_SIZE = 0x7F000000  # writers to a pipe claim this many bytes or more, or none
 _SLIP_BYTES, _SLIP_SHARE = 256, 0.01  # A size that is too large by less is a writer's slip.
 _PADDING = 4096  # bytes of zeros with which a writer may fill a sector
@@ -32,6 +32,7 @@ _WIDTHS = {
     "DOUBLE": 8,
 }
 _BIG_ENDIAN = ("AIFF", "AU", "CAF")
+_CHUNK_NAME, _TAGS = re.compile(rb"[ -~]{4}"), (b"LIST", b"ID3", b"TAG", b"APETAGEX")
 _SHORTFALL = re.compile(r"^\s*(?:data|SSND|Data Size|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
 
 
@@ -46,17 +47,32 @@ def _wav_data_chunk(header: bytes) -> tuple[int, int] | None:
     return None
 
 
+def is_bare_wav(source: IO[bytes]) -> bool:
+    """Say whether a file is the plainest header of a WAV and its samples, with no room for anything else."""
+    source.seek(0)
+    header, size = source.read(_BARE_HEADER), source.seek(0, os.SEEK_END)
+    return header.startswith(b"RIFF") and _wav_data_chunk(header) == (_BARE_HEADER, size - _BARE_HEADER)
+
+
 def _wave64_end(header: bytes) -> int | None:
     """Where a Wave64 file says that its samples end. libsndfile takes the chunks after them for more."""
     start = header.find(b"data\xf3\xac\xd3\x11") if header.startswith(b"riff") else -1
     return start + int.from_bytes(header[start + 16 : start + 24], "little") if start >= 0 else None
 
 
-def _starts_a_chunk(rest: bytes, left: int) -> bool:
-    """A chunk has a printable name, and a size that fits into the bytes that are `left`."""
-    sizes = [int.from_bytes(rest[4:8], "little"), int.from_bytes(rest[4:8], "big")]
-    is_wave64s = 24 <= int.from_bytes(rest[16:24], "little") <= left and len(set(rest[:16])) > 10  # named by a GUID
-    return is_wave64s or bool(re.match(rb"[ -~]{4}", rest) and min(sizes) <= left)
+def _starts_a_chunk(source: IO[bytes], position: int, size: int) -> bool:
+    """A chunk has a printable name, and a length that leads to the end of the file or to another such name."""
+    source.seek(position)
+    head = source.read(24)
+    if 24 <= int.from_bytes(head[16:], "little") <= size - position and len(set(head[:16])) > 10:
+        return True  # Wave64's, which a GUID names
+    for order in ("little", "big") if _CHUNK_NAME.match(head) else ():
+        end = position + 8 + int.from_bytes(head[4:8], order)  # type: ignore[arg-type]
+        source.seek(min(end, size))
+        after = source.read(_PADDING).lstrip(b"\0")
+        if end <= size and (not after or _CHUNK_NAME.match(after) or after.startswith(_TAGS)):
+            return True
+    return False
 
 
 def _holds_samples(source: IO[bytes], position: int, size: int) -> bool:
@@ -65,11 +81,10 @@ def _holds_samples(source: IO[bytes], position: int, size: int) -> bool:
     rest, left = source.read(_PADDING), size - position
     if left < 8 or (left <= _PADDING and not rest.strip(b"\0")):
         return False
-    aligned = rest, rest[position % 2 :], rest[-position % 8 :], rest.lstrip(b"\0")
-    if any(own.startswith((b"RIFF", b"data")) for own in aligned):
+    skips = 0, position % 2, -position % 8, len(rest) - len(rest.lstrip(b"\0"))
+    if any(rest.startswith((b"RIFF", b"data"), skip) for skip in skips):
         raise InputError("it is several recordings in a row, each with its header. Join them with sox or ffmpeg")
-    tags = b"LIST", b"ID3", b"TAG", b"APETAGEX"
-    return not any(own.startswith(tags) or _starts_a_chunk(own, left) for own in aligned)
+    return not any(rest.startswith(_TAGS, skip) or _starts_a_chunk(source, position + skip, size) for skip in skips)
 
 
 class Uncompressed(Sound):

@@ -92,6 +92,13 @@ def test_a_stale_header_loses_nothing(heard, kind):
     assert "all of it is read" in warnings
 
 
+def test_samples_that_look_like_a_chunk_are_kept(heard):
+    lookalike = b"abcd" + (100).to_bytes(4, "little") + b"\1\2" * 4000
+    samples, _, warnings = heard(encoded() + lookalike)
+    assert len(samples) == len(SAMPLES) + len(lookalike) // 2
+    assert "all of it is read" in warnings
+
+
 @pytest.mark.parametrize("trailer", [b"LIST\4\0\0\0INFO", b"cue \4\0\0\0\0\0\0\0", b"TAG" + bytes(125), bytes(300)])
 def test_what_follows_the_samples_is_not_taken_for_more(heard, trailer):
     samples, _, warnings = heard(encoded() + trailer)
