@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 from mdfront.features.config import MelConfig
+from mdfront.network.base import BLOCK, WINDOW
 
-# Frames. Both are multiples of the network's blocks, so that it sees the same blocks as in one piece.
-PIECE, OVERLAP = 12_000, 800
-_LEAD = 2 * OVERLAP  # A piece's first block fades in from the one before, which needs its own context.
-_TRAIL = OVERLAP + 160  # Restoring contrast reads into the block after the piece, which needs its context too.
-_SLACK = OVERLAP // 2  # A piece that was cut as samples may hold a few more frames than were asked for.
+PIECE = 8 * BLOCK  # frames. Each piece starts where a window of the network does, and so gives what the whole would.
+_LEAD = WINDOW // 2  # Two pieces share a window, and meet in its middle: the noise floor reads seven seconds around.
+_SLACK = 400  # A piece that was cut as samples may hold a few more frames than were asked for.
 
 
 class Piece(NamedTuple):
@@ -32,11 +31,11 @@ def scaled(frames: slice, hop: float) -> slice:
 
 def cut(frames: int) -> list[Piece]:
     """Cut so many frames into pieces. Under about two and a half minutes they make one, as does each piece."""
-    if frames <= _LEAD + PIECE + OVERLAP + _SLACK:
+    if frames <= PIECE + WINDOW + _SLACK:
         return [Piece(slice(0, None), slice(0, None))]
     pieces = []
-    for start in range(0, frames, PIECE):
-        first, stop = max(0, start - _LEAD), start + PIECE
-        with_context = slice(first, stop + _TRAIL if stop + _TRAIL < frames else None)
-        pieces.append(Piece(with_context, slice(start - first, stop - first if stop < frames else None)))
+    for start in range(0, frames - _LEAD, PIECE):
+        stop, is_last = start + PIECE + WINDOW, start + PIECE + _LEAD >= frames
+        kept = slice(_LEAD if start else 0, None if is_last else PIECE + _LEAD)
+        pieces.append(Piece(slice(start, stop if stop < frames else None), kept))
     return pieces

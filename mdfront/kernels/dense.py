@@ -1,37 +1,151 @@
-"""Matrix products in 16-bit integers, for the network.
+"""Matrix products in 16-bit integers, for the networks.
 
 An utterance gives products of only a few dozen rows, where BLAS spends a third of its time packing
 the weights anew. Here they are packed once, and x86 multiplies twice as many 16-bit integers as
 floats in a cycle. Values keep 11 bits, about what the stored weights have.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import config, types
 
 from mdfront.arrays import Array, aligned, as_float32
-from mdfront.kernels.emitting import counting, splat, variable
-from mdfront.kernels.jit import inline, intrinsic, kernel
-from mdfront.kernels.linear import span
-from mdfront.kernels.special import bits_of_float, f32, float_from_bits, i32
+from mdfront.kernels.jit import inline, kernel
+from mdfront.kernels.linear import span, zeros
+from mdfront.kernels.special import bits_of_float, f32, float_from_bits, i32, u64
+from mdfront.kernels.tiles import PANEL, tile
 
-PANEL = 32  # columns of weights that lie together
 TOP = 2047  # the largest rounded value
 MAX_INPUTS = 512  # so that sums of TOP² stay inside 32 bits
-_LANES = 16
 NO_LEAST = np.float32(-3e38)
+NORM_EPSILON = 1e-5
+
+# How the input is rounded: each row to its own scale; all to one; or all to one after a layer norm of each row.
+BY_ROW, ALIKE, NORMALISED = range(3)
+
+_CHUNK = 40  # rows that meet all the weights while they are in the first cache
+_NOTHING = np.empty((0, 0), np.float32)
+_ten_rows, _two_rows, _one_row, four_panels = tile(10, 1), tile(2, 1), tile(1, 1), tile(1, 4)
 
 
-class Packed(NamedTuple):
+@inline
+def rounded(value: float) -> int:
+    """Round to the nearest 32-bit integer."""
+    return i32(np.rint(value))
+
+
+@inline
+def _peak_of(values: Array) -> float:
+    bits = bits_of_float(f32(1e-10))  # Positive floats order as their bits do, and integers vectorise.
+    for i in span(len(values)):
+        bits = max(bits, i32(bits_of_float(values[i]) & i32(0x7FFFFFFF)))
+    return float_from_bits(bits)
+
+
+@inline
+def _measure(x: Array, means: Array, gains: Array) -> None:
+    """Fill in the mean of each row, and the gain that gives it unit variance."""
+    share = f32(1) / f32(x.shape[1])
+    for t in span(len(x)):
+        total, squares = f32(0), f32(0)
+        for c in span(x.shape[1]):
+            total += x[t, c]
+            squares += x[t, c] * x[t, c]
+        means[t], gains[t] = share * total, share * squares
+    for t in span(len(x)):
+        gains[t] = f32(1) / np.sqrt(max(gains[t] - means[t] * means[t], f32(0)) + f32(NORM_EPSILON))
+
+
+@inline
+def _round_into(whole: Array, x: Array, beside: Array, form: int, top: int) -> Array:
+    """Round the two matrices, side by side, to at most `top`. Returns the value of one step in each row."""
+    (rows, width), steps = x.shape, zeros(len(x))
+    means, gains = zeros(rows), np.ones(rows, np.float32)
+    peak = np.sqrt(f32(width)) if form == NORMALISED else _peak_of(x.ravel())  # Unit variance allows no more.
+    steps[:] = max(peak, _peak_of(beside.ravel())) / f32(top)
+    if form == NORMALISED:
+        _measure(x, means, gains)
+    for t in span(rows):
+        if form == BY_ROW:
+            steps[t] = _peak_of(x[t]) / f32(top)
+        mean, gain = means[t], gains[t] / steps[t]
+        for c in span(width):
+            whole[t, c] = rounded((x[t, c] - mean) * gain)
+    for t in span(len(beside)):
+        gain = f32(1) / steps[t]
+        for c in span(beside.shape[1]):
+            whole[t, u64(width) + c] = rounded(beside[t, c] * gain)
+    return steps
+
+
+@kernel
+def dense(
+    x: Array,
+    panels: Array,
+    scales: Array,
+    bias: Array,
+    form: int,
+    beside: Array,
+    dilation: int,
+    relu: bool,
+    onto: Array,
+) -> Array:
+    """The kernel of `Layer`. An empty matrix stands for none."""
+    rows, width, inputs, outputs = len(x), x.shape[1] + beside.shape[1], 2 * panels.shape[1], PANEL * len(panels)
+    fits = inputs == width * (3 if dilation else 1) and len(scales) == len(bias) == outputs
+    others_fit = len(beside) == rows * bool(beside.size) and (onto.shape == (rows, outputs) or not onto.size)
+    if not (fits and others_fit and width) or width % 2 or (form == BY_ROW and (dilation or beside.size)):
+        raise ValueError("the weights do not fit the input")
+    padded = np.empty((rows + 2 * dilation, width), np.int16)
+    padded[:dilation], padded[dilation + rows :] = 0, 0
+    row_scales = _round_into(padded[dilation:], x, beside, form, min(32767, TOP * MAX_INPUTS // inputs))
+    out = onto if onto.size else np.empty((rows, outputs), np.float32)
+    old = onto if onto.size else np.zeros((1, outputs), np.float32)
+    source, packed = (padded.view(np.int32), row_scales, dilation), (panels, scales, bias)
+    tens, twos, least = rows - rows % 10, rows - rows % 2, f32(0) if relu else NO_LEAST
+    for first in range(0, tens, _CHUNK):
+        for panel in range(len(panels)):
+            for row in range(first, min(first + _CHUNK, tens), 10):
+                _ten_rows(source, packed, (out, old, row, panel), least)
+    for panel in range(len(panels)):
+        for row in range(tens, twos, 2):
+            _two_rows(source, packed, (out, old, row, panel), least)
+        if twos < rows:
+            _one_row(source, packed, (out, old, twos, panel), least)
+    return out
+
+
+class Layer(NamedTuple):
+    """Weights and a bias, from `pack`."""
+
     panels: Array  # int32 (panels, inputs / 2, PANEL); each holds the int16 weights of two inputs
     scales: Array  # of each column
     bias: Array
 
+    def __call__(
+        self,
+        x: Array,
+        form: int = ALIKE,
+        *,
+        beside: Array = _NOTHING,
+        dilation: int = 0,
+        relu: bool = False,
+        onto: Array = _NOTHING,
+    ) -> Array:
+        """Return x @ weights.T + bias for float32 (rows, inputs), with the outputs padded to whole panels.
 
-def pack(weights: Array, bias: Array | None = None) -> Packed:
-    """Pack (outputs, inputs) weights for `dense`. The count of inputs is even, and outputs are padded to panels."""
+        Args:
+            form: `BY_ROW`, `ALIKE`, or `NORMALISED` to bring each row to zero mean and unit variance first.
+            beside: more columns of input, which are never normalised.
+            dilation: makes it a convolution of three taps, which lie so many rows apart. Zeros stand beyond the ends.
+            relu: whether to keep only the positive part.
+            onto: a matrix that is added before that, and is overwritten with the result.
+        """
+        return dense(x, self.panels, self.scales, self.bias, form, beside, dilation, relu, onto)
+
+
+def pack(weights: Array, bias: Array | None = None) -> Layer:
+    """Pack (outputs, inputs) weights. The count of inputs is even."""
     outputs, inputs = weights.shape
     assert inputs % 2 == 0 and inputs <= MAX_INPUTS
     padding = (0, -outputs % PANEL)
@@ -39,160 +153,4 @@ def pack(weights: Array, bias: Array | None = None) -> Packed:
     scales = np.abs(weights).max(axis=1) / TOP + np.float32(1e-20)
     pairs = np.rint(weights / scales[:, None]).astype(np.int16).view(np.int32)
     panels = aligned(pairs.reshape(-1, PANEL, inputs // 2).transpose(0, 2, 1), np.int32)
-    return Packed(panels, as_float32(scales), as_float32(np.pad(np.zeros(outputs) if bias is None else bias, padding)))
-
-
-def _products(builder: Any, a: Any, b: Any) -> Any:
-    """Of the int16 halves of each 32-bit lane, as twice as many lanes."""
-    halves, wide = ir.VectorType(ir.IntType(16), 2 * _LANES), ir.VectorType(ir.IntType(32), 2 * _LANES)
-    return builder.mul(*(builder.sext(builder.bitcast(value, halves), wide) for value in (a, b)))
-
-
-def _sums_of_pairs(builder: Any, products: Any) -> Any:
-    picks = (ir.VectorType(ir.IntType(32), _LANES)(list(range(first, 2 * _LANES, 2))) for first in (0, 1))
-    return builder.add(*(builder.shuffle_vector(products, products, pick) for pick in picks))
-
-
-def _is_x86() -> bool:
-    """x86 has one instruction for the sums of pairs of products. ARM has one that adds each product to its own sum."""
-    return binding.get_process_triple().startswith(("x86", "i686", "amd64"))
-
-
-def _has_avx512() -> bool:
-    """Whether Numba compiles for it."""
-    chosen = config.CPU_FEATURES  # type: ignore[attr-defined]
-    return "+avx512bw" in (binding.get_host_cpu_features().flatten() if chosen is None else chosen)
-
-
-def _tile(rows: int, count: int) -> Any:
-    """An intrinsic for `rows` rows of `count` panels. Its sums stay in registers, which Numba's loops cannot arrange.
-
-    It takes the rounded input, with its int16 pairs viewed as int32, and each row's scale; the three
-    packed arrays; the output; the first row and panel; and the least value of a result.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        x, row_scales, panels, scales, bias, out = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args[:6], args[:6], strict=True)
-        )
-        first_row, first_panel, size = args[6], args[7], args[6].type
-        is_x86 = _is_x86()
-        least = splat(builder, args[8], _LANES)
-        pairs, width = builder.extract_value(x.shape, 1), builder.extract_value(out.shape, 1)
-        ints, floats = ir.VectorType(ir.IntType(32), _LANES), ir.VectorType(ir.FloatType(), _LANES)
-
-        def index(major: Any, stride: Any, minor: Any) -> Any:
-            return builder.add(builder.mul(major, stride), minor)
-
-        def vector(array: Any, position: Any, kind: Any) -> Any:
-            return builder.bitcast(builder.gep(array.data, [position]), kind.as_pointer())
-
-        def weights_at(pair: Any, column: int) -> Any:
-            line = index(builder.add(first_panel, size(column // PANEL)), pairs, pair)
-            return builder.load(vector(panels, index(line, size(PANEL), size(column % PANEL)), ints), align=4)
-
-        def block(offsets: range, columns: range) -> None:
-            numbers = [builder.add(first_row, size(offset)) for offset in offsets]
-            zeros = ints(None) if is_x86 else ir.VectorType(ir.IntType(32), 2 * _LANES)(None)
-            sums = [[variable(builder, zeros) for _ in columns] for _ in numbers]
-            with counting(builder, pairs) as pair:
-                weights = [weights_at(pair, column) for column in columns]
-                for row, totals in zip(numbers, sums, strict=True):
-                    value = splat(builder, builder.load(builder.gep(x.data, [index(row, pairs, pair)])), _LANES)
-                    for weight, total in zip(weights, totals, strict=True):
-                        products = _products(builder, value, weight)
-                        terms = _sums_of_pairs(builder, products) if is_x86 else products
-                        builder.store(builder.add(builder.load(total), terms), total)
-            for row, totals in zip(numbers, sums, strict=True):
-                row_scale = splat(builder, builder.load(builder.gep(row_scales.data, [row])), _LANES)
-                for column, total in zip(columns, totals, strict=True):
-                    place = index(first_panel, size(PANEL), size(column))
-                    scale, offset = (builder.load(vector(array, place, floats), align=4) for array in (scales, bias))
-                    whole = builder.load(total) if is_x86 else _sums_of_pairs(builder, builder.load(total))
-                    value = builder.fmul(builder.sitofp(whole, floats), builder.fmul(scale, row_scale))
-                    value = builder.fadd(value, offset)
-                    value = builder.select(builder.fcmp_ordered(">", value, least), value, least)
-                    builder.store(value, vector(out, index(row, width, place), floats), align=4)
-
-        if not is_x86:
-            height, breadth = min(rows, 2), _LANES
-        elif _has_avx512():  # Only it has registers enough for a whole tile.
-            height, breadth = rows, count * PANEL
-        else:
-            height, breadth = min(rows, 4), _LANES if rows > 1 else PANEL
-        for top in range(0, rows, height):
-            for left in range(0, count * PANEL, breadth):
-                block(range(top, top + height), range(left, left + breadth, _LANES))
-        return context.get_dummy_value()
-
-    @intrinsic
-    def tile(
-        context: Any,
-        x: Any,
-        units: Any,
-        panels: Any,
-        scales: Any,
-        bias: Any,
-        out: Any,
-        row: Any,
-        panel: Any,
-        least: Any,
-    ) -> Any:
-        return types.void(x, units, panels, scales, bias, out, types.intp, types.intp, types.float32), emit
-
-    return tile
-
-
-_eight_rows, _two_rows, _one_row, four_panels = _tile(8, 1), _tile(2, 1), _tile(1, 1), _tile(1, 4)
-
-
-@inline
-def rounded(value: float) -> int:
-    """Round to the nearest 32-bit integer."""
-    return i32(np.floor(value + f32(0.5)))
-
-
-@inline
-def _peak_of(values: Array) -> float:
-    peak = bits_of_float(f32(1e-10))  # Positive floats order as their bits do, and integers vectorise.
-    for i in span(len(values)):
-        peak = max(peak, i32(bits_of_float(values[i]) & i32(0x7FFFFFFF)))
-    return float_from_bits(peak)
-
-
-@inline
-def _round_into(whole: Array, values: Array, top: int) -> float:
-    """Gives the value of one step."""
-    peak = _peak_of(values)
-    gain = f32(top) / peak
-    for i in span(len(values)):
-        whole[i] = rounded(values[i] * gain)
-    return peak / f32(top)
-
-
-@kernel
-def dense(x: Array, panels: Array, scales: Array, bias: Array, relu: bool, alike: bool) -> Array:
-    """x @ weights.T + bias for `pack`ed weights, and its positive part if `relu`.
-
-    Rows that are `alike` in size share one scale, with as many more bits as their width allows. That is quicker.
-    """
-    rows, inputs = x.shape
-    if not inputs or inputs != 2 * panels.shape[1] or len(scales) != PANEL * len(panels) or len(bias) != len(scales):
-        raise ValueError("the weights do not fit the input")
-    whole, row_scales = np.empty((rows, inputs), np.int16), np.empty(rows, np.float32)
-    if alike:
-        row_scales[:] = _round_into(whole.ravel(), x.ravel(), min(32767, TOP * MAX_INPUTS // inputs))
-    else:
-        for t in span(rows):
-            row_scales[t] = _round_into(whole[t], x[t], TOP)
-    pairs, out = whole.view(np.int32), np.empty((rows, len(scales)), np.float32)
-    eights, twos, least = rows - rows % 8, rows - rows % 2, f32(0) if relu else NO_LEAST
-    for panel in range(len(panels)):
-        for row in range(0, eights, 8):
-            _eight_rows(pairs, row_scales, panels, scales, bias, out, row, panel, least)
-        for row in range(eights, twos, 2):
-            _two_rows(pairs, row_scales, panels, scales, bias, out, row, panel, least)
-        if twos < rows:
-            _one_row(pairs, row_scales, panels, scales, bias, out, twos, panel, least)
-    return out
+    return Layer(panels, as_float32(scales), as_float32(np.pad(np.zeros(outputs) if bias is None else bias, padding)))

@@ -23,7 +23,7 @@ def variable(builder: Any, first: Any) -> Any:
 
 
 @contextmanager
-def counting(builder: Any, count: Any) -> Iterator[Any]:
+def counting(builder: Any, count: Any, unrolled: int = 1) -> Iterator[Any]:
     """Repeats what is emitted inside it, at least once, and gives the round's number."""
     counter, body = variable(builder, count.type(0)), builder.append_basic_block()
     builder.branch(body)
@@ -32,5 +32,11 @@ def counting(builder: Any, count: Any) -> Iterator[Any]:
     yield number
     following, end = builder.add(number, count.type(1)), builder.append_basic_block()
     builder.store(following, counter)
-    builder.cbranch(builder.icmp_signed("<", following, count), body, end)
+    branch = builder.cbranch(builder.icmp_signed("<", following, count), body, end)
+    if unrolled > 1:
+        module = builder.module
+        hint = module.add_metadata(["llvm.loop.unroll.count", ir.IntType(32)(unrolled)])
+        loop = module.add_metadata([module.get_unique_name("loop"), hint])
+        loop.operands = (loop, hint)  # LLVM knows a loop's hints by their naming themselves first.
+        branch.set_metadata("llvm.loop", loop)
     builder.position_at_end(end)

@@ -9,14 +9,15 @@ import numpy as np
 from mdfront.arrays import Array, Signal, as_float32
 from mdfront.features.config import MelConfig
 from mdfront.network.grid import Adapter, adapter_for
-from mdfront.network.kernels import read_out
-from mdfront.network.prediction import Prediction
+from mdfront.network.prediction import Prediction, read_out
 
 STRIDE = 4  # frames in one step of the recurrent layers
 LOOK_AHEAD = 8  # frames that a causal network's convolutions and folds may reach forward
 
-_BLOCK, _OVERLAP = 800, 152  # frames; near the lengths seen in training
-_FADE = 16  # frames over which a block takes over from the one before
+# Frames. A long input goes through in overlapping windows, since the network was trained on a few seconds at a time.
+BLOCK, CONTEXT = 1500, 152  # from one window to the next; at each end of a window, where its neighbour is the better
+WINDOW = BLOCK + 2 * CONTEXT
+FADE = 16  # over which a window takes over from the one before
 
 Weights = Mapping[str, Array]
 
@@ -36,16 +37,17 @@ def in_own_bands(outputs: Array, noisy: Array, adapter: Adapter) -> Array:
 
 
 def _fade_in(rows: Array, earlier: Array) -> None:
-    """The first of `rows` start from what the block before gave for the same frames."""
-    shares = np.linspace(1, 0, _FADE + 2, dtype=np.float32)[1 : len(earlier) + 1, None]
-    rows[: len(earlier)] += shares * (earlier - rows[: len(earlier)])
+    """The first of (3, frames, bands) `rows` start from what the window before gave for the same frames."""
+    count = earlier.shape[1]
+    shares = np.linspace(1, 0, FADE + 2, dtype=np.float32)[1 : count + 1, None]
+    rows[:, :count] += shares * (earlier - rows[:, :count])
 
 
 class Network(ABC):
     """Predicts clean log-mels in any bands. A causal one reads at most `LOOK_AHEAD` frames ahead."""
 
     HARMONICS_EVERY: ClassVar[int]  # frames to a row of `harmonic_inputs`
-    CONTEXT: ClassVar[int]  # frames before a step that `encode` reads; a multiple of `STRIDE`
+    HISTORY: ClassVar[int]  # frames before a step that `encode` reads; a multiple of `STRIDE`
     MODERN: ClassVar[bool]  # whether it can keep or remove reverberation, and has an estimate for audio
 
     def __init__(self, weights: Weights, causal: bool, dereverberate: bool, neural: bool) -> None:
@@ -91,23 +93,20 @@ class Network(ABC):
             harmonics = padded(harmonics, STRIDE // self.HARMONICS_EVERY)
         return self.encode(padded(inputs, STRIDE), harmonics, adapter)
 
-    def _predict_block(self, noisy: Array, harmonics: Array | None, adapter: Adapter) -> Array:
+    def _predict_window(self, noisy: Array, harmonics: Array | None, adapter: Adapter) -> Array:
         full, half, quarter = self.encode_steps(self.spectral_inputs(noisy, adapter), harmonics, adapter)
         half += self.recurrent_blocks(quarter, self.fresh_state())
         return in_own_bands(self.decode(full, half), noisy, adapter)
 
     def predict(self, noisy: Array, config: MelConfig, audio: Signal | None = None) -> Prediction:
-        """Predict each cell of (frames, bands) log powers, in overlapping blocks."""
-        frames, adapter = len(noisy), adapter_for(config)
-        results = [np.empty_like(noisy) for _ in Prediction._fields]
-        block = frames if frames <= _BLOCK + 2 * _OVERLAP and not self.causal else _BLOCK
-        for start in range(0, frames, block):
-            first, last = max(0, start - _OVERLAP), min(frames, start + block + _OVERLAP)
-            harmonics = None if audio is None else self.harmonic_inputs(audio, range(first, last), config)
-            parts = self._predict_block(noisy[first:last], harmonics, adapter)
-            for result, part in zip(results, parts, strict=True):
-                own = part[start - first : start - first + block + _FADE]
-                if start:
-                    _fade_in(own, result[start : start + _FADE])
-                result[start : start + len(own)] = own
-        return Prediction(*results)
+        """Predict each cell of (frames, bands) log powers."""
+        adapter, result = adapter_for(config), np.empty((3, *noisy.shape), np.float32)
+        for start in range(0, max(1, len(noisy) - CONTEXT), BLOCK):
+            frames = range(len(noisy))[start : start + WINDOW]
+            harmonics = None if audio is None else self.harmonic_inputs(audio, frames, config)
+            outputs = self._predict_window(noisy[start : frames.stop], harmonics, adapter)
+            if start:
+                start, outputs = start + CONTEXT, outputs[:, CONTEXT:]
+                _fade_in(outputs, result[:, start : start + FADE])
+            result[:, start : frames.stop] = outputs
+        return Prediction(*result)

@@ -29,7 +29,7 @@ class RunningNetwork:
         return self.network.encode_steps(self.inputs.between(first, last), harmonics, self.adapter)
 
     def _steps(self, end: int, ended: bool) -> Array:
-        first = max(0, self.start - self.network.CONTEXT)
+        first = max(0, self.start - self.network.HISTORY)
         full, half, quarter = self._encode(first, end + STRIDE)
         a, b = self.start - first, end - first  # the new frames, among those encoded
         self.full.append(full[a:b])

@@ -4,7 +4,7 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.features.filterbank import triangles
-from mdfront.kernels.dense import dense, pack
+from mdfront.kernels.dense import BY_ROW, pack
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import normalise_scores, span, zeros
 from mdfront.kernels.special import f32, log, sigmoid
@@ -86,5 +86,5 @@ class Comb:
 
     def __call__(self, gain: Array, spectra: Array) -> Array:
         """Gains lie in [0, 1], and those at its ends stay as they are."""
-        salience = dense(_ripple(gain, spectra, self.taps, self.norms), *self.to_periods, False, False)
-        return _shifted(gain, dense(_votes(salience), *self.to_bins, False, False))
+        salience = self.to_periods(_ripple(gain, spectra, self.taps, self.norms), BY_ROW)
+        return _shifted(gain, self.to_bins(_votes(salience), BY_ROW))

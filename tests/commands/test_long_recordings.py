@@ -26,7 +26,7 @@ def small_pieces(monkeypatch):
         monkeypatch.setattr(spool, "_ROWS_AT_ONCE", 77)
         monkeypatch.setattr(spool, "LONG_BYTES", 1000)
         monkeypatch.setattr(matrices, "LONG_ROWS", 100)
-        monkeypatch.setattr(pieces, "PIECE", 1600)
+        monkeypatch.setattr(pieces, "PIECE", pieces.BLOCK)
 
     return shrink
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from llvmlite import binding
 
-from mdfront.kernels.dense import MAX_INPUTS, dense, pack
+from mdfront.kernels.dense import ALIKE, BY_ROW, MAX_INPUTS, NORMALISED, dense, pack
 from mdfront.kernels.smoothing import smooth
 from tests.helpers import ROOT
 
@@ -21,7 +21,7 @@ def test_equals_the_float_product(rows, inputs, outputs, relu):
     x = (rng.normal(size=(rows, inputs)) * rng.choice([0, 1e-3, 1, 1e3], (rows, 1))).astype(np.float32)
     weights, bias = rng.normal(size=(outputs, inputs)), rng.normal(size=outputs)
     wanted = np.maximum(x @ weights.T + bias, 0 if relu else -np.inf)
-    error = np.abs(dense(x, *pack(weights, bias), relu, False)[:, :outputs] - wanted)
+    error = np.abs(pack(weights, bias)(x, BY_ROW, relu=relu)[:, :outputs] - wanted)
     assert (error <= 4e-3 * np.linalg.norm(x, axis=1, keepdims=True) + 1e-6).all()
 
 
@@ -30,19 +30,44 @@ def test_rows_that_are_alike_may_share_a_scale(rows, inputs, relu):
     rng = np.random.default_rng(rows)
     x, weights = rng.normal(size=(rows, inputs)).astype(np.float32), rng.normal(size=(32, inputs))
     wanted = np.maximum(x @ weights.T, 0 if relu else -np.inf)
-    np.testing.assert_allclose(dense(x, *pack(weights), relu, True), wanted, atol=4e-3 * inputs**0.5)
+    np.testing.assert_allclose(pack(weights)(x, ALIKE, relu=relu), wanted, atol=4e-3 * inputs**0.5)
 
 
 @pytest.mark.parametrize("inputs", [2, 32, 34, 192, MAX_INPUTS])
-@pytest.mark.parametrize("alike", [False, True])
-def test_the_largest_sum_does_not_overflow(inputs, alike):
+@pytest.mark.parametrize("form", [BY_ROW, ALIKE])
+def test_the_largest_sum_does_not_overflow(inputs, form):
     ones = np.ones((9, inputs), np.float32)
-    np.testing.assert_allclose(dense(-ones, *pack(ones), False, alike)[:, :9], -inputs, 1e-5)
+    np.testing.assert_allclose(pack(ones)(-ones, form)[:, :9], -inputs, 1e-5)
 
 
 def test_a_misfit_is_refused_before_any_memory_is_read():
     with pytest.raises(ValueError, match="do not fit"):
-        dense(np.ones((3, 6), np.float32), *pack(np.ones((5, 4))), False, False)
+        pack(np.ones((5, 4)))(np.ones((3, 6), np.float32))
+    with pytest.raises(ValueError, match="do not fit"):
+        pack(np.ones((32, 4)))(np.ones((3, 4), np.float32), onto=np.ones((2, 32), np.float32))
+
+
+@given(st.integers(1, 53), st.sampled_from([2, 64, 96]), st.integers(0, 12), st.booleans(), st.booleans())
+def test_a_norm_a_convolution_and_a_sum_equal_their_plain_forms(rows, width, dilation, normalised, relu):
+    rng = np.random.default_rng(rows)
+    x, earlier = np.float32(rng.normal(1, 2, (rows, width))), np.float32(rng.normal(size=(rows, 64)))
+    plain = (x - x.mean(axis=1, keepdims=True)) / np.sqrt(x.var(axis=1, keepdims=True) + 1e-5) if normalised else x
+    if dilation:
+        padded = np.pad(plain, ((dilation, dilation), (0, 0)))
+        plain = np.hstack([padded[tap * dilation :][:rows] for tap in range(3)])
+    weights, bias = rng.normal(size=(64, plain.shape[1])), rng.normal(size=64)
+    wanted = np.maximum(plain @ weights.T + bias + earlier, 0 if relu else -np.inf)
+    pack(weights, bias)(x, NORMALISED if normalised else ALIKE, dilation=dilation, relu=relu, onto=earlier)
+    np.testing.assert_allclose(earlier, wanted, atol=8e-3 * plain.shape[1] ** 0.5)
+
+
+@pytest.mark.parametrize("gain", [0.1, 100])
+def test_columns_beside_a_normalised_input_keep_their_size(gain):
+    rng = np.random.default_rng(0)
+    x, beside, weights = (np.float32(rng.normal(size=shape)) for shape in ((13, 96), (13, 16), (32, 112)))
+    normal = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
+    found = pack(weights)(5 * x, NORMALISED, beside=gain * beside)
+    np.testing.assert_allclose(found, np.hstack([normal, gain * beside]) @ weights.T, atol=0.03 + 0.01 * gain)
 
 
 def test_on_a_processor_without_wide_vectors():
@@ -53,10 +78,11 @@ def test_on_a_processor_without_wide_vectors():
 
 
 def test_the_form_for_arm_is_right_and_cross_compiles_to_vector_products(monkeypatch):
-    monkeypatch.setattr("mdfront.kernels.dense._is_x86", bool)
+    monkeypatch.setattr("mdfront.kernels.tiles._is_x86", bool)
     for_arm = numba.njit(dense.py_func)
     rng = np.random.default_rng(0)
-    arguments = rng.normal(size=(11, 64)).astype(np.float32), *pack(rng.normal(size=(32, 64))), True, True
+    x, nothing = rng.normal(size=(13, 64)).astype(np.float32), np.empty((0, 0), np.float32)
+    arguments = x, *pack(rng.normal(size=(32, 64))), ALIKE, nothing, 0, True, nothing
     np.testing.assert_allclose(for_arm(*arguments), dense(*arguments), atol=0.01)
 
     binding.initialize_all_targets()

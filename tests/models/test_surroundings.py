@@ -7,6 +7,7 @@ from scipy.signal import fftconvolve
 import mdfront
 from mdfront import Enhancer, Options
 from mdfront.io.model_file import BUILT_IN
+from mdfront.network.base import BLOCK, CONTEXT
 from tests.helpers import mix, read_audio
 
 METHODS = {"default": {}, "fast": {"model": "fast"}, "causal": {"options": Options(causal=True)}}
@@ -58,10 +59,10 @@ def test_reverberation_goes_unless_it_is_to_stay(shared, talkers):
 
 
 def test_a_long_recording_has_no_seams(audio):
-    period = 500  # frames; the network's blocks begin at other places in each
-    repeats = enhanced(np.tile(audio[: period * HOP], 6))[period : 5 * period].reshape(4, period, -1)
+    period = 480  # frames; the network's blocks begin at other places in each
+    repeats = enhanced(np.tile(audio[: period * HOP], 12))[period : 11 * period].reshape(10, period, -1)
     steps = np.diff(repeats, axis=1)
-    for seam in (800, 1600, 2400):
+    for seam in CONTEXT + BLOCK * np.arange(1, 4):
         repeat, frame = divmod(seam - period - 1, period)
         assert abs(steps[repeat, frame] - np.median(steps[:, frame], axis=0)).mean() < 0.3
     assert abs(repeats - repeats.mean(axis=0)).mean() < 0.2

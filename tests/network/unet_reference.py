@@ -7,8 +7,8 @@ from torch.nn import functional
 
 from mdfront.arrays import Array
 from mdfront.features.harmonics import FINE_WIDTH, describe_harmonics
+from mdfront.kernels.dense import NORM_EPSILON
 from mdfront.network.grid import BANDS, SETTING_WIDTH, Adapter
-from mdfront.network.kernels import NORM_EPSILON
 from mdfront.network.unet.inputs import INPUT_WIDTH, network_input
 from mdfront.network.unet.layers import FULL, HALF, MEMORY, QUARTER, STAGES
 

@@ -10,8 +10,8 @@ from torch.nn import functional
 from mdfront.arrays import Array, as_float32
 from mdfront.features.filterbank import band_edges, hertz_to_mel, triangles
 from mdfront.features.harmonics import FINE_FREQUENCIES
+from mdfront.kernels.dense import NORM_EPSILON
 from mdfront.network.grid import BANDS, GRID, Adapter
-from mdfront.network.kernels import NORM_EPSILON
 from mdfront.network.subband.inputs import OWN, SUBBANDS, local_inputs, patches_of
 from mdfront.network.subband.scan import scan, scan_gradient
 from mdfront.network.subband.sizes import KINDS, Sizes

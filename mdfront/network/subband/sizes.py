@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mdfront.arrays import Array
-from mdfront.kernels.dense import MAX_INPUTS, PANEL
+from mdfront.kernels.dense import MAX_INPUTS
 from mdfront.network.grid import SETTING_WIDTH
 from mdfront.network.subband.inputs import OWN, PATCH_WIDTH, SUBBANDS
 from mdfront.network.subband.voicing import MEASURES, PERIODS, WINDOW_BINS, WINDOWS
@@ -12,6 +12,7 @@ from mdfront.network.subband.voicing import MEASURES, PERIODS, WINDOW_BINS, WIND
 KINDS = 4  # outputs for a cell: the depth below the bound, the log variance, the mask's logit, the depth for audio
 LINK = 16  # values that pass between a subband and the whole band, each way
 FINE = 32  # channels for each window of the ripple
+_WIDEST_PANEL = 32  # of the kernels, on any processor
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Sizes:
     @property
     def possible(self) -> bool:
         """Whether the kernels can take them: whole panels, and no layer with too many inputs."""
-        panels = all(size > 0 and size % PANEL == 0 for size in (self.half, self.quarter, self.whole))
+        panels = all(size > 0 and size % _WIDEST_PANEL == 0 for size in (self.half, self.quarter, self.whole))
         layers = self.outer_layers() | self.block_layers()
         return panels and self.blocks > 0 and all(inputs <= MAX_INPUTS for _, inputs in layers.values())
 

@@ -1,4 +1,4 @@
-"""The layers that only the U-net has."""
+"""The U-net's LSTM."""
 
 import numpy as np
 
@@ -15,20 +15,6 @@ def _tanh(x: float) -> float:
 
 
 @kernel
-def with_neighbours(x: Array) -> Array:
-    """Each row between the one before and the one after it; zeros stand beyond the ends."""
-    frames, width = x.shape
-    wide = np.empty((frames, 3, width), np.float32)
-    for t in range(frames):
-        for side in range(3):
-            source, target = x[min(max(t + side - 1, 0), frames - 1)], wide[t, side]
-            inside = f32(0 <= t + side - 1 < frames)
-            for c in span(width):
-                target[c] = inside * source[c]
-    return wide.reshape(frames, 3 * width)
-
-
-@kernel
 def lstm(drive: Array, panels: Array, scales: Array, state: Array, backwards: bool) -> Array:
     """One direction, with torch's order of gates. `drive` is the input through its weights and the biases.
 
@@ -39,13 +25,13 @@ def lstm(drive: Array, panels: Array, scales: Array, state: Array, backwards: bo
     result, gates = np.empty((frames, size), np.float32), np.empty((1, 4 * size), np.float32)
     hidden, cells, (admit, forget, fresh, emit) = state[0], state[1], gates.reshape(4, size)
     whole, unit = np.empty((1, size), np.int16), np.full(1, 1 / TOP, np.float32)
-    pairs = whole.view(np.int32)
+    source, zeros = (whole.view(np.int32), unit, 0), np.zeros_like(gates)
     for step in range(frames):
         t = frames - 1 - step if backwards else step
         for j in span(size):
             whole[0, j] = rounded(hidden[j] * f32(TOP))
         for panel in range(0, len(panels), 4):
-            four_panels(pairs, unit, panels, scales, drive[t], gates, 0, panel, NO_LEAST)
+            four_panels(source, (panels, scales, drive[t]), (gates, zeros, 0, panel), NO_LEAST)
         for j in span(size):
             cells[j] = sigmoid(forget[j]) * cells[j] + sigmoid(admit[j]) * _tanh(fresh[j])
         for j in span(size):

@@ -7,12 +7,11 @@ import numpy as np
 from mdfront.arrays import Array, Signal, as_float32
 from mdfront.features.config import MelConfig
 from mdfront.features.harmonics import FINE_WIDTH, harmonic_features
-from mdfront.kernels.dense import dense, pack
+from mdfront.kernels.dense import BY_ROW, NORMALISED, pack
 from mdfront.network.base import STRIDE, Network, Weights
 from mdfront.network.grid import BANDS, SETTING_WIDTH, Adapter
-from mdfront.network.kernels import add_relu, normalise
 from mdfront.network.unet.inputs import INPUT_WIDTH, network_input, no_past
-from mdfront.network.unet.kernels import lstm, with_neighbours
+from mdfront.network.unet.kernels import lstm
 
 FULL, HALF, QUARTER = 96, 160, 192  # channels at each frame rate
 MEMORY = 96  # LSTM cells in each direction
@@ -62,7 +61,7 @@ def _unfold(x: Array) -> Array:
 class UNet(Network):
     """A U-net over time, dense across frequency, with LSTMs at a quarter of the frame rate."""
 
-    HARMONICS_EVERY, CONTEXT, MODERN = 1, STRIDE, False
+    HARMONICS_EVERY, HISTORY, MODERN = 1, STRIDE, False
 
     def __init__(self, weights: Weights, causal: bool, dereverberate: bool, neural: bool) -> None:
         super().__init__(weights, causal, dereverberate, neural)
@@ -76,9 +75,6 @@ class UNet(Network):
             elif "weight" in name and name != "setting.weight":
                 bias = None if "weight_hh" in name else weights.get(name.replace("weight", "bias"))
                 self.layers[name.removesuffix(".weight")] = pack(array, bias)
-
-    def _dense(self, name: str, x: Array, relu: bool = False) -> Array:
-        return dense(x, *self.layers[name], relu, False)
 
     @staticmethod
     def fits(weights: Weights, causal: bool) -> bool:
@@ -98,28 +94,32 @@ class UNet(Network):
         return [np.zeros((len(self.directions), 2, MEMORY), np.float32) for _ in range(STAGES)]
 
     def encode(self, inputs: Array, harmonics: Array | None, adapter: Adapter) -> tuple[Array, Array, Array]:
-        panels, scales, bias = self.layers["stem"]
-        full = dense(with_neighbours(inputs), panels, scales, bias + self.setting @ adapter.setting, True, False)
-        half = self._dense("down_half", _fold(full), relu=harmonics is None)
+        layers = self.layers
+        stem = layers["stem"]._replace(bias=layers["stem"].bias + self.setting @ adapter.setting)
+        full = stem(inputs, dilation=1, relu=True)
+        half = layers["down_half"](_fold(full), BY_ROW, relu=harmonics is None)
         if harmonics is not None:
-            add_relu(half, self._dense("harmonics_half", _fold(self._dense("harmonics", harmonics, relu=True))))
-        half += self._dense("encode", with_neighbours(half), relu=True)
-        return np.hstack([full, inputs]), half, self._dense("down_quarter", _fold(half))
+            voicing = layers["harmonics"](harmonics, BY_ROW, relu=True)
+            layers["harmonics_half"](_fold(voicing), BY_ROW, relu=True, onto=half)
+        half += layers["encode"](half, dilation=1, relu=True)
+        return np.hstack([full, inputs]), half, layers["down_quarter"](_fold(half), BY_ROW)
 
     def recurrent_blocks(self, quarter: Array, state: list[Array]) -> Array:
+        layers = self.layers
         for stage in range(STAGES):
-            name, normal, memories = f"stages.{stage}", normalise(quarter), []
+            name, memories = f"stages.{stage}", []
             for n, direction in enumerate(self.directions):
-                drive = self._dense(f"{name}.lstm.weight_ih_{direction}", normal)
-                panels, scales, _ = self.layers[f"{name}.lstm.weight_hh_{direction}"]
+                drive = layers[f"{name}.lstm.weight_ih_{direction}"](quarter, NORMALISED)
+                panels, scales, _ = layers[f"{name}.lstm.weight_hh_{direction}"]
                 memories.append(lstm(drive, panels, scales, state[stage][n], n > 0))
-            quarter += self._dense(f"{name}.merge", np.concatenate(memories, axis=1))
-            quarter += self._dense(f"{name}.narrow", self._dense(f"{name}.widen", normalise(quarter), relu=True))
-        return _unfold(self._dense("up_half", normalise(quarter)))
+            layers[f"{name}.merge"](np.concatenate(memories, axis=1), BY_ROW, onto=quarter)
+            layers[f"{name}.narrow"](layers[f"{name}.widen"](quarter, NORMALISED, relu=True), BY_ROW, onto=quarter)
+        return _unfold(layers["up_half"](quarter, NORMALISED))
 
     def decode(self, full: Array, half: Array) -> Array:
-        full, inputs = full[:, :FULL].copy(), full[:, FULL:].copy()
-        half = half + self._dense("decode", with_neighbours(half), relu=True)
-        outputs = self._dense("head", add_relu(self._dense("up_full", half).reshape(full.shape), full))
-        outputs[:, :BANDS] += self._dense("skip", inputs)[:, :BANDS]
+        layers, full, inputs = self.layers, full[:, :FULL].copy(), full[:, FULL:].copy()
+        half = half + layers["decode"](half, dilation=1, relu=True)
+        layers["up_full"](half, BY_ROW, relu=True, onto=_fold(full))
+        outputs = layers["head"](full, BY_ROW)
+        outputs[:, :BANDS] += layers["skip"](inputs, BY_ROW)[:, :BANDS]
         return outputs[:, : 3 * BANDS].reshape(-1, 3, BANDS).transpose(1, 0, 2)

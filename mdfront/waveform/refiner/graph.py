@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mdfront.arrays import Array
-from mdfront.network.kernels import NORM_EPSILON
+from mdfront.kernels.dense import NORM_EPSILON
 from mdfront.waveform.refiner.filtering import GAIN_RANGE, NEIGHBOUR_SCALE, SHIFT_SCALE, SIGNS, TURN_SCALE
 from mdfront.waveform.refiner.inputs import READ, describe_cells, patches_of
 from mdfront.waveform.refiner.sizes import (

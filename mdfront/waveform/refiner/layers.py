@@ -4,10 +4,8 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.errors import InputError
-from mdfront.kernels.dense import dense, pack
+from mdfront.kernels.dense import NORMALISED, pack
 from mdfront.network.base import Weights
-from mdfront.network.kernels import normalise
-from mdfront.network.subband.kernels import side_by_side, with_neighbours
 from mdfront.waveform.refiner.filtering import filtered
 from mdfront.waveform.refiner.inputs import LEVEL_REACH, READ, describe_cells, patches_of
 from mdfront.waveform.refiner.sizes import DILATIONS, LINK, PATCHES, layers, weight_shapes
@@ -33,19 +31,17 @@ class Refiner:
         self.places = as_float32(weights["places"]).ravel()
         self.layers = {name: pack(weights[f"{name}.weight"], weights[f"{name}.bias"]) for name in layers()}
 
-    def _dense(self, name: str, x: Array, relu: bool = False) -> Array:
-        return dense(x, *self.layers[name], relu, True)
-
     def __call__(self, spectra: Array, gains: Array, combed: Array, deviations: Array) -> Array:
         """The lowest bins of the new spectra. The arguments are (frames, bins), and `deviations` are in nats."""
-        x = self._dense("stem", patches_of(describe_cells(spectra, gains, combed, deviations)))
+        layers = self.layers
+        x = layers["stem"](patches_of(describe_cells(spectra, gains, combed, deviations)))
         by_step = x.reshape(len(x) // PATCHES, -1)
         by_step += self.places
         for n, dilation in enumerate(DILATIONS):
             block = f"blocks.{n}."
-            own = self._dense(block + "recall", with_neighbours(normalise(x), dilation * PATCHES), relu=True)
-            squeezed = as_float32(self._dense(block + "squeeze", own)[:, :LINK])
-            whole = self._dense(block + "gather", squeezed.reshape(len(by_step), -1), relu=True)
-            advice = self._dense(block + "scatter", whole).reshape(-1, LINK)
-            x += self._dense(block + "merge", self._dense(block + "mix", side_by_side(own, advice), relu=True))
-        return filtered(self._dense("head", x), spectra, gains, combed)
+            own = layers[block + "recall"](x, NORMALISED, dilation=dilation * PATCHES, relu=True)
+            squeezed = as_float32(layers[block + "squeeze"](own)[:, :LINK])
+            whole = layers[block + "gather"](squeezed.reshape(len(by_step), -1), relu=True)
+            advice = layers[block + "scatter"](whole).reshape(-1, LINK)
+            layers[block + "merge"](layers[block + "mix"](own, beside=advice, relu=True), onto=x)
+        return filtered(layers["head"](x), spectra, gains, combed)
