@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +37,11 @@ class _AudioPiece(NamedTuple):
 
     def size(self) -> int:
         return self.samples.nbytes
+
+
+@lru_cache(maxsize=16)
+def _undithered(config: MelConfig, rate: float) -> MelConfig:
+    return replace(config, dither=0.0, sample_frequency=rate)
 
 
 def checked_side(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -120,22 +125,25 @@ class Engine:
 
     @cached_property
     def synthesiser(self) -> Synthesiser:
-        """Only the network's own estimate is blended and refined. Other methods make the whole change."""
+        """Only the network's own estimate is blended and refined. Other methods make the whole change.
+
+        The safe blend keeps so much of the input that the refiner would gain too little for its time.
+        """
         config, options = self.settings.config, self.settings.options
-        refiner, dry_wet = None, None
+        refiner, dry_wet, bold = None, None, options.recogniser == "clean-trained"
         if self.settings.is_networks_own:
-            refiner = self.settings.model.refiner()
+            if bold or options.strength is not None:
+                refiner = self.settings.model.refiner()
             if options.strength is None:
-                dry_wet = DryWet(config, bold=options.recogniser == "clean-trained", refined=refiner is not None)
+                dry_wet = DryWet(config, bold, refined=refiner is not None)
         strength = 1.0 if options.strength is None else options.strength
         return Synthesiser(config, strength, options.bounded, dry_wet, refiner)
 
     def audio_config(self, rate: int) -> MelConfig:
         """Return the bands in which audio at `rate` is enhanced. A mask that fills in bands keeps to their own rate."""
-        config = replace(self.audio_bands or self.settings.config, dither=0.0)
-        if self.audio_bands is None or MASKS[self.settings.mask].unbounded:
-            return config
-        return replace(config, sample_frequency=audio_config(rate).sample_frequency)
+        config = self.audio_bands or self.settings.config
+        is_fixed = self.audio_bands is None or MASKS[self.settings.mask].unbounded
+        return _undithered(config, config.sample_frequency if is_fixed else audio_config(rate).sample_frequency)
 
     def output_rate(self, rate: int) -> int:
         """Return the rate of the audio that comes out. Bands that were filled in need one that can hold them."""
