@@ -114,13 +114,15 @@ class Clip:
     @contextmanager
     def opened(self) -> Iterator[Sound]:
         """Open the whole recording, whatever the stretch and the channel."""
-        from mdfront.io.audio.decoders import labels_of, open_sound  # Runs on archives never need libsndfile.
+        from mdfront.io.audio.decoders import open_sound  # Runs on archives never need libsndfile.
 
         with self._source() as source, blaming(self.location), ExitStack() as stack:
             yield open_sound(source, self.location, stack)
 
     def labels(self) -> Labels:
         """Read the recording's tags and the places of its channels."""
+        from mdfront.io.audio.decoders import labels_of
+
         if self.beamformed and not os.path.isfile(self.location):
             return Labels({})  # Its command is not run again.
         with self._source() as source:
