@@ -20,7 +20,7 @@ from mdfront.methods.settings import Settings
 
 _MIN_POSTERIOR = 0.1  # relative to the best cluster's; a lower one is not worth its solve
 _UNBOUNDED = 1e4
-_PARABOLA_TOP, _PARABOLA_BEND = 1.35, 0.36  # within 0.3 of log Φ from -4 up
+_PARABOLA_TOPS, _PARABOLA_BENDS = (1.911, -0.263), (0.1968, 0.2526)  # Their sum is within 0.05 of log Φ from -4 up.
 
 
 @inline
@@ -49,7 +49,7 @@ def _take_best(scores: Array, count: int) -> int:
 
 @inline
 def _screen(y: Array, order: Array, missing: int, bounded: bool, prior: tuple[Array, ...], scores: Array) -> None:
-    """A rough log posterior of each cluster: its covariance is taken as diagonal, and log Φ as half a parabola."""
+    """A rough log posterior of each cluster: its covariance is taken as diagonal, and log Φ as two half parabolas."""
     log_weights, means, scales, log_scales = prior
     count = len(log_weights)
     for k in span(count):
@@ -57,8 +57,9 @@ def _screen(y: Array, order: Array, missing: int, bounded: bool, prior: tuple[Ar
     for n in span(missing if bounded else 0):
         d = order[n]
         for k in span(count):
-            short = min((y[d] - means[d, k]) * scales[d, k] - f32(_PARABOLA_TOP), f32(0))
-            scores[k] -= f32(_PARABOLA_BEND) * short * short
+            b = (y[d] - means[d, k]) * scales[d, k]
+            upper, lower = min(b - f32(_PARABOLA_TOPS[0]), f32(0)), min(b - f32(_PARABOLA_TOPS[1]), f32(0))
+            scores[k] -= f32(_PARABOLA_BENDS[0]) * upper * upper + f32(_PARABOLA_BENDS[1]) * lower * lower
     for n in range(missing, len(order)):
         d = order[n]
         for k in span(count):
