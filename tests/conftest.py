@@ -2,7 +2,6 @@ import os
 import shutil
 import subprocess
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -65,7 +64,7 @@ def short_training(monkeypatch):
     from mdfront.network.training import loop, trainer
 
     monkeypatch.setattr(loop, "_VALIDATION_BATCHES", 2)
-    monkeypatch.setattr(trainer, "Mixer", partial(trainer.Mixer, pool_size=8))
+    monkeypatch.setattr(trainer, "_SMALL_POOL", 8)
     monkeypatch.setattr("mdfront.priors.fitting.classifier._BATCHES", 4)
 
 

@@ -14,7 +14,10 @@ HOMES = {
     "kaldiio": "io/kaldi/matrices.py",
     "torch": (
         "network/training/",
-        "network/subband/graph.py",
+        "network/subband/graph",
+        "network/sequences.py",
+        "torch/",
+        "corpora/extractor.py",
         "waveform/refiner/graph.py",
         "waveform/refiner/trainer.py",
         "commands/train.py",

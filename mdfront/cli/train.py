@@ -68,9 +68,9 @@ def add_training_options(parser: Parser) -> None:
     group.add_argument(
         "--steps",
         type=within(0, 10**8),
-        default=2500,
+        default=400,
         metavar="N",
-        help="of the network, which needs mdfront[train]; 0 skips it (default: 2500)",
+        help="of the network, which needs mdfront[train]; 0 skips it (default: 400, which suits adapting)",
     )
     group.add_argument(
         "--snr", type=within(-30, 60, float), metavar="DB", help="fit the classifier to one SNR (default: all)"

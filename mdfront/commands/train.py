@@ -26,7 +26,7 @@ from mdfront.runs.utterances import checked_log_mels
 log = logging.getLogger(__name__)
 
 _HELD_OUT_SHARE = 0.05
-_TUNING_RATE, _SCRATCH_RATE = 1.5e-3, 6e-3
+_TUNING_RATE, _SCRATCH_RATE = 7e-4, 6e-3
 _ROOM_SHARE = 0.35
 _SYNTHETIC_ROOM_SHARE = 0.15  # without --rooms, so that the network does not forget them
 

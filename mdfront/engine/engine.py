@@ -18,7 +18,6 @@ from mdfront.features.resampling import resample
 from mdfront.methods.chain import Chain
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.settings import Settings
-from mdfront.methods.table import MASKS
 from mdfront.waveform.dry_wet import DryWet
 from mdfront.waveform.stft import audio_config
 from mdfront.waveform.synthesis import Synthesiser
@@ -142,7 +141,7 @@ class Engine:
     def audio_config(self, rate: int) -> MelConfig:
         """Return the bands in which audio at `rate` is enhanced. A mask that fills in bands keeps to their own rate."""
         config = self.audio_bands or self.settings.config
-        is_fixed = self.audio_bands is None or MASKS[self.settings.mask].unbounded
+        is_fixed = self.audio_bands is None or self.settings.methods[0].unbounded
         return _undithered(config, config.sample_frequency if is_fixed else audio_config(rate).sample_frequency)
 
     def output_rate(self, rate: int) -> int:

@@ -9,6 +9,7 @@ from mdfront.engine.engine import Engine
 from mdfront.engine.live_features import Frames, LiveFeatures
 from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
+from mdfront.features.filterbank import to_log_power
 from mdfront.kernels.jit import kernel
 from mdfront.waveform.dry_wet import RunningShares
 from mdfront.waveform.stft import OVERLAP, stft_for
@@ -55,7 +56,7 @@ class LiveAudio:
         self.features = LiveFeatures(engine, max(_REACH, engine.settings.options.smoothing or 0))
         self.features.is_audio = True
         self.samples, self.noisy, self.estimate, self.variance, self.frame_shares = (Rows() for _ in range(5))
-        self.track_shares = RunningShares(config)
+        self.track_shares = RunningShares(config.frame_shift)
         self.history = self.stft.hop * (OVERLAP + self.synthesiser.context)  # samples
         self.offset, self.done = np.zeros(2), 0
         windows = (config.window_size + self.stft.size) // 2 + config.window_shift
@@ -74,7 +75,8 @@ class LiveAudio:
         if frames.variance is not None:
             self.variance.append(frames.variance)
         if self.synthesiser.dry_wet:
-            self.frame_shares.append(self.track_shares(frames.noisy, frames.enhanced))
+            powers = (to_log_power(own, self.config) for own in (frames.noisy, frames.enhanced))
+            self.frame_shares.append(self.track_shares(*powers))
 
     def _covered(self) -> int:
         """Count the samples whose windows all lie among the frames that are known."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from mdfront.network.base import LOOK_AHEAD, STRIDE
 from mdfront.network.prediction import Prediction
 from mdfront.network.running import NEEDED, RunningNetwork
 from mdfront.priors.level import RunningLevel
+from mdfront.waveform.dry_wet import RunningShares
 
 _GROUP = 2 * STRIDE  # frames at a time; fewer would spend most of the time in Python
 
@@ -44,11 +46,14 @@ def live_settings(
 ) -> Settings:
     """Choose settings with the causal network, and refuse methods that need whole utterances."""
     for name, table, kind in ((mask, MASKS, "mask"), (imputer, IMPUTERS, "imputer")):
-        require_type(name, str, kind, optional=True)
+        if not callable(name):
+            require_type(name, str, kind, optional=True)
         if name and not look_up(table, name, kind).streams:
             able = ", ".join(streaming(table))
             raise InputError(f"the {name} {kind} needs whole utterances. For a stream, choose one of {able}")
     require_type(options, Options, "options", optional=True)
+    if options and options.noise_density:
+        raise InputError("noise_density needs whole utterances. For a stream, leave it out")
     return choose_settings(config, model, mask, imputer, replace(options or Options(), causal=True))
 
 
@@ -65,7 +70,7 @@ class LiveFeatures:
         self.tracker = (
             None if settings.mask in ("learned", "band") else RunningNoise(self.config.frame_shift, first_frames)
         )
-        self.level = RunningLevel()
+        self.level, self.shares = RunningLevel(), RunningShares(self.config.frame_shift)
         self.input, self.noisy, self.noise, self.predicted = Rows(), Rows(), Rows(), Rows()
         self.is_audio: bool | None = None
         self.done = 0
@@ -96,12 +101,18 @@ class LiveFeatures:
         harmonics = self.network.network.harmonic_inputs(samples, frames, self.config) if self.network else None
         return analyse(samples, self.config, seed=frames.start, only=frames).log_mel, harmonics
 
-    def _past(self, first: int, last: int) -> Past:
+    def _frame_shares(self, rows: slice, noisy: Array, estimate: Array) -> Array:
+        """Only the `rows` are final. The others are context, and are thrown away."""
+        shares = np.zeros(len(noisy), np.float32)
+        shares[rows] = self.shares(noisy[rows], estimate[rows])
+        return shares
+
+    def _past(self, first: int, last: int, rows: slice) -> Past:
         noise = self.noise.between(first, last) if self.tracker else None
         if not self.network:
             return Past(self.level, noise)
         fields = as_float32(self.predicted.between(first, last).transpose(1, 0, 2))
-        return Past(self.level, noise, Prediction(*fields))
+        return Past(self.level, noise, Prediction(*fields), partial(self._frame_shares, rows))
 
     def _advance(self, stop: int, ended: bool) -> Frames:
         noisy, harmonics = self._take(range(self.noisy.end, stop))
@@ -115,9 +126,9 @@ class LiveFeatures:
         if (end := last if ended else last - self.reach) <= self.done:
             return Frames(noisy[:0], noisy[:0], None)
         window = self.noisy.between(first, last)
-        powers, past = to_log_power(window, self.config), self._past(first, last)
-        result = self.chain.apply(window, Observation(powers, past=past))
         rows, self.done = slice(self.done - first, end - first), end
+        observation = Observation(to_log_power(window, self.config), past=self._past(first, last, rows))
+        result = self.chain.apply(window, observation)
         return Frames(window[rows], result.log_mel[rows], None if result.variance is None else result.variance[rows])
 
     def drain(self, ended: bool) -> Iterator[Frames]:

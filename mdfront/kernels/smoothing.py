@@ -7,7 +7,7 @@ from mdfront.kernels.jit import inline, kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32, u64
 
-_SIDE_WEIGHT = 0.2  # of each neighbour
+SIDE_WEIGHT = 0.2  # of each neighbour
 
 
 @inline
@@ -15,7 +15,7 @@ def _mix(source: Array, target: Array, step: int) -> None:
     """Along a flat array, with the neighbours that lie `step` away. The ends are left to the caller."""
     before, now, after, out = source, source[step:], source[2 * step :], target[step:]
     for i in span(len(after)):
-        out[i] = now[i] + f32(_SIDE_WEIGHT) * (before[i] + after[i] - f32(2) * now[i])
+        out[i] = now[i] + f32(SIDE_WEIGHT) * (before[i] + after[i] - f32(2) * now[i])
 
 
 @kernel

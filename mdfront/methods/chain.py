@@ -11,7 +11,7 @@ from mdfront.kernels.smoothing import smooth
 from mdfront.methods.masks.threshold import subtract_noise
 from mdfront.methods.observation import Enhanced, Evidence, Mask, Observation
 from mdfront.methods.settings import Settings
-from mdfront.methods.table import IMPUTERS, MASKS
+from mdfront.methods.table import is_custom
 from mdfront.waveform.dry_wet import DryWet, mixed
 
 
@@ -27,8 +27,7 @@ class Chain:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.config = settings, settings.config
-        self._estimate_mask = MASKS[settings.mask].load()(settings)
-        self._impute = IMPUTERS[settings.imputer].load()(settings)
+        self._estimate_mask, self._impute = (method.load()(settings) for method in settings.methods)
 
     def _in_own_units(self, noisy: Array, mean: Array, evidence: Evidence, variance: Array | None) -> Enhanced:
         """Undo `to_log_power`."""
@@ -40,12 +39,13 @@ class Chain:
             variance = None if variance is None else variance * live
         return Enhanced(mean, evidence.reliability, observed, variance)
 
-    def _with_dry(self, noisy: Array, mean: Array, variance: Array | None) -> Array:
+    def _with_dry(self, observation: Observation, mean: Array, variance: Array | None) -> Array:
         """Mix the input back into an estimate that is to stay features. For audio, the synthesiser does that."""
-        settings, strength = self.settings, self.settings.options.strength
+        settings, strength, noisy = self.settings, self.settings.options.strength, observation.noisy
         if settings.blends_features and settings.is_networks_own:
             assert variance is not None
-            return mixed(noisy, mean, DryWet(self.config).shares(noisy, mean, variance))
+            dry_wet, running = DryWet(self.config, causal=settings.options.causal), observation.past.frame_shares
+            return mixed(noisy, mean, dry_wet.shares(noisy, mean, variance, running(noisy, mean) if running else None))
         return mean if settings.for_audio or strength in (None, 1) else mixed(noisy, mean, strength)
 
     def apply(self, noisy: Array, observation: Observation, mask: Array | None = None) -> Enhanced:
@@ -62,14 +62,15 @@ class Chain:
         passes = found.smoothing if options.smoothing is None else options.smoothing
         if passes and not estimate.smooth:
             mean = values + smooth(mean - values, passes) * (found.reliability < 1)
-        mean = self._with_dry(observation.noisy, mean, estimate.variance)
+        mean = self._with_dry(observation, mean, estimate.variance)
         return self._in_own_units(noisy, mean, evidence, estimate.variance if self.settings.variance else None)
 
     def _scenes(self, noisy: Array, has_mask: bool) -> list[range]:
-        """The network needs no scenes, and the published noise estimate is of an utterance's first frames."""
+        """The network needs no scenes. The published noise estimate and a user's function expect whole utterances."""
         settings, options = self.settings, self.settings.options
         is_network = settings.imputer == "learned" and (settings.mask == "learned" or has_mask)
-        if is_network or not options.scenes or options.noise_estimate == "first-frames":
+        is_whole = options.noise_estimate == "first-frames" or is_custom(settings.mask) or is_custom(settings.imputer)
+        if is_network or is_whole or not options.scenes:
             return [range(len(noisy))]
         return find_scenes(to_log_power(noisy, self.config), self.config.frame_shift)
 

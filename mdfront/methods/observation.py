@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mdfront.arrays import Array
 from mdfront.features.config import MelConfig
@@ -18,6 +19,7 @@ class Past:
     level: Callable[[Array, MelConfig, Array], float] = speech_level
     noise: Array | None = None
     learned: Prediction | None = None
+    frame_shares: Callable[[Array, Array], Array] | None = None  # of the safe blend, from the input and its estimate
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,14 @@ class Observation:
     past: Past = Past()
 
 
+class Particles(NamedTuple):
+    """The particle filter's work. Each array is (frames, bands)."""
+
+    prediction: Prediction
+    noise_mean: Array
+    noise_variance: Array
+
+
 @dataclass(frozen=True)
 class Mask:
     reliability: Array  # in [0, 1]; 1 where speech dominates
@@ -40,7 +50,7 @@ class Mask:
     smoothing: int = 0  # the default of the option of this name
     cleaned: Array | None = None  # the estimator's own clean estimate, which takes the place of subtraction
     learned: Prediction | None = None  # the network's work and the particle filter's, which an imputer need not redo
-    particles: Prediction | None = None
+    particles: Particles | None = None
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class Evidence:
     reliability: Array
     observation: Observation
     learned: Prediction | None = None  # from the mask
-    particles: Prediction | None = None
+    particles: Particles | None = None
 
     def level(self, config: MelConfig) -> float:
         """Of the speech; in a stream, of the speech so far."""

@@ -6,6 +6,8 @@ from typing import Any
 
 from mdfront.errors import InputError, require_like
 
+NETWORK_OPTIONS = ("recogniser", "strength", "causal", "dereverberate", "contrast")  # all that the default method reads
+
 _EXAMPLES: dict[Any, Any] = {bool: True, bool | None: True, int: 0, int | None: 0, str: ""}  # of each type but float
 
 
@@ -53,6 +55,7 @@ class Options:
     min_reliable: int = _option(1, "sparse: skip windows with fewer reliable cells", 0, 10**6)
     particles: int = _option(100, "particle: how many", 1, 10_000)
     temper: float = _option(0.2, "particle: the power to which weights are raised; 1 is as published", 0, 1)
+    noise_density: bool = _option(False, "soft-mean: score noisy cells by the particles' density of the noise")
     cap_rest: bool = _option(True, "harmonicity: count the aperiodic rest for no more than the tracked noise")
     pass_low: float = _option(300.0, "band: the lower edge of the pass band in Hz", 0, 10**6)
     pass_high: float = _option(3400.0, "band: its upper edge", 0, 10**6)

@@ -10,7 +10,7 @@ from mdfront.errors import InputError, require_type
 from mdfront.features.config import MelConfig, layout_in_units
 from mdfront.io.model_file import load_model
 from mdfront.methods.options import Options
-from mdfront.methods.table import IMPUTERS, MASKS, look_up
+from mdfront.methods.table import IMPUTERS, MASKS, Choice, Method, look_up
 from mdfront.models.model import Model, why_not_general
 from mdfront.network.base import Network
 from mdfront.priors.parts import NETWORKS
@@ -25,8 +25,8 @@ class Settings:
     config: MelConfig
     model: Model
     options: Options
-    mask: str = "learned"
-    imputer: str = "learned"
+    mask: Choice = "learned"
+    imputer: Choice = "learned"
     variance: bool = False  # whether the imputer must give one
     for_audio: bool = False  # whether the estimate is to become a waveform
 
@@ -46,6 +46,11 @@ class Settings:
         return network
 
     @property
+    def methods(self) -> tuple[Method, Method]:
+        """The table's entries for the mask and the imputer."""
+        return look_up(MASKS, self.mask, "mask"), look_up(IMPUTERS, self.imputer, "imputer")
+
+    @property
     def is_networks_own(self) -> bool:
         """Whether the estimate is the network's own, which has a variance and a mean for neural recognisers."""
         return self.mask == self.imputer == "learned" and self.network.MODERN
@@ -63,8 +68,8 @@ class Settings:
 
 
 def _choose_methods(
-    mask: str | None, imputer: str | None, model: Model, config: MelConfig, options: Options
-) -> tuple[str, str, Options]:
+    mask: Choice | None, imputer: Choice | None, model: Model, config: MelConfig, options: Options
+) -> tuple[Choice, Choice, Options]:
     """The network by default, unless the user's model has only priors: those are then there to be used."""
     has_network = NETWORKS[options.causal] in model.parts
     partner = look_up(IMPUTERS, imputer, "imputer").partner if imputer else None
@@ -73,7 +78,7 @@ def _choose_methods(
         options = replace(options, bounded=False)
     if options.bounded:
         return mask, imputer or ("learned" if has_network else "soft-mean"), options
-    if imputer and not IMPUTERS[imputer].unbounded:
+    if imputer and not look_up(IMPUTERS, imputer, "imputer").unbounded:
         log.warning("the %s imputer never exceeds the observation; %s takes its place", imputer, _UNBOUNDED_IMPUTER)
         imputer = None
     return mask, imputer or _UNBOUNDED_IMPUTER, options
@@ -88,8 +93,8 @@ def _default_config(model: Model) -> MelConfig:
 def choose_settings(
     config: MelConfig | None,
     model: Model | str | os.PathLike[str] | None,
-    mask: str | None,
-    imputer: str | None,
+    mask: Choice | None,
+    imputer: Choice | None,
     options: Options,
     *,
     variance: bool = False,
@@ -98,7 +103,8 @@ def choose_settings(
     require_type(config, MelConfig, "config", optional=True)
     require_type(options, Options, "options")
     for name, value in (("mask", mask), ("imputer", imputer)):
-        require_type(value, str, name, optional=True)
+        if not callable(value):
+            require_type(value, str, name, optional=True)
     if not isinstance(model, Model):
         model = load_model(model)
     config = layout_in_units(config).mel if config else _default_config(model)

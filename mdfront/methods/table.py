@@ -1,10 +1,13 @@
 """The table of methods. It imports none of them, so that --help stays quick."""
 
 import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from mdfront.errors import InputError
+
+Choice = str | Callable[..., Any]  # a method's name, a user's function, or "package.module:name" of one
 
 
 @dataclass(frozen=True)
@@ -126,8 +129,15 @@ def streaming(table: dict[str, Method]) -> dict[str, Method]:
     return {name: method for name, method in table.items() if method.streams}
 
 
-def look_up(table: dict[str, Method], name: str, kind: str) -> Method:
-    """Find a method by name, or raise an `InputError` that lists those of its `kind`."""
-    if name not in table:
-        raise InputError(f"there is no {kind} called {name!r}. Choose one of {', '.join(table)}")
-    return table[name]
+def is_custom(choice: Choice | None) -> bool:
+    """Say whether a mask or an imputer is a user's own function."""
+    return callable(choice) or ":" in (choice or "")
+
+
+def look_up(table: dict[str, Method], choice: Choice, kind: str) -> Method:
+    """Find a mask, an imputer or a scorer, or raise an `InputError` that lists those of its `kind`."""
+    if is_custom(choice) and table is not SCORERS:
+        return Method(f"methods.custom:Custom{kind.title()}", "a user's own", unbounded=table is IMPUTERS)
+    if choice not in table:
+        raise InputError(f"there is no {kind} called {choice!r}. Choose one of {', '.join(table)}")
+    return table[str(choice)]

@@ -29,7 +29,7 @@ def _bell(distances: Array, width: float) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _filters(config: MelConfig) -> tuple[Array, Array, Array]:
+def contrast_filters(config: MelConfig) -> tuple[Array, Array, Array]:
     """The matrix that gives formant-sized detail, what it gives for white noise, and the taps for detail in time."""
     centres, lags = band_edges(config)[1:-1], np.arange(-REACH, REACH + 1)
     across = _ACROSS_BANDS * (
@@ -61,7 +61,7 @@ def _combine(noisy: Array, mean: Array, reliability: Array, detail: Array, taps:
 
 def with_contrast(prediction: Prediction, noisy: Array, config: MelConfig, amount: float) -> Array:
     """Restore contrast to the prediction's mean, still under the bound. An `amount` of 0 leaves it as it is."""
-    across, white, taps = _filters(config)
+    across, white, taps = contrast_filters(config)
     return _combine(
         noisy, prediction.mean, prediction.reliability, prediction.mean @ across - white, taps, float(amount)
     )

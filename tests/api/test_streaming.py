@@ -92,3 +92,10 @@ def test_misuse_is_explained(audio, noisy):
         with pytest.raises(mdfront.InputError, match=complaint):
             stream.push(chunk)
     assert np.array_equal(np.concatenate([first, through(stream, noisy[50:])]), through(stream, noisy))
+
+
+def test_the_safe_blend_of_a_stream_is_that_of_the_whole(audio):
+    config = mdfront.MelConfig.lhotse()
+    noisy, stream = mdfront.log_mel(np.concatenate([audio / 300, audio]), config), mdfront.Stream(config)
+    wanted = mdfront.Enhancer(config, options=mdfront.Options(causal=True))(noisy).log_mel
+    np.testing.assert_allclose(np.concatenate([stream.push(noisy), stream.finish()]), wanted, atol=0.03)

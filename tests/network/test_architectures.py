@@ -22,9 +22,8 @@ each_architecture = pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("config", [MelConfig(), MelConfig.lhotse()])
 def test_equals_the_training_graph(audio, architecture, config, heard, causal):
     torch = pytest.importorskip("torch")
-    from mdfront.network.subband.graph import SubbandGraph
-    from mdfront.network.training.loop import load_weights
-    from mdfront.network.training.loss import below_bound
+    from mdfront.network.subband.graph import Inputs, SubbandGraph, load_weights
+    from mdfront.network.subband.graph_inputs import Grid, Voicing
     from tests.network.unet_reference import UNetGraph
 
     noisy, adapter = mdfront.log_mel(audio, config)[:FRAMES], adapter_for(config)
@@ -32,14 +31,21 @@ def test_equals_the_training_graph(audio, architecture, config, heard, causal):
     fine = power_of(fine_spectra(audio, centres, 16000, centred=architecture != "unet"))[None][: int(heard)]
     graph = UNetGraph(causal) if architecture == "unet" else SubbandGraph(SMALL, causal)
     load_weights(graph, random_weights(architecture, causal))
+    grid, wet = Grid(adapter, causal), None
     with torch.no_grad():
-        dry, wet = graph(noisy[None], fine, adapter, 1)
+        if architecture == "unet":
+            dry, _ = graph(noisy[None], fine, adapter, 1)
+        else:
+            patches = grid.patches(grid.inputs(torch.tensor(noisy[None]), torch.ones(1, FRAMES, dtype=torch.bool)))
+            voicing = Voicing()(torch.tensor(fine[:, ::2]).sqrt()) if heard else None
+            channels = graph(Inputs(patches, grid.setting, voicing))
+            dry, wet = graph.outputs(channels, True), graph.outputs(channels, False)
     for dereverberate, outputs in ((True, dry), (False, dry if wet is None else wet)):
         depth, log_variance, logit, *others = outputs[:, 0] @ torch.tensor(adapter.back)
         for neural, wanted in ((False, depth), (True, others[0] if others else depth)):
             network = random_model(architecture).network(config, causal, dereverberate, neural)
             found = network.predict(noisy, config, audio if heard else None)
-            np.testing.assert_allclose(found.mean, below_bound(wanted, torch.tensor(noisy), adapter), atol=0.02)
+            np.testing.assert_allclose(found.mean, grid.below_bound(wanted, torch.tensor(noisy)), atol=0.02)
             np.testing.assert_allclose(np.log(found.variance), log_variance, atol=0.01)
             np.testing.assert_allclose(found.reliability, logit.sigmoid(), atol=0.005)
 
@@ -63,6 +69,17 @@ def test_a_stream_equals_the_whole(audio, architecture, dereverberate, frames):
     stream = mdfront.Stream(model=model, options=options)
     wanted = mdfront.Enhancer(model=model, options=options, check=False)(mdfront.log_mel(samples), audio=samples)
     np.testing.assert_allclose(np.concatenate([stream.push(samples), stream.finish()]), wanted.log_mel, atol=0.01)
+
+
+@pytest.mark.parametrize("branch", ["whole_merge", "narrow"])
+def test_a_pruned_branch_gives_what_computing_it_would(noisy, branch):
+    def predicted(gain):
+        weights = random_weights("subband", causal=False)
+        weights[f"blocks.0.{branch}.weight"] *= gain
+        return ARCHITECTURES["subband"](weights, False, True, False).predict(noisy, MelConfig()).mean
+
+    np.testing.assert_allclose(predicted(0), predicted(1e-9), atol=0.01)
+    assert abs(predicted(0) - predicted(1)).max() > 0.05
 
 
 def test_a_u_net_says_that_it_cannot_dereverberate():

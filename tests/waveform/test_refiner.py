@@ -81,7 +81,7 @@ def test_the_filter_equals_its_plain_form(audio, frames):
 @pytest.mark.parametrize("frames", [2, 6, 100])
 def test_equals_the_training_graph(audio, frames):
     torch = pytest.importorskip("torch")
-    from mdfront.network.training.loop import load_weights
+    from mdfront.network.subband.graph import load_weights
     from mdfront.waveform.refiner.graph import RefinerGraph
 
     load_weights(graph := RefinerGraph(), WEIGHTS)

@@ -20,17 +20,17 @@ _MARGIN = 2  # bands that a subband also reads on each side
 _SEEN = OWN + 2 * _MARGIN
 PATCH_WIDTH = 2 * (2 * _SEEN + CUES)
 
-_RANGE = 14.0  # nats at which differences are clipped: 60 dB
-_SMOOTHING, _FLOOR_FRAMES = 5, 96
-_PEAK_FRAMES, _RECENT_FRAMES = 128, 24
+RANGE = 14.0  # nats at which differences are clipped: 60 dB
+SMOOTHING, FLOOR_FRAMES = 5, 96
+PEAK_FRAMES, RECENT_FRAMES = 128, 24
 
-HISTORY = _PEAK_FRAMES  # frames of the past that the causal inputs read
+HISTORY = PEAK_FRAMES  # frames of the past that the causal inputs read
 
 
 @kernel
 def _relative(grid: Array, loudness: Array, floors: Array, before: Array, after: Array, present: Array) -> Array:
     inputs = np.empty((len(grid), INPUT_WIDTH), np.float32)
-    limit = f32(_RANGE)
+    limit = f32(RANGE)
     for t in range(len(grid)):
         row, floor, level = grid[t], floors[t], loudness[t]
         shape, height, cues = inputs[t, :BANDS], inputs[t, BANDS:], inputs[t, 2 * BANDS :]
@@ -58,19 +58,19 @@ def local_inputs(log_power: Array, adapter: Adapter, causal: bool) -> Array:
     """
     grid = log_power @ adapter.onto + adapter.offset
     loudness = loudness_of(grid, grid.max())
-    smoothed = trailing_mean(grid, _SMOOTHING)
-    before = _peaks(loudness, _PEAK_FRAMES)
+    smoothed = trailing_mean(grid, SMOOTHING)
+    before = _peaks(loudness, PEAK_FRAMES)
     if causal:
-        floors = erosion(smoothed, _FLOOR_FRAMES)
-        after = _peaks(loudness, _RECENT_FRAMES)
+        floors = erosion(smoothed, FLOOR_FRAMES)
+        after = _peaks(loudness, RECENT_FRAMES)
     else:
-        floors = opening(smoothed, _FLOOR_FRAMES)
-        after = _peaks(loudness[::-1], _PEAK_FRAMES)[::-1].copy()
+        floors = opening(smoothed, FLOOR_FRAMES)
+        after = _peaks(loudness[::-1], PEAK_FRAMES)[::-1].copy()
     return _relative(grid, loudness, floors, before, after, adapter.present)
 
 
 @lru_cache(maxsize=1)
-def _patch_columns() -> Array:
+def patch_columns() -> Array:
     """Where each value of each patch lies in a pair of rows. The outermost band repeats beyond the ends."""
     bands = (OWN * np.arange(SUBBANDS)[:, None] + np.arange(_SEEN) - _MARGIN).clip(0, BANDS - 1)
     cues = np.tile(2 * BANDS + np.arange(CUES), (SUBBANDS, 1))
@@ -80,4 +80,4 @@ def _patch_columns() -> Array:
 
 def patches_of(inputs: Array) -> Array:
     """(pairs of frames, SUBBANDS, PATCH_WIDTH): what each subband reads."""
-    return inputs.reshape(-1, 2 * INPUT_WIDTH).take(_patch_columns(), axis=1)
+    return inputs.reshape(-1, 2 * INPUT_WIDTH).take(patch_columns(), axis=1)

@@ -1,11 +1,11 @@
-"""The recurrence of a minimal GRU (Feng et al., 2024), whose gates do not read its state, and its gradient."""
+"""The recurrence of a minimal GRU (Feng et al., 2024), whose gates do not read its state."""
 
 import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
-from mdfront.kernels.special import f32, sigmoid
+from mdfront.kernels.special import sigmoid
 
 
 @kernel
@@ -28,27 +28,3 @@ def scan(drive: Array, state: Array, causal: bool) -> Array:
                 for i in span(cells):
                     held[i] = result[i]
     return out.reshape(steps, rows, 2 * cells)
-
-
-@kernel
-def scan_gradient(drive: Array, out: Array, slope: Array, causal: bool) -> Array:
-    """With respect to `drive`, for a scan from a state of zeros. `out` and its `slope` are (steps, rows, 2, cells)."""
-    steps, rows, _, cells = out.shape
-    gradient = np.empty_like(drive)
-    for side in range(2):
-        carried = np.zeros((rows, cells), np.float32)
-        for step in range(steps):
-            t = steps - 1 - step if causal or not side else step
-            for row in range(rows):
-                logits, candidates = drive[t, row, side], drive[t, row, side, cells:]
-                by_logit, by_candidate = gradient[t, row, side], gradient[t, row, side, cells:]
-                later, own, result = carried[row], slope[t, row, side], out[t, row, side]
-                for i in span(cells):
-                    by_candidate[i] = sigmoid(logits[i])
-                for i in span(cells):
-                    total, gate = later[i] + own[i], by_candidate[i]
-                    later[i] = total * (f32(1) - gate)
-                    by_candidate[i] = total * gate
-                for i in span(cells):
-                    by_logit[i] = by_candidate[i] * (candidates[i] - result[i])
-    return gradient

@@ -19,7 +19,7 @@ LAGS = (1, 3)  # spectra; a voice's harmonics move in this time, and an instrume
 MEASURES = (2 + len(LAGS)) * OWN
 
 _ENVELOPE_REACH = 300.0  # Hz; wider than the gap between most voices' harmonics
-_PAST_SALIENCE = 0.5  # the weight of the spectrum before, in the choice of a pitch
+PAST_SALIENCE = 0.5  # the weight of the spectrum before, in the choice of a pitch
 
 
 class Voicing(NamedTuple):
@@ -31,7 +31,7 @@ class Voicing(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def _tables() -> tuple[Array, Array, Array, Array]:
+def voicing_tables() -> tuple[Array, Array, Array, Array]:
     """From bins to their envelope, and to bands; the comb of each period; and the bins of each window."""
     smoother = triangles(FINE_FREQUENCIES, FINE_FREQUENCIES, _ENVELOPE_REACH)
     pool = triangles(hertz_to_mel(FINE_FREQUENCIES), band_edges(GRID)[1:-1], 1.5 * band_spacing(GRID))
@@ -43,14 +43,14 @@ def _tables() -> tuple[Array, Array, Array, Array]:
 
 def describe_voicing(power: Array) -> Voicing:
     """From the fine power spectra of every second frame."""
-    smoother, pool, combs, windows = _tables()
+    smoother, pool, combs, windows = voicing_tables()
     magnitude = np.sqrt(power) + np.float32(1e-12)
     envelope = magnitude @ smoother
     ripple = magnitude / envelope - 1
     weights = np.sqrt(envelope)
     salience = (ripple * weights) @ combs.T * (8 / weights.sum(axis=1, keepdims=True))
     votes = salience.copy()
-    votes[1:] += _PAST_SALIENCE * salience[:-1]
+    votes[1:] += PAST_SALIENCE * salience[:-1]
     planes = np.zeros((2 + len(LAGS), *ripple.shape), np.float32)
     planes[0] = 4 * ripple * combs[votes.argmax(axis=1)]
     planes[1] = 5 * np.abs(ripple) - 2

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from mdfront.arrays import Array
 from mdfront.features.config import MelConfig
+from mdfront.network.subband.graph import load_weights
 from mdfront.network.training.batches import Corpus
 from mdfront.network.training.muon import Muon
 
@@ -31,7 +32,6 @@ class Plan:
     causal: bool
     config: MelConfig | None  # None trains for all bands
     seed: int
-    audio_weight: float = 1.0  # of the loss on the mean for audio out, against the rest
 
 
 def _has_bfloat16(device: torch.device) -> bool:
@@ -39,10 +39,6 @@ def _has_bfloat16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
-
-
-def load_weights(graph: nn.Module, weights: Mapping[str, Array]) -> None:
-    graph.load_state_dict({name: torch.tensor(weights[name]) for name in graph.state_dict()})
 
 
 class Batches(Protocol):
@@ -76,9 +72,8 @@ class Loop(ABC):
     def _loss_on(self, batch: Any) -> Tensor:
         """Of the graph, on one of those."""
 
-    def _forward(self, *inputs: Any) -> Any:
-        with torch.autocast(self.device.type, torch.bfloat16, enabled=self.bfloat16):
-            return self.graph(*inputs)
+    def _autocast(self) -> torch.autocast:
+        return torch.autocast(self.device.type, torch.bfloat16, enabled=self.bfloat16)
 
     def _optimisers(self) -> list[torch.optim.Optimizer]:
         """Muon needs about half of Adam's steps, but suits only the inner matrices."""

@@ -11,11 +11,11 @@ from mdfront.arrays import Array, as_float32
 from mdfront.features.cepstra import cepstral_matrix
 from mdfront.features.config import MelConfig
 from mdfront.features.remap import band_map
-from mdfront.network.grid import Adapter, adapter_for
+from mdfront.network.subband.graph_inputs import Grid
 from mdfront.network.training.batches import Batch
 
 _CELL_WEIGHT, _CEPSTRAL_WEIGHT, _VARIANCE_WEIGHT, _MASK_WEIGHT = 1.0, 1.0, 0.05, 0.3
-_COMPRESSED_WEIGHT, _AUDIO_CELL_WEIGHT = 8.0, 0.1
+_COMPRESSED_WEIGHT, _AUDIO_CELL_WEIGHT = 24.0, 0.3
 _COMPRESSION = 0.2  # the power of the power; loud cells then count for more than they do in logs
 _WET_WEIGHT = 0.15
 _LEAST_VARIANCE = 0.01
@@ -43,14 +43,6 @@ def _recogniser_view(log_mel: Tensor, config: MelConfig) -> Tensor:
     return torch.cat([cepstra[:, 4:-4], deltas[:, 2:-2], _slope(deltas)], dim=2)
 
 
-def below_bound(depth: Tensor, noisy: Tensor, adapter: Adapter) -> Tensor:
-    """The clean estimate, from an output that is already in the bands of `noisy`."""
-    depth = 2 * depth
-    if adapter.detail is not None:
-        depth = depth + noisy @ noisy.new_tensor(adapter.detail) + noisy.new_tensor(adapter.detail_offset)
-    return noisy - functional.softplus(depth)
-
-
 def _audio_loss(estimate: Tensor, target: Tensor, level: Tensor) -> Tensor:
     """Neural recognisers mind damaged speech more than leftover noise, so this weighs the loud cells most."""
     error = torch.exp(_COMPRESSION * (estimate - level)) - torch.exp(_COMPRESSION * (target - level))
@@ -64,30 +56,29 @@ class Loss:
     `samples` give the spread of clean cepstra, by which their errors are scaled.
     """
 
-    def __init__(self, samples: list[Batch], device: torch.device, audio_weight: float) -> None:
+    def __init__(self, samples: list[Batch], device: torch.device) -> None:
         views = [_recogniser_view(torch.from_numpy(batch.dry), batch.config).flatten(0, 1) for batch in samples]
         self.spread = torch.cat(views).std(dim=0).clamp(min=1e-3).to(device)
-        self.device, self.audio_weight = device, audio_weight
+        self.device = device
 
-    def _of_outputs(self, outputs: Tensor, config: MelConfig, *arrays: Array) -> Tensor:
+    def _of_outputs(self, outputs: Tensor, grid: Grid, config: MelConfig, *arrays: Array) -> Tensor:
         noisy, target, reliable, level = (torch.from_numpy(array).to(self.device) for array in arrays)
-        adapter = adapter_for(config)
-        depth, log_variance, logit, audio_depth = outputs.float() @ noisy.new_tensor(adapter.back)
-        mean = below_bound(depth, noisy, adapter)
+        depth, log_variance, logit, audio_depth = outputs.float() @ grid.back
+        mean = grid.below_bound(depth, noisy)
         error = mean - target
         cepstral = (_recogniser_view(error, config) / self.spread).square().mean(dim=2)
         surprise = log_variance + (error.detach().square() + _LEAST_VARIANCE) * torch.exp(-log_variance)
-        audio_mean = below_bound(audio_depth, noisy, adapter)
+        audio_mean = grid.below_bound(audio_depth, noisy)
         return (
             _CELL_WEIGHT * functional.smooth_l1_loss(mean, target)
             + _CEPSTRAL_WEIGHT * (cepstral + _LEAST_VARIANCE).sqrt().mean()
             + _VARIANCE_WEIGHT * surprise.mean() / 2
             + _MASK_WEIGHT * functional.binary_cross_entropy_with_logits(logit, reliable)
-            + self.audio_weight * _audio_loss(audio_mean, target, level[..., None])
+            + _audio_loss(audio_mean, target, level[..., None])
         )
 
-    def __call__(self, dry: Tensor, wet: Tensor, batch: Batch) -> Tensor:
+    def __call__(self, dry: Tensor, wet: Tensor, grid: Grid, batch: Batch) -> Tensor:
         """From a graph's outputs, which are (kinds, examples, frames, bands)."""
-        loss = self._of_outputs(dry, batch.config, batch.noisy, batch.dry, batch.dry_reliable, batch.level)
+        loss = self._of_outputs(dry, grid, batch.config, batch.noisy, batch.dry, batch.dry_reliable, batch.level)
         arrays = (array[::WET_EVERY] for array in (batch.noisy, batch.wet, batch.wet_reliable, batch.level))
-        return loss + _WET_WEIGHT * self._of_outputs(wet, batch.config, *arrays)
+        return loss + _WET_WEIGHT * self._of_outputs(wet, grid, batch.config, *arrays)

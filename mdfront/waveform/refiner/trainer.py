@@ -53,5 +53,6 @@ class RefinerTrainer(Loop):
         return Recordings(corpus, self.enhance, variety=self.plan.variety, room_share=self.plan.room_share, seed=seed)
 
     def _loss_on(self, batch: Spectra) -> Tensor:
-        found = self._forward(batch.noisy, batch.gains, batch.combed, batch.deviations)
+        with self._autocast():
+            found = self.graph(batch.noisy, batch.gains, batch.combed, batch.deviations)
         return refiner_loss(found, torch.from_numpy(batch.clean[..., :BINS]).to(self.device))

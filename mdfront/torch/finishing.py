@@ -1,0 +1,79 @@
+"""From the network's prediction to the enhanced log powers: `contrast` and `dry_wet`, in torch."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from mdfront.kernels.smoothing import SIDE_WEIGHT
+from mdfront.methods.settings import Settings
+from mdfront.network.contrast import REACH, contrast_filters
+from mdfront.network.sequences import FAR, edges_repeated, keep_tables, window_floor, window_max, window_mean
+from mdfront.waveform import dry_wet
+
+
+def _extended(x: Tensor, dim: int, count: int) -> Tensor:
+    """With the first and the last value repeated so often."""
+    places = torch.arange(-count, x.shape[dim] + count, device=x.device)
+    return x.index_select(dim, places.clamp(min=0).minimum(places[-1] - count))
+
+
+def _smoothed(x: Tensor, dim: int) -> Tensor:
+    extended, size = _extended(x, dim, 1), x.shape[dim]
+    return x + SIDE_WEIGHT * (extended.narrow(dim, 0, size) + extended.narrow(dim, 2, size) - 2 * x)
+
+
+def _ramp(x: Tensor, low: float, high: float) -> Tensor:
+    return ((x - low) / (high - low)).clamp(0, 1)
+
+
+def frame_measures(noisy: Tensor, estimate: Tensor, valid: Tensor) -> Tensor:
+    """As `dry_wet.frame_measures`, with a fourth column that is 1 where a frame has sound."""
+    has_sound = valid[..., None] & (noisy.amax(dim=2, keepdim=True) - noisy.amin(dim=2, keepdim=True) > 1e-3)
+    before, after = (own.exp().sum(dim=2, keepdim=True) for own in (noisy, estimate))
+    attenuation = dry_wet.DB * (noisy - estimate).mean(dim=2, keepdim=True)
+    return torch.cat([before, after, attenuation, torch.ones_like(before)], dim=2).where(has_sound, 0)
+
+
+class Finishing(nn.Module):
+    """Its tensors are (examples, frames, bands)."""
+
+    across: Tensor
+    white: Tensor
+    taps: Tensor
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        options, self.frame_shift = settings.options, settings.config.frame_shift
+        self.contrast, self.strength, self.causal = options.contrast, options.strength, options.causal
+        self.blends = settings.blends_features
+        across, white, taps = contrast_filters(settings.config)
+        keep_tables(self, across=across, white=white, taps=taps.reshape(1, 1, -1, 1))
+
+    def with_contrast(self, noisy: Tensor, mean: Tensor, mask: Tensor, valid: Tensor) -> Tensor:
+        """As `contrast.with_contrast`."""
+        noisy, mean = edges_repeated(noisy, valid), edges_repeated(mean, valid)
+        in_time = functional.conv2d(_extended(mean, 1, REACH)[:, None], self.taps)[:, 0]
+        detail = mean @ self.across - self.white + in_time
+        gain = _smoothed(_smoothed(mean - noisy, 1), 2)
+        return torch.minimum(mean + self.contrast * (noisy + gain - mean + (1 - mask) * detail), noisy)
+
+    def frame_shares(self, measures: Tensor, valid: Tensor) -> Tensor:
+        """As `dry_wet.frame_shares`. Returns (examples, frames, 1)."""
+        reach, has_sound = round(1000 * dry_wet.WINDOW_SECONDS / self.frame_shift) // 2, measures[..., 3] > 0
+        means = window_mean(measures[..., :3], has_sound, reach, 0 if self.causal else reach)
+        powers, attenuation = torch.cat([measures[..., :1], means[..., :2]], dim=2), means[..., 2:]
+        own, before, after = (dry_wet.DB * powers.where(powers > 0, 1).log()).split(1, dim=2)
+        held = window_max(own.where(has_sound[..., None], FAR), valid, round(100 / self.frame_shift), 0)
+        floor = window_floor(held, valid, round(1000 * dry_wet.FLOOR_SECONDS / self.frame_shift), self.causal)
+        protected = _ramp(before - floor, *dry_wet.SALIENT_DB) * _ramp(before - after, *dry_wet.ERASED_DB)
+        return _ramp(attenuation, dry_wet.CLEAN_DB, dry_wet.NOISY_DB) * (1 - protected)
+
+    def with_dry(self, noisy: Tensor, estimate: Tensor, variance: Tensor, frame_shares: Tensor | None) -> Tensor:
+        """Mix the input back in: by the safe blend if there are `frame_shares`, and else by any strength."""
+        wet: Tensor | float | None = self.strength
+        if frame_shares is not None:
+            doubt = (variance.sqrt() * ((estimate - noisy) / 4).exp()).clamp(max=1)
+            noise = 1 - (estimate.logsumexp(dim=2, keepdim=True) - noisy.logsumexp(dim=2, keepdim=True)).exp()
+            dry = dry_wet.SAFE_DRY + dry_wet.SAFE_DRY_IN_NOISE * noise.clamp(0, 1) + dry_wet.SAFE_DRY_IN_DOUBT * doubt
+            wet = frame_shares * (1 - dry)
+        return estimate if wet is None else noisy + 2 * (1 - wet + wet * ((estimate - noisy) / 2).exp()).log()
