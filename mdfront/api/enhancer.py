@@ -22,6 +22,7 @@ from mdfront.features.units import has_bands_first, other_units, units_error
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.options import Options
 from mdfront.methods.settings import choose_settings
+from mdfront.methods.table import Choice
 from mdfront.models.model import Model
 from mdfront.waveform.levels import headroom, removal_warning
 from mdfront.waveform.stft import audio_config
@@ -46,7 +47,7 @@ class Enhancer:
         config: the settings behind the log-mels. Default: a trained model's own, else Kaldi's; audio out then
             works in the network's own bands.
         model: a model, or its path. Default: the built-in one.
-        mask, imputer: names of methods; see docs/methods.md. Default: the best that the model has.
+        mask, imputer: names of methods, or functions; see docs/methods.md. Default: the best that the model has.
         options: the methods' parameters.
         variance: whether results carry the variance of each cell.
         check: whether to refuse input that looks like cepstra or normalised features.
@@ -57,8 +58,8 @@ class Enhancer:
         config: MelConfig | None = None,
         *,
         model: Model | str | os.PathLike[str] | None = None,
-        mask: str | None = None,
-        imputer: str | None = None,
+        mask: Choice | None = None,
+        imputer: Choice | None = None,
         options: Options | None = None,
         variance: bool = False,
         check: bool = True,

@@ -1,12 +1,15 @@
 """The options that choose a mask and an imputer, for every command that enhances."""
 
 import argparse
+import os
+import sys
+from collections.abc import Callable
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from mdfront.cli.arguments import Parser, add_flag, filled
 from mdfront.methods.options import Options
-from mdfront.methods.table import IMPUTERS, MASKS, Method, streaming
+from mdfront.methods.table import IMPUTERS, MASKS, Method, is_custom
 
 if TYPE_CHECKING:
     from mdfront.runs.front_end import MethodFlags
@@ -26,7 +29,18 @@ def listing(**tables: dict[str, Method]) -> str:
     )
 
 
-def _add_parameters(parser: Parser, absent: set[str]) -> None:
+def _method(table: dict[str, Method]) -> Callable[[str], str]:
+    def name(text: str) -> str:
+        if is_custom(text):
+            sys.path.append(os.getcwd())  # Python does that for a script, but not for an installed command.
+        elif text not in table:
+            raise argparse.ArgumentTypeError(f"invalid choice: {text!r}. Choose one of {', '.join(table)}")
+        return text
+
+    return name
+
+
+def add_parameters(parser: Parser, absent: set[str]) -> None:
     """But for those that are, or belong to, something `absent`."""
     group = parser.add_argument_group("parameters of the methods")
     for option in fields(Options):
@@ -47,22 +61,18 @@ def add_method_options(parser: Parser, sides: bool = True, live: bool = False, m
     group = parser.add_argument_group("method")
     text = "a file from mdfront train, a Kaldi .dubm, or 'fast' for the quicker built-in model (default: built in)"
     group.add_argument(model_flag, metavar="FILE", help=text)
-    group.add_argument("--mask", choices=MASKS, metavar="NAME", help="see below (default: learned)")
-    group.add_argument(
-        "--imputer",
-        choices=IMPUTERS,
-        metavar="NAME",
-        help="see below (default: learned; soft-mean for a model of priors alone)",
-    )
+    text = "see below, or package.module:name of your own function (default: learned"
+    group.add_argument("--mask", type=_method(MASKS), metavar="NAME", help=f"{text})")
+    text += "; soft-mean for a model of priors alone)"
+    group.add_argument("--imputer", type=_method(IMPUTERS), metavar="NAME", help=text)
     for name, (flag, text) in _SIDES.items() if sides else ():
         group.add_argument(flag, dest=f"{name}_table", metavar="RSPEC", help=text)
     if live:
         parser.set_defaults(use_audio=True)
     else:
         add_flag(group, "--use-audio", "let the method read the audio, where there is some", default=True)
-    _add_parameters(
-        parser, {"causal", *(MASKS | IMPUTERS).keys() - streaming(MASKS | IMPUTERS).keys()} if live else set()
-    )
+    not_live = {"causal", "noise_density", *(name for name, method in (MASKS | IMPUTERS).items() if not method.streams)}
+    add_parameters(parser, not_live if live else set())
 
 
 def add_clean_option(group: Any) -> None:

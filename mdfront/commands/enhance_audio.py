@@ -18,7 +18,7 @@ from mdfront.io.audio.formats import SUFFIXES
 from mdfront.io.audio.microphones import microphones_beside
 from mdfront.io.audio.tree import Leaf
 from mdfront.io.audio.writer import FORMATS, own_digest
-from mdfront.io.inputs import digest_of, identity_of, real_path
+from mdfront.io.inputs import digest_of, real_path
 from mdfront.io.kaldi.data_dir import speaker_tables
 from mdfront.io.kaldi.mark import AUDIO_FOLDER, mark_for
 from mdfront.io.kaldi.specifiers import is_specifier
@@ -161,7 +161,7 @@ class _Run:
     def _missing(self, tree: dict[str, Leaf], digests: dict[str, str]) -> Iterator[Utterance]:
         """Each result is tagged with a digest of its input and options, by which a rerun knows that it is current."""
         job = self.job
-        method = job.method, identity_of(job.method.model)
+        method = job.method, job.method.digests()
         settings = repr(
             (__version__, method, self.source.description.mel, job.bits, job.source.channel, job.source.array)
         )

@@ -20,6 +20,7 @@ from mdfront.io.outputs import Outputs
 from mdfront.io.resuming import exclusive, fingerprint
 from mdfront.io.rttm import as_segments, turns_in
 from mdfront.io.text import format_keyed, read_keyed, to_bytes
+from mdfront.methods.importing import source_files
 from mdfront.runs.launcher import MDFRONT, Launcher, why_failed
 from mdfront.runs.parallel import even_shares
 
@@ -192,7 +193,8 @@ def enhance_step(job: StepJob) -> int:
     from_audio = bool(job.to_audio or job.array or "--input-type=audio" in flags)
     keys = _keys(data, from_audio, whole_recordings=job.to_audio and not job.array)
     named = [location for flag in flags for location in (f"{flag} |", flag.partition("=")[2])]  # in a pipe, or whole
-    settings = fingerprint((__version__, flags), named)
+    methods = [flag.partition("=")[2] for flag in flags if flag.startswith(("--mask=", "--imputer="))]
+    settings = fingerprint((__version__, flags), named + source_files(*methods))
     work = real_path(feat_dir) / f"enhanced_{real_path(job.out).name}.{fingerprint(real_path(job.out))[:10]}"
     split = _by_recording(data, keys, job.nj) if job.array else even_shares(keys, job.nj)
     shares = [_Share(data, own, work, settings, job) for own in split]

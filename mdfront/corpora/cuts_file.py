@@ -20,6 +20,7 @@ from mdfront.corpora.manifests import encode_manifest, read_manifest, reading
 from mdfront.errors import InputError, blaming
 from mdfront.io.inputs import identity_of, open_file, real_path
 from mdfront.io.outputs import Outputs
+from mdfront.methods.importing import source_files
 from mdfront.runs.front_end import MethodFlags
 from mdfront.runs.progress import Tally
 
@@ -88,7 +89,8 @@ def _enhanced(
 def _run(job: ManifestJob, cuts: list[Any], out: str, entry: Callable[[Any], Any]) -> Tally:
     """`entry` gives what the new manifest is to have for each cut."""
     tally, config = Tally(job.skip_bad), _config_for(job)
-    settings = __version__, config, identity_of(config.model), job.method.use_audio, job.beamform, job.reference
+    digests = [identity_of(name) for name in (config.model, *source_files(config.mask, config.imputer))]
+    settings = __version__, config, digests, job.method.use_audio, job.beamform, job.reference
     journal = Journal(real_path(job.storage), repr(settings))
     with journal.kept(), Outputs(lambda: [job.manifest, job.config, config.model]) as outputs:
         manifest = outputs.open(out)

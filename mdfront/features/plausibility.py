@@ -11,6 +11,7 @@ from mdfront.features.config import LOG_FLOOR
 from mdfront.kernels.jit import kernel
 
 MAX_LOG_POWER = 80.0  # nats; a full-scale tone gives 30 on Kaldi's scale
+MAX_VARIANCE = 1e4
 BEYOND_UNDOING = "LDA, fMLLR and bottleneck features cannot be undone: enhance what they were made from"
 NOT_BANDS = (
     "the features look like cepstra or a transform's output, not log-mels. For MFCCs or PLPs, give the command "
@@ -25,36 +26,42 @@ _SAMPLED_ROWS = 16
 _MIN_ROWS = 8  # fewer frames have a zero mean by chance
 
 
-def require_finite(matrix: Array, what: str) -> None:
+def require_finite(matrix: Array, what: str, remedy: str = "") -> None:
     if matrix.size and not (math.isfinite(matrix.max()) and math.isfinite(matrix.min())):
         row, column = np.argwhere(~np.isfinite(matrix))[0]
-        raise InputError(f"the {what} hold {matrix[row, column]} at frame {row}, column {column}. Compute them again")
+        found = f"{matrix[row, column]} at frame {row}, column {column}"
+        raise InputError(f"the {what} hold {found}. {remedy or 'Compute them again'}")
 
 
 def checked_matrix(
-    values: ArrayLike, what: str, shape: tuple[int, ...] | None = None, largest: float = MAX_LOG_POWER
+    values: ArrayLike, what: str, shape: tuple[int, ...] | None = None, largest: float = MAX_LOG_POWER, remedy: str = ""
 ) -> Array:
-    """Check that values are a finite matrix, of `shape` if given, and return it as float32."""
+    """Check that values are a finite matrix, of `shape` if given, and return it as float32.
+
+    `remedy` takes the place of the usual advice in an error.
+    """
     with np.errstate(over="ignore"):
         matrix = as_float32(as_array(values, f"the {what}"))
     if matrix.ndim != 2:
-        raise InputError(f"the {what} have the shape {matrix.shape}. Give one utterance, as (frames, bands)")
+        remedy = remedy or "Give one utterance, as (frames, bands)"
+        raise InputError(f"the {what} have the shape {matrix.shape}. {remedy}")
     if shape and matrix.shape != shape:
         raise InputError(
             f"the {what} are {matrix.shape[0]} x {matrix.shape[1]}, but the log-mels are {shape[0]} x {shape[1]}. "
-            "Compute both from audio of the same length, with the same configuration"
+            + (remedy or "Compute both from audio of the same length, with the same configuration")
         )
     if matrix.size and not max(matrix.max(), -matrix.min()) <= largest:
-        require_finite(matrix, what)
+        require_finite(matrix, what, remedy)
         raise InputError(
-            f"the {what} reach {np.abs(matrix).max():.3g}, too much for log-mels. Check what they are, and --config"
+            f"the {what} reach {np.abs(matrix).max():.3g}, too much for log-mels. "
+            + (remedy or "Check what they are, and --config")
         )
     return matrix
 
 
-def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
+def checked_mask(mask: ArrayLike, shape: tuple[int, ...], remedy: str = "") -> Array:
     """Check that a mask has this shape and lies in 0..1, and return it as float32."""
-    values = checked_matrix(mask, "mask's values", shape)
+    values = checked_matrix(mask, "mask's values", shape, remedy=remedy)
     if values.size and (values.min() < -_MASK_SLACK or values.max() > 1 + _MASK_SLACK):
         raise InputError(f"the mask runs from {values.min():g} to {values.max():g}. Give values from 0 to 1")
     return np.clip(values, 0, 1)

@@ -14,11 +14,12 @@ from mdfront.features.config import MelConfig
 from mdfront.features.description import Description
 from mdfront.features.extract import Analysis
 from mdfront.io.audio.clips import Clip
+from mdfront.io.inputs import identity_of
 from mdfront.io.model_file import load_model
+from mdfront.methods.importing import source_files
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.options import Options
 from mdfront.methods.settings import choose_settings
-from mdfront.methods.table import IMPUTERS, MASKS
 from mdfront.models.model import Model
 from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import (
@@ -71,6 +72,10 @@ class MethodFlags:
         """The configuration to take where the input comes with none."""
         return None if self.model is None or self.loaded.general else self.loaded.config
 
+    def digests(self) -> list[str | None]:
+        """Identify the model and a user's own functions by their content, for a run that may be resumed."""
+        return [identity_of(name) for name in (self.model, *source_files(self.mask, self.imputer))]
+
     def title(self, engine: Engine) -> str:
         mask = "given" if "mask" in self.sides else engine.settings.mask
         return f"{mask} mask, {engine.settings.imputer} imputer"
@@ -101,8 +106,8 @@ def engine_for(
         )
         check = source.options.check and not description.from_audio
         engine = Engine(settings, check, lean, flags.use_audio, audio_bands)
-    mask = None if "mask" in flags.sides else settings.mask
-    listens = flags.use_audio and (IMPUTERS[settings.imputer].uses_audio or bool(mask and MASKS[mask].uses_audio))
+    mask, (estimator, imputer) = None if "mask" in flags.sides else settings.mask, settings.methods
+    listens = flags.use_audio and (imputer.uses_audio or bool(mask and estimator.uses_audio))
     if listens and source.has_audio:
         source.use_audio()
     using = "with" if listens and source.recordings else "without"

@@ -13,5 +13,5 @@ class ParticleImputer:
         self.filter = ParticleFilter(settings)
 
     def __call__(self, evidence: Evidence) -> Estimate:
-        prediction = evidence.particles or self.filter(evidence.observation, with_mask=False)
-        return blend(evidence, prediction)
+        particles = evidence.particles or self.filter(evidence.observation, with_mask=False)
+        return blend(evidence, particles.prediction)

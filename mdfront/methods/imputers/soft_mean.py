@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdfront.arrays import Array, aligned
+from mdfront.arrays import Array, aligned, as_float32
 from mdfront.kernels.jit import inline, kernel
 from mdfront.kernels.linear import VECTOR, normalise_scores, span, zeros
 from mdfront.kernels.special import INV_SQRT_2PI, LN2, f32, log, normal_cdf, power_of_two, rough_tail
@@ -21,6 +21,7 @@ _BEAM = 3.6  # nats, times the root of the bands. On the development set it lose
 _FEW_BANDS = 23  # Under so many, the beam stays as it is.
 _LEAST_POSTERIOR = 1e-6
 _NO_BOUND = 1e4
+_LEAST_NOISE_VARIANCE, _DENSITY_RANGE = 0.01, (1e-6, 1e3)  # They keep a likelihood inside float32.
 
 
 class _Prior(NamedTuple):
@@ -52,7 +53,7 @@ class _Frame(NamedTuple):
 
     y: Array
     theta: Array
-    uniform: Array  # the density of a cell that is noise, times its probability
+    as_noise: Array  # the density of a cell that is noise, times its probability
     is_bounded: Array  # 1, or 0 where the cell is scored as a plain Gaussian
     weights: Array  # of the cells' log-likelihoods; 0 in the padding
     caps: Array  # of b, in the rough score
@@ -70,15 +71,20 @@ class _Cells(NamedTuple):
 
 
 @inline
-def _read(values: Array, reliability: Array, level: float, prior: _Prior, bounded: bool, frame: _Frame) -> None:
+def _read(
+    values: Array, reliability: Array, noise: Array, level: float, prior: _Prior, bounded: bool, frame: _Frame
+) -> None:
+    """`noise` is from `noise_densities`, or is empty for a noise that is uniform between the floor and the cell."""
     for d in span(len(values)):
         frame.y[d] = max(values[d] - f32(level), prior.floor + f32(FLOOR_MARGIN))
         frame.theta[d] = theta = reliability[d]
-        frame.uniform[d] = (f32(1) - theta) / (frame.y[d] - prior.floor)
+        frame.as_noise[d] = (f32(1) - theta) / (frame.y[d] - prior.floor)
         frame.is_bounded[d] = bounded and theta < 1
         frame.weights[d] = f32(1) if bounded else theta
+    for d in span(len(noise)):
+        frame.as_noise[d] = (f32(1) - reliability[d]) * noise[d]
     for d in span(len(frame.y)):
-        saving = log(f32(1) + frame.theta[d] * prior.peaks[d] / max(frame.uniform[d], f32(1e-30)))
+        saving = log(f32(1) + frame.theta[d] * prior.peaks[d] / max(frame.as_noise[d], f32(1e-30)))
         frame.caps[d] = np.sqrt(f32(2) * saving) if frame.is_bounded[d] else f32(_NO_BOUND)
 
 
@@ -139,7 +145,7 @@ def _truncate(frame: _Frame, prior: _Prior, listed: Array, with_variance: bool, 
         for d in span(width):
             top, bottom, mass = _edges(cells, prior, n, k, d)
             scale = prior.scales[k, d]
-            mixed = frame.theta[d] * top * scale + frame.uniform[d] * mass
+            mixed = frame.theta[d] * top * scale + frame.as_noise[d] * mass
             cells.likelihoods[n, d] = mixed if frame.is_bounded[d] else scale
             cells.means[n, d] = prior.means[k, d] - (top - bottom) / (mass * scale)
         for d in span(width if with_variance else 0):
@@ -178,7 +184,7 @@ def _weigh(frame: _Frame, prior: _Prior, listed: Array, cells: _Cells, posterior
 
 @kernel
 def _impute(
-    values: Array, reliability: Array, level: float, prior: _Prior, bounded: bool, with_variance: bool
+    values: Array, reliability: Array, noise: Array, level: float, prior: _Prior, bounded: bool, with_variance: bool
 ) -> tuple[Array, Array]:
     (frames, bands), (count, width) = values.shape, prior.means.shape
     estimate, variance = values.copy(), np.zeros((frames if with_variance else 0, bands), np.float32)
@@ -189,7 +195,7 @@ def _impute(
     y, gaps, squares = zeros(width), zeros(width), zeros(width)  # the moments are of the clean value less y
     lowest, highest = (prior.floor, f32(0)) if bounded else (f32(-_NO_BOUND), f32(_NO_BOUND))
     for t in span(frames):
-        _read(values[t], reliability[t], level, prior, bounded, frame)
+        _read(values[t], reliability[t], noise[t], level, prior, bounded, frame)
         listed = order[: _shortlist(frame, prior, scores, order)]
         for n in span(len(listed)):
             k = listed[n]
@@ -218,16 +224,41 @@ def _impute(
     return estimate, variance
 
 
+def noise_densities(noisy: Array, mean: Array, variance: Array, floor: float) -> Array:
+    """Return pₙ(y) / P(L ≤ n ≤ y) for each cell y, where the noise n is normal with this mean and variance.
+
+    With a known noise, the paper's likelihood is θ φ(b)/σ P(L ≤ n ≤ y) + (1 − θ) pₙ(y) Z. No component changes P, so
+    dividing by it leaves the posterior as it is, and puts this in the place of the uniform noise's 1 / (y − L).
+    """
+    from scipy.special import log_ndtr
+
+    deviation = np.sqrt(np.maximum(variance, _LEAST_NOISE_VARIANCE), dtype=float)
+    top, bottom = (np.maximum(noisy, floor + FLOOR_MARGIN) - mean) / deviation, (floor - mean) / deviation
+    between = log_ndtr(top) + np.log(np.maximum(-np.expm1(log_ndtr(bottom) - log_ndtr(top)), 1e-300))
+    log_ratio = np.log(INV_SQRT_2PI / deviation) - top**2 / 2 - between
+    return as_float32(np.exp(log_ratio.clip(*np.log(_DENSITY_RANGE))))
+
+
 class SoftMeanImputer:
     """Each cell is its observation as far as it is reliable, and else the prior's mean below it."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+        self.settings, self.filter = settings, None
         self.prior = _tabled(settings.model.mixture("diagonal", settings.config))
+        if settings.options.noise_density:
+            from mdfront.methods.masks.particle import ParticleFilter  # It imports SciPy, which is slow.
+
+            self.filter = ParticleFilter(settings)
+
+    def _noise(self, evidence: Evidence, level: float) -> Array:
+        if self.filter is None:
+            return np.empty((len(evidence.values), 0), np.float32)
+        _, mean, variance = evidence.particles or self.filter(evidence.observation, with_mask=False)
+        return noise_densities(evidence.observation.noisy, mean, variance, level + self.prior.floor)
 
     def __call__(self, evidence: Evidence) -> Estimate:
         settings = self.settings
         level = evidence.level(settings.config)
-        choices = settings.options.bounded, settings.variance
-        mean, variance = _impute(evidence.values, evidence.reliability, level, self.prior, *choices)
+        noise, choices = self._noise(evidence, level), (settings.options.bounded, settings.variance)
+        mean, variance = _impute(evidence.values, evidence.reliability, noise, level, self.prior, *choices)
         return Estimate(mean, variance if settings.variance else None)

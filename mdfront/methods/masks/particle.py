@@ -7,7 +7,7 @@ from mdfront.kernels.smoothing import smooth
 from mdfront.methods.masks.noise import first_frames_noise, tracked_noise
 from mdfront.methods.masks.particle_filter import phase_averaged, run_filter
 from mdfront.methods.masks.threshold import ESTIMATED_SMOOTHING
-from mdfront.methods.observation import RELIABLE, Mask, Observation
+from mdfront.methods.observation import RELIABLE, Mask, Observation, Particles
 from mdfront.methods.settings import Settings
 from mdfront.network.prediction import Prediction
 from mdfront.priors.level import speech_level
@@ -51,7 +51,7 @@ class ParticleFilter:
         bias, memory, root = fit_noise_model(np.clip(noisy - centres, -_MAX_DEVIATION, _MAX_DEVIATION), quiet)
         return centres + bias, memory, root
 
-    def __call__(self, observation: Observation, with_mask: bool) -> Prediction:
+    def __call__(self, observation: Observation, with_mask: bool) -> Particles:
         noisy, count = observation.noisy, self.options.particles
         rng = np.random.default_rng(observation.seed)
         level = np.float32(speech_level(noisy, self.config))
@@ -59,7 +59,7 @@ class ParticleFilter:
         centres, memory, root = self._noise_model(relative)
         particles = root @ rng.standard_normal((bands, count), np.float32)
         push, block = np.sqrt(1 - memory**2)[:, None] * root, max(1, _BLOCK_KICKS // particles.size)
-        result = np.empty((3, *noisy.shape), np.float32)
+        result = np.empty((5, *noisy.shape), np.float32)
         for rows in (slice(start, start + block) for start in range(0, len(noisy), block)):
             frames = len(noisy[rows])
             kicks, offsets = push @ rng.standard_normal((frames, bands, count), np.float32), rng.random(frames)
@@ -76,9 +76,8 @@ class ParticleFilter:
                 with_mask,
             )
         passes = ESTIMATED_SMOOTHING if self.options.smoothing is None else self.options.smoothing
-        return Prediction(
-            noisy + np.minimum(smooth(result[0] - relative, passes), 0), result[1], smooth(result[2], 1).clip(0, 1)
-        )
+        mean = noisy + np.minimum(smooth(result[0] - relative, passes), 0)
+        return Particles(Prediction(mean, result[1], smooth(result[2], 1).clip(0, 1)), result[3] + level, result[4])
 
 
 class ParticleMask:
@@ -88,8 +87,8 @@ class ParticleMask:
         self.options, self.filter = settings.options, ParticleFilter(settings)
 
     def __call__(self, observation: Observation) -> Mask:
-        prediction = self.filter(observation, with_mask=True)
-        reliability = prediction.reliability
+        particles = self.filter(observation, with_mask=True)
+        cleaned, _, reliability = particles.prediction
         if self.options.soft is False:
             reliability = (reliability >= RELIABLE).astype(np.float32)
-        return Mask(reliability, smoothing=ESTIMATED_SMOOTHING, cleaned=prediction.mean, particles=prediction)
+        return Mask(reliability, smoothing=ESTIMATED_SMOOTHING, cleaned=cleaned, particles=particles)

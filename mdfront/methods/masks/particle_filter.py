@@ -63,14 +63,16 @@ def run_filter(
     temper: float,
     with_mask: bool,
 ) -> Array:
-    """The stacked mean and variance of the clean frames, and their soft mask.
+    """The stacked mean and variance of the clean frames, their soft mask, and the mean and variance of the noise.
+
+    The last two are of the particles before they are weighed: what is known of the noise without this frame.
 
     `particles` is (bands, count) deviations of the noise from `centres`, and is updated. Each frame
     they shrink by `memory` and gain `kicks[t]`. `prior` is (components, 2 bands + 1), and turns a
     clean frame's values, squares and 1 into log densities. `temper` scales the log weights.
     """
     (frames, bands), count = noisy.shape, particles.shape[1]
-    result, terms = np.zeros((3, frames, bands), np.float32), np.ones((2 * bands + 1, count), np.float32)
+    result, terms = np.zeros((5, frames, bands), np.float32), np.ones((2 * bands + 1, count), np.float32)
     noise, scores = np.empty_like(particles), np.empty((len(prior), count), np.float32)
     weights, beaten = np.empty(count, np.float32), np.empty(count, np.float32)
     for t in range(frames):
@@ -105,6 +107,12 @@ def run_filter(
                 for i in span(count):
                     share += weights[i] * beaten[i]
             result[0, t, d], result[1, t, d], result[2, t, d] = min(mean, noisy[t, d]), spread, min(share, f32(1))
+            total, scatter = f32(0), f32(0)
+            for i in span(count):
+                total += noise[d, i] - centres[t, d]
+                scatter += (noise[d, i] - centres[t, d]) * (noise[d, i] - centres[t, d])
+            shift = total / f32(count)
+            result[3, t, d], result[4, t, d] = centres[t, d] + shift, scatter / f32(count) - shift * shift
             for i in span(count):
                 particles[d, i] = noise[d, parents[i]] - centres[t, d]
     return result

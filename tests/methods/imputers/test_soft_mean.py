@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import softmax
 from scipy.stats import norm, truncnorm
 
 from mdfront import Enhancer, Options
+from mdfront.api.enhancer import engine_of
+from mdfront.methods.masks.particle import ParticleFilter
+from mdfront.methods.observation import Observation
 from tests.helpers import level_of, model_of, random_mixture
 
 
@@ -37,3 +42,22 @@ def test_equals_the_paper(components, bands, bounded):
     )
     np.testing.assert_allclose(found.log_mel - level, mean, atol=2e-3)
     np.testing.assert_allclose(found.variance, variance, atol=5e-3)
+
+
+@pytest.mark.parametrize("mask", ["snr", "particle"])
+def test_with_a_known_noise_it_equals_the_paper(noisy, mask):
+    options, noisy = Options(noise_density=True, subtract=False, smoothing=0, scenes=False), noisy[100:130]
+    enhancer = Enhancer(mask=mask, imputer="soft-mean", options=options)
+    found, settings = enhancer(noisy), engine_of(enhancer).settings
+    prior, level = settings.model.mixture("diagonal", settings.config), level_of(noisy, found.mask)
+    _, noise_means, noise_variances = ParticleFilter(settings)(Observation(noisy), with_mask=False)
+    mu, sigma, floor = prior.means + level, np.sqrt(prior.variances), prior.floor + level
+    for t, (y, theta) in enumerate(zip(noisy, found.mask, strict=True)):
+        noise, a, b = norm(noise_means[t], np.sqrt(noise_variances[t])), (floor - mu) / sigma, (y - mu) / sigma
+        as_speech = theta * norm.pdf(b) / sigma * (noise.cdf(y) - noise.cdf(floor))
+        likelihood = as_speech + (1 - theta) * noise.pdf(y) * (norm.cdf(b) - norm.cdf(a))
+        posterior = softmax(np.log(prior.weights) + np.log(likelihood + 1e-300).sum(axis=1))
+        wanted = theta * y + (1 - theta) * (posterior @ truncnorm.mean(a, b, mu, sigma))
+        np.testing.assert_allclose(found.log_mel[t], wanted, atol=0.02)
+    uniform = Enhancer(mask=mask, imputer="soft-mean", options=replace(options, noise_density=False))
+    assert abs(uniform(noisy).log_mel - found.log_mel).max() > 0.2

@@ -37,9 +37,8 @@ def test_the_filter_equals_its_plain_form():
         densities = norm.logpdf(clean[:, None], prior.means, np.sqrt(prior.variances)).sum(axis=2)
         weights = softmax(logsumexp(densities, axis=1, b=prior.weights) + jacobian.sum(axis=1))
         mask = np.einsum("i,j,ijd->d", weights, weights, clean[:, None] > noise)
-        np.testing.assert_allclose(
-            found[:, t], [weights @ clean, weights @ (clean - weights @ clean) ** 2, mask], atol=2e-3
-        )
+        wanted = weights @ clean, weights @ (clean - weights @ clean) ** 2, mask, noise.mean(axis=0), noise.var(axis=0)
+        np.testing.assert_allclose(found[:, t], wanted, atol=2e-3)
         particles = noise[np.searchsorted(np.cumsum(weights), (np.arange(count) + offsets[t]) / count)] - centres[t]
 
 
