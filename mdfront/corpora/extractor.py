@@ -3,13 +3,15 @@
 import math
 import os
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from lhotse import Fbank, FbankConfig
 from lhotse.features.base import FeatureExtractor, register_extractor
+from torch.nn.utils.rnn import pad_sequence
 
 from mdfront.api.enhancer import Enhancer, log_mel
 from mdfront.arrays import Array, as_array
@@ -17,8 +19,9 @@ from mdfront.errors import InputError, require_type
 from mdfront.features.config import LOG_FLOOR, MelConfig
 from mdfront.features.extract import as_samples
 from mdfront.methods.options import Options
+from mdfront.torch.enhancer import Enhancer as TorchEnhancer
 
-_FIXED = ("use_energy", "norm_filters", "torchaudio_compatible_mel_scale", "device")  # at Lhotse's defaults
+_FIXED = ("use_energy", "norm_filters", "torchaudio_compatible_mel_scale")  # at Lhotse's defaults
 _PADDING = LOG_FLOOR + 0.1  # Lhotse pads with less, and compression may add a little.
 
 
@@ -79,12 +82,27 @@ def _mel_config(config: FbankConfig) -> MelConfig:
     )
 
 
+class _Unpadded(NamedTuple):
+    """An utterance's features, and the part of it that is to be enhanced."""
+
+    features: Array
+    first: int  # the frame at which that part begins
+    log_mel: Array
+    audio: Array | None
+
+    def with_result(self, enhanced: Array) -> Array:
+        features = np.array(self.features, np.float32)
+        features[self.first : self.first + len(enhanced)] = np.maximum(enhanced, LOG_FLOOR)
+        return features
+
+
 @register_extractor
 class EnhancedFbank(FeatureExtractor):
     """What Lhotse's `Fbank` gives, in the same frames and on the same scale, with the noise taken out."""
 
     name = "mdfront-fbank"
     config_type = EnhancedFbankConfig
+    config: EnhancedFbankConfig
     mix, compute_energy = staticmethod(Fbank.mix), staticmethod(Fbank.compute_energy)
     scale = staticmethod(Fbank.scale)
 
@@ -92,10 +110,12 @@ class EnhancedFbank(FeatureExtractor):
         super().__init__(as_enhanced_config(config))
         self.name = Fbank.name  # Stored features get this type, which Lhotse can mix without mdfront.
         self._mel = _mel_config(self.config)
+        self._module: TorchEnhancer | None = None
         try:
             self._options = Options(**self.config.options)
         except TypeError as error:
             raise InputError(f"bad options: {error}. Give fields of mdfront.Options") from None
+        self._require_device(self.device)
 
     def __reduce__(self) -> Any:
         return type(self), (self.config,)
@@ -112,6 +132,20 @@ class EnhancedFbank(FeatureExtractor):
         )
 
     @property
+    def device(self) -> Any:
+        return self.config.device
+
+    def _require_device(self, device: Any) -> None:
+        if torch.device(device).type != "cpu" and {self.config.mask, self.config.imputer} - {None, "learned"}:
+            raise InputError(f"only the default method runs on {device}. Leave out the mask and the imputer, or device")
+
+    def to(self, device: Any) -> "EnhancedFbank":
+        """Run the network on this device from now on."""
+        self._require_device(device)
+        self.config = replace(self.config, device=str(device))
+        return self
+
+    @property
     def frame_shift(self) -> float:
         return self.config.frame_shift
 
@@ -126,43 +160,79 @@ class EnhancedFbank(FeatureExtractor):
             )
         return log_mel(samples, self._mel, seed=zlib.crc32(samples.tobytes()))
 
-    def _enhance(self, noisy: Array, audio: Array | None, **parts: Array) -> Array:
-        """Frames of padding stay as they are, and the others come out as they would without them."""
-        result, rows = np.array(noisy, np.float32), _between_padding(noisy.max(axis=1) > _PADDING)
-        if not len(own := result[rows]):
-            return result
-        shift = self._mel.window_shift
-        if audio is not None and len(own) < len(noisy):
+    def _without_floor(self, noisy: Array, audio: Array | None) -> _Unpadded:
+        """Frames at the floor, at either end, are padding."""
+        rows, shift = _between_padding(noisy.max(axis=1) > _PADDING), self._mel.window_shift
+        if audio is not None and rows.stop - rows.start < len(noisy):
             audio = audio[rows.start * shift : rows.stop * shift]
-        parts = {name: part[rows] for name, part in parts.items()}
-        seed = zlib.crc32(own.tobytes())  # No worker's results then depend on what it did before.
-        result[rows] = np.maximum(self._enhancer(own, audio=audio, seed=seed, **parts).log_mel, LOG_FLOOR)  # type: ignore[arg-type]
-        return result
+        return _Unpadded(noisy, rows.start, noisy[rows], audio)
 
-    def _extract(self, audio: Array, sampling_rate: int, use_audio: bool = True) -> Array:
-        """Zeros at either end are padding, if they fill a hop. The rest is framed as if they were not there."""
-        noisy, shift, sounding = (
-            self._log_mel(audio, sampling_rate),
-            self._mel.window_shift,
-            _between_padding(audio != 0),
-        )
+    def _without_zeros(self, audio: Array, sampling_rate: int) -> _Unpadded:
+        """Zeros at either end are padding too, if they fill a hop. The rest is framed as if they were not there."""
+        noisy, shift = self._log_mel(audio, sampling_rate), self._mel.window_shift
+        sounding = _between_padding(audio != 0)
         first = sounding.start // shift
         last = sounding.stop if len(audio) - sounding.stop >= shift else len(audio)
         if not first and last == len(audio):
-            return self._enhance(noisy, audio if use_audio else None)
-        own = audio[first * shift : last]
-        enhanced = self._enhance(self._log_mel(own, sampling_rate), own if use_audio else None)
-        noisy[first : first + len(enhanced)] = enhanced
-        return noisy
+            return self._without_floor(noisy, audio)
+        audio = audio[first * shift : last]
+        own = self._without_floor(self._log_mel(audio, sampling_rate), audio)
+        noisy[first : first + len(own.features)] = own.features
+        return own._replace(features=noisy, first=first + own.first)
+
+    def _by_numba(self, item: _Unpadded, **parts: Array) -> Array:
+        rows = slice(item.first, item.first + len(item.log_mel))
+        sides: dict[str, Any] = {name: part[rows] for name, part in parts.items()}
+        seed = zlib.crc32(item.log_mel.tobytes())  # No worker's results then depend on what it did before.
+        return item.with_result(self._enhancer(item.log_mel, audio=item.audio, seed=seed, **sides).log_mel)
+
+    def _by_torch(self, items: list[_Unpadded]) -> list[Array]:
+        """All the items make one batch."""
+        self._module = self._module or TorchEnhancer(self._mel, model=self.config.model, options=self._options)
+
+        def batch(arrays: list[Any]) -> tuple[torch.Tensor, list[int]]:
+            tensors = [torch.tensor(array, dtype=torch.float32) for array in arrays]
+            return pad_sequence(tensors, batch_first=True).to(self.device), [len(array) for array in arrays]
+
+        log_mels = batch([item.log_mel for item in items])
+        audio = () if items[0].audio is None else batch([item.audio for item in items])
+        enhanced = self._module.to(self.device)(*log_mels, *audio).cpu().numpy()
+        return [item.with_result(rows[: len(item.log_mel)]) for item, rows in zip(items, enhanced, strict=True)]
+
+    def _runs_in_torch(self) -> bool:
+        """On a CPU, Numba is quicker than any batch in torch."""
+        return torch.device(self.device).type != "cpu"
+
+    def _enhanced(self, items: list[_Unpadded], **parts: Array) -> list[Array]:
+        if self._runs_in_torch() and items:
+            return self._by_torch(items)
+        return [self._by_numba(item, **parts) for item in items]
+
+    def _enhance(self, noisy: Array, audio: Array | None, **parts: Array) -> Array:
+        """Frames of padding stay as they are, and the others come out as they would without them."""
+        return self._enhanced([self._without_floor(noisy, audio)], **parts)[0]
+
+    def _extract(self, audio: Array, sampling_rate: int, use_audio: bool = True) -> Array:
+        item = self._without_zeros(audio, sampling_rate)
+        return self._enhanced([item if use_audio else item._replace(audio=None)])[0]
 
     def extract(self, samples: Any, sampling_rate: int) -> Any:
-        """Of the first channel, as `Fbank` does. A tensor gives a tensor."""
-        array = as_array(samples, "the audio")
-        features = self._extract(as_samples(array[0] if array.ndim == 2 and len(array) else array), sampling_rate)
-        return samples.float().new_tensor(features) if hasattr(samples, "new_tensor") else features
+        """Of the first channel, as `Fbank` does. A tensor gives a tensor, on the extractor's device."""
+        return self.extract_batch([samples], sampling_rate)[0]
 
     def extract_batch(self, samples: Any, sampling_rate: int, lengths: Any = None) -> Any:
-        """Padding is cut off first, whatever its value."""
+        """As `Fbank`'s: results of one length are stacked. Padding is cut off first, whatever its value."""
+        is_list = isinstance(samples, list) or lengths is not None
+        rows = list(samples) if is_list or samples.ndim > 1 else [samples]
         if lengths is not None:
-            samples = [row[..., : int(length)] for row, length in zip(samples, lengths, strict=True)]
-        return super().extract_batch(samples, sampling_rate)
+            rows = [row[..., : int(length)] for row, length in zip(rows, lengths, strict=True)]
+        arrays = (as_array(row, "the audio") for row in rows)
+        channels = (as_samples(array[0] if array.ndim == 2 and len(array) else array) for array in arrays)
+        results: list[Any] = self._enhanced([self._without_zeros(audio, sampling_rate) for audio in channels])
+        if is_torch := any(isinstance(row, torch.Tensor) for row in rows):
+            results = [torch.from_numpy(result).to(self.device) for result in results]
+        if len(results) == 1:
+            return results if is_list else results[0]
+        if len({result.shape for result in results}) == 1:
+            return torch.stack(results) if is_torch else np.stack(results)
+        return results

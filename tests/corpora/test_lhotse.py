@@ -271,3 +271,27 @@ def test_recordings_are_extracted_by_our_yaml(cli, cuts):
     cli("extract", "-f", "ours.yaml", "recordings.jsonl.gz", "feats")
     found = FeatureSet.from_file("feats/feature_manifest.json.gz").load("ann-1", 0)
     np.testing.assert_allclose(found, extractor.extract(cuts[0].load_audio(), 16000), atol=0.02)
+
+
+def test_a_device_gets_whole_batches_and_gives_the_same(audio, monkeypatch):
+    import torch
+
+    waves = [audio[:30000], np.pad(audio[9000:20000], (3200, 4000)), np.zeros(2000, np.float32)]
+    extractor, batches = EnhancedFbank(EnhancedFbankConfig(model="fast")), []
+    wanted = extractor.extract_batch(waves, 16000)
+    monkeypatch.setattr(EnhancedFbank, "_runs_in_torch", lambda self: True)
+    extractor.extract(waves[0], 16000)
+    extractor._module.register_forward_pre_hook(lambda module, inputs: batches.append(len(inputs[0])))
+    batch = torch.nn.utils.rnn.pad_sequence([torch.tensor(wave) for wave in waves], True, 0.5)
+    found = extractor.extract_batch(batch, 16000, lengths=torch.tensor([len(wave) for wave in waves]))
+    assert batches == [3]
+    for rows, own in zip(found, wanted, strict=True):
+        np.testing.assert_allclose(rows, own, atol=0.03)
+
+
+def test_the_device_is_set_as_on_fbank():
+    config = EnhancedFbankConfig()
+    extractor = EnhancedFbank(config).to("cuda:1")
+    assert (extractor.device, extractor.to_dict()["device"], config.device) == ("cuda:1", "cuda:1", "cpu")
+    with pytest.raises(mdfront.InputError, match="only the default method runs on cuda"):
+        EnhancedFbank(EnhancedFbankConfig(mask="snr", device="cuda"))
