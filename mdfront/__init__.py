@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     from mdfront.io.model_file import load_model
     from mdfront.methods.observation import Enhanced
     from mdfront.models.model import Model
+    from mdfront.recognition.arrays import Decoder, word_errors
 
 __version__ = "0.3.0"
 __all__ = [
     "AudioStream",
+    "Decoder",
     "Enhanced",
     "Enhancer",
     "InputError",
@@ -38,6 +40,7 @@ __all__ = [
     "plot_word_errors",
     "read_mel_config",
     "separate",
+    "word_errors",
     "wrap_feature_extractor",
 ]
 
@@ -47,6 +50,8 @@ _HOMES = {
     "beamform": "api.beamforming",
     "separate": "api.beamforming",
     "wrap_feature_extractor": "api.feature_extractors",
+    "Decoder": "recognition.arrays",
+    "word_errors": "recognition.arrays",
     "MelConfig": "features.config",
     "Model": "models.model",
     "Stream": "api.streaming",

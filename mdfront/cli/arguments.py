@@ -100,11 +100,20 @@ def add_flag(group: Any, name: str, text: str, default: bool | None = False) -> 
     group.add_argument(name, type=_boolean, default=default, metavar=_FLAG, help=text)
 
 
-def add_number(group: Any, name: str, default: float, low: float, high: float, text: str) -> None:
+def add_number(group: Any, name: str, default: Any, low: float, high: float, text: str) -> None:
     """It is whole if `default` is."""
     kind, metavar = (int, "N") if isinstance(default, int) else (float, "X")
-    text += f" (default: {default:.6g})"
+    text += "" if default is None else f" (default: {default:.6g})"
     group.add_argument(name, type=within(low, high, kind), default=default, metavar=metavar, help=text)
+
+
+def add_numbers(group: Any, options: Any) -> None:
+    """Add a flag for each field of a dataclass that has a range."""
+    for option in fields(options):
+        if option.metadata:
+            flag, text = "--" + option.name.replace("_", "-"), option.metadata["help"]
+            low, high = option.metadata["range"]
+            add_number(group, flag, option.default, low, high, text)
 
 
 def add_config_options(parser: Parser, group: Any) -> None:

@@ -2,9 +2,10 @@
 
 import argparse
 
-from mdfront.cli.arguments import Parser, add_jobs_option, add_number, filled, within
+from mdfront.cli.arguments import Parser, add_flag, add_jobs_option, add_numbers, filled
 from mdfront.cli.logs import log
 from mdfront.cli.scoring import METHODS, add_hearing_options, scorer_input_job
+from mdfront.decoder.options import SearchOptions
 
 SUMMARY = "Recognise or align speech with a GMM system."
 EXAMPLES = f"""{METHODS}
@@ -23,15 +24,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("--graph", required=True, metavar="FILE", help="HCLG.fst, or a command that ends in |")
     parser.add_argument("--words", required=True, metavar="FILE", help="words.txt")
     group = parser.add_argument_group("search")
-    group.add_argument(
-        "--acoustic-scale",
-        type=within(1e-4, 100, float),
-        metavar="X",
-        help="multiplies the log-likelihoods (default: 1/15; for a model of log-mels, times 13 over the bands)",
-    )
-    add_number(group, "--word-penalty", 0.0, -100, 100, "a cost for each word, against insertions")
-    add_number(group, "--beam", 16.0, 0.01, 1e6, "drop paths that cost this much more than the best")
-    add_number(group, "--max-active", 7000, 1, 2**31 - 1, "the most paths to keep")
+    add_numbers(group, SearchOptions)
     group.add_argument("--transcripts", metavar="FILE", help="align to the words of this Kaldi text file")
     group = parser.add_argument_group("output")
     group.add_argument("--ctm", metavar="FILE", help="also write each word's start and duration")
@@ -40,12 +33,14 @@ def add_arguments(parser: Parser) -> None:
     group.add_argument(
         "--features-out", metavar="OUT", help="also write log-mels filled from the aligned states, as enhance would"
     )
+    add_flag(group, "--count-imputed", "class-conditional: log the share of cells that it imputed, over all paths")
     add_jobs_option(group)
 
 
 def run(args: argparse.Namespace) -> None:
     from mdfront.commands.decode import DecodeJob, decode_all
-    from mdfront.commands.recogniser import SearchOptions
+    from mdfront.recognition.recogniser import RecogniserOptions
 
-    job = filled(DecodeJob, args, scorer_input=scorer_input_job(args), search=filled(SearchOptions, args))
+    recogniser = filled(RecogniserOptions, args, search=filled(SearchOptions, args))
+    job = filled(DecodeJob, args, scorer_input=scorer_input_job(args), recogniser=recogniser)
     log.info("decoded %s", decode_all(job))

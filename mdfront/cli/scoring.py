@@ -7,12 +7,13 @@ from mdfront.cli.arguments import (
     Parser,
     add_array_options,
     add_flag,
-    add_number,
+    add_numbers,
     add_source_options,
     chosen_array,
     filled,
 )
 from mdfront.cli.method import add_method_options, listing, method_flags
+from mdfront.decoder.options import ScorerOptions
 from mdfront.methods.table import IMPUTERS, MASKS, SCORERS
 
 if TYPE_CHECKING:
@@ -27,9 +28,7 @@ def add_scorer_options(parser: Parser) -> None:
     group.add_argument("--mfcc-config", metavar="FILE", help=text)
     group.add_argument("--scorer", choices=SCORERS, default="plain", metavar="NAME", help="see below (default: plain)")
     group.add_argument("--variance-in", metavar="RSPEC", help="uncertainty: DATA is enhanced, and has these variances")
-    add_number(group, "--variance-scale", 1.5, 0, 100, "uncertainty: multiplies the variances")
-    add_number(group, "--alpha", 1.0, 0, 10, "class-conditional: replace cells above this multiple of the mean")
-    add_number(group, "--beta", 0.8, 0, 1, "class-conditional: how far to move them to the mean")
+    add_numbers(group, ScorerOptions)
     add_flag(group, "--imputed-deltas", "class-conditional: take deltas of the imputer's estimate", default=True)
 
 
@@ -45,9 +44,8 @@ def add_hearing_options(parser: Parser) -> None:
 
 
 def scorer_input_job(args: argparse.Namespace) -> "ScorerInputJob":
-    from mdfront.commands.acoustics import SystemOptions
     from mdfront.commands.scorer_input import ScorerInputJob
-    from mdfront.decoder.scorers.scorer import ScorerOptions
+    from mdfront.recognition.acoustics import SystemOptions
     from mdfront.runs.source import SourceOptions
 
     source = filled(SourceOptions, args, array=chosen_array(args))

@@ -8,10 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.commands.acoustics import Acoustics
-from mdfront.commands.recogniser import ALIGN_LEXICON, Recogniser, Result, SearchOptions
-from mdfront.commands.scorer_input import ScorerInput, ScorerInputJob, Task
-from mdfront.errors import InputError
+from mdfront.commands.scorer_input import ScorerInput, ScorerInputJob
+from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
 from mdfront.io.kaldi.mark import mark_for
 from mdfront.io.kaldi.specifiers import parse_wspecifier
@@ -19,6 +17,8 @@ from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.kaldi.text_tables import LineWriter, read_table
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import words_of
+from mdfront.recognition.acoustics import Acoustics
+from mdfront.recognition.recogniser import ALIGN_LEXICON, Recogniser, RecogniserOptions, Result, Task
 from mdfront.runs.destination import Destination
 from mdfront.runs.progress import Tally
 from mdfront.runs.source import Source
@@ -31,40 +31,39 @@ class DecodeJob:
     """The command line's flags of the same names."""
 
     scorer_input: ScorerInputJob
-    search: SearchOptions
+    recogniser: RecogniserOptions
     out: str
     transcripts: str | None
     alignments: str | None
     skip_bad: bool
 
 
-def _with_transcripts(tasks: Iterator[Task], job: DecodeJob, words: dict[int, str], tally: Tally) -> Iterator[Task]:
-    assert job.transcripts
-    transcripts = read_table(job.transcripts)
-    numbers = {word: number for number, word in words.items() if number}
+def _with_transcripts(tasks: Iterator[Task], name: str, recogniser: Recogniser, tally: Tally) -> Iterator[Task]:
+    transcripts = read_table(name)
     for task in tasks:
-        said = words_of(transcripts.get(task.key, ""))
-        if task.key not in transcripts:
-            tally.bad(InputError(f"{job.transcripts} lacks utterance {task.key}. Add its words"))
-        elif unknown := [word for word in said if word not in numbers]:
-            lack = f"{job.search.words} lacks {unknown[0]}"
-            tally.bad(InputError(f"{job.transcripts}, utterance {task.key}: {lack}. Replace it"))
+        try:
+            if task.key not in transcripts:
+                raise InputError(f"{name} lacks utterance {task.key}. Add its words")
+            with blaming(name, task.key):
+                words = recogniser.word_ids(words_of(transcripts[task.key]))
+        except InputError as error:
+            tally.bad(error)
         else:
-            yield task._replace(transcript=np.array([numbers[word] for word in said]))
+            yield task._replace(transcript=words)
 
 
 class _Writer:
     def __init__(self, job: DecodeJob, source: Source, outputs: Outputs, words: dict[int, str]) -> None:
         self.tally, self.words, self.mel, self.guessed = source.tally, words, source.description.mel, 0
-        search = job.search
+        wanted, self.imputed = job.recogniser, np.zeros(3)
         self.text = LineWriter(job.out, outputs)
         self.alignments = LineWriter(job.alignments, outputs) if job.alignments else None
-        self.ctm = LineWriter(search.ctm, outputs) if search.ctm else None
-        self.loglikes = TableWriter(parse_wspecifier(search.loglikes_out), outputs) if search.loglikes_out else None
+        self.ctm = LineWriter(wanted.ctm, outputs) if wanted.ctm else None
+        self.loglikes = TableWriter(parse_wspecifier(wanted.loglikes_out), outputs) if wanted.loglikes_out else None
         self.features = None
-        if search.features_out:
+        if wanted.features_out:
             layout, mark = FeatureConfig(mel=self.mel), mark_for("filled from the aligned states")
-            self.features = Destination(search.features_out, source, layout, outputs, files=mark)
+            self.features = Destination(wanted.features_out, source, layout, outputs, files=mark)
 
     def write(self, result: Result) -> None:
         key, path, shift = result.key, result.path, self.mel.frame_shift / 1000
@@ -78,6 +77,8 @@ class _Writer:
             self.guessed += not result.exact
             for word, (first, last) in zip(words, result.spans, strict=True):
                 self.ctm.write(key, ["1", f"{first * shift:.3f}", f"{(last - first) * shift:.3f}", word])
+        if result.imputed is not None:
+            self.imputed += result.imputed
         if self.loglikes and result.loglikes is not None:
             self.loglikes.write(key, result.loglikes)
         if self.features and result.filled is not None:
@@ -88,6 +89,9 @@ class _Writer:
     def finish(self) -> None:
         if self.features:
             self.features.finish()
+        if self.imputed[2]:
+            imputed, masked = 100 * self.imputed[:2] / self.imputed[2]
+            log.info("over all paths, %.2f%% of the cells were imputed, and %.2f%% masked", imputed, masked)
         if self.guessed:
             log.warning("word times are rough in %d utterances that no %s confirms", self.guessed, ALIGN_LEXICON)
 
@@ -96,13 +100,15 @@ def decode_all(job: DecodeJob) -> Tally:
     """Recognise or align every utterance, and write the words and whatever else was asked for."""
     tally = Tally(job.skip_bad)
     with ExitStack() as stack:
-        scorer_input = ScorerInput(job.scorer_input, tally, stack, fills=bool(job.search.features_out))
-        source, recogniser = scorer_input.source, Recogniser(job.search, scorer_input.acoustics)
-        outputs = stack.enter_context(Outputs(lambda: [*scorer_input.files(), *job.search.files(), job.transcripts]))
+        scorer_input = ScorerInput(job.scorer_input, tally, stack, fills=bool(job.recogniser.features_out))
+        source, recogniser = scorer_input.source, Recogniser(job.recogniser, scorer_input.acoustics)
+        outputs = stack.enter_context(
+            Outputs(lambda: [*scorer_input.files(), *job.recogniser.files(), job.transcripts])
+        )
         writer = _Writer(job, source, outputs, recogniser.words)
         tasks = scorer_input.tasks()
         if job.transcripts:
-            tasks = _with_transcripts(tasks, job, recogniser.words, tally)
+            tasks = _with_transcripts(tasks, job.transcripts, recogniser, tally)
         for result in source.map(recogniser, job.scorer_input.jobs, tasks):
             writer.write(result)
         tally.close(source.name)

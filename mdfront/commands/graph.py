@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from mdfront.commands.recogniser import ALIGN_LEXICON
 from mdfront.decoder.compiler import Compiler, in_numbers
 from mdfront.decoder.grammars import Grammar, ngram_grammar, word_loop, word_pairs
 from mdfront.errors import InputError, blaming
@@ -14,6 +13,7 @@ from mdfront.io.kaldi.language_models import read_arpa, read_word_pairs
 from mdfront.io.kaldi.lexicon import SILENCE, format_lexicon, format_symbols, read_lexicon, read_symbols, read_word_list
 from mdfront.io.kaldi.model import read_acoustic_model
 from mdfront.io.outputs import Outputs
+from mdfront.recognition.recogniser import ALIGN_LEXICON
 
 log = logging.getLogger(__name__)
 

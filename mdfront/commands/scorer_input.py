@@ -5,22 +5,24 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mdfront.arrays import Array, as_float32
-from mdfront.commands.acoustics import Acoustics, SystemOptions
-from mdfront.decoder.scorers.scorer import Observations, ScorerOptions
+from mdfront.arrays import Array
+from mdfront.decoder.options import ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations
 from mdfront.engine.engine import Engine
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Need
 from mdfront.features.kinds import kind_of
-from mdfront.features.plausibility import checked_matrix, require_log_mels
+from mdfront.features.plausibility import MAX_VARIANCE, checked_matrix, require_log_mels
 from mdfront.io.kaldi.config import read_mel_config
 from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.methods.options import Options
 from mdfront.methods.table import SCORERS
+from mdfront.recognition.acoustics import NOTHING, Acoustics, Cells, SystemOptions, fitted
+from mdfront.recognition.recogniser import Task
 from mdfront.runs.aux_tables import WithAuxTables
 from mdfront.runs.beamforming import beamformed
 from mdfront.runs.by_speaker import read_matrices
@@ -33,9 +35,6 @@ from mdfront.runs.speaker_cmvn import BySpeaker
 from mdfront.runs.utterances import Utterance, log_mels_of
 
 log = logging.getLogger(__name__)
-
-_MAX_VARIANCE = 1e4
-_NOTHING = np.empty(0, np.float32)
 
 
 @dataclass(frozen=True)
@@ -60,33 +59,6 @@ class ScorerInputJob:
         return needed or (scorer == "uncertainty" and not self.variance_in)
 
 
-class Task(NamedTuple):
-    key: str
-    observations: Observations
-    shift: Array  # what was added to the log-mels, so that a linear map of them gives the true statics
-    transcript: Array | None = None  # word ids to align
-
-    def size(self) -> int:
-        return 3 * self.observations.log_mel.nbytes
-
-
-class _Cells(NamedTuple):
-    """As in `Observations` and `Task`."""
-
-    log_mel: Array
-    observed: Array = _NOTHING
-    mask: Array = _NOTHING
-    variance: Array = _NOTHING
-    shift: Array = _NOTHING
-
-
-def _widened(matrix: Array, shape: tuple[int, ...], value: float) -> Array:
-    """With columns for what is no spectrum."""
-    if not matrix.size:
-        return matrix
-    return np.pad(matrix[: shape[0]], ((0, 0), (0, shape[1] - matrix.shape[1])), constant_values=value)
-
-
 @dataclass(frozen=True)
 class _CellReader:
     render: Renderer
@@ -109,31 +81,22 @@ class _CellReader:
 
     def _given_variance(self, utterance: Utterance, shape: tuple[int, ...]) -> Array:
         origin, variance = utterance.sides["variance"]
-        if variance.shape != shape or not 0 <= variance.min() <= variance.max() <= _MAX_VARIANCE:
+        if variance.shape != shape or not 0 <= variance.min() <= variance.max() <= MAX_VARIANCE:
             with blaming(origin, utterance.key):
                 raise InputError("these are not its variances. Give what `mdfront enhance --variance-out` wrote")
         return variance
 
-    def _fitted(self, cells: _Cells, features: Array) -> _Cells:
-        """Energies and PLPs are not linear in the log-mels, so these are moved by the least that makes up for it."""
-        shape = len(features), len(self.projection)
-        log_mel = _widened(cells.log_mel, shape, 0)
-        shift = as_float32((features[:, : self.projection.shape[1]] - log_mel @ self.projection) @ self._inverse)
-        observed = _widened(cells.observed, shape, 0) + shift if self.masked else _NOTHING
-        mask, variance = _widened(cells.mask, shape, 1), _widened(cells.variance, shape, 0)
-        return _Cells(log_mel + shift, observed, mask, variance, shift if self.masked else _NOTHING)
-
-    def __call__(self, utterance: Utterance) -> tuple[str, _Cells]:
+    def __call__(self, utterance: Utterance) -> tuple[str, Cells]:
         description = self.render.description
         if self.engine:
             noisy, samples, result = enhanced_features(utterance, description, self.engine)
-            cells = _Cells(result.log_mel, variance=_NOTHING if result.variance is None else result.variance)
+            cells = Cells(result.log_mel, variance=NOTHING if result.variance is None else result.variance)
             if self.masked:
                 cells = cells._replace(observed=result.observed, mask=result.mask)
         else:
             with blaming(utterance.origin, utterance.key):
                 noisy, samples = log_mels_of(utterance, description)
-                cells = _Cells(checked_matrix(noisy.log_mel, "features"))
+                cells = Cells(checked_matrix(noisy.log_mel, "features"))
                 if self.check and len(cells.log_mel):
                     require_log_mels(cells.log_mel)
             if len(cells.log_mel) and utterance.sides:
@@ -141,7 +104,8 @@ class _CellReader:
         if self._is_linear or not len(cells.log_mel):
             return utterance.key, cells
         with blaming(utterance.origin, utterance.key):
-            return utterance.key, self._fitted(cells, self.render(utterance, noisy, cells.log_mel, samples))
+            features = self.render(utterance, noisy, cells.log_mel, samples)
+        return utterance.key, fitted(cells, features, self.projection, self._inverse)
 
 
 def _is_normalised(source: SourceOptions) -> bool:

@@ -4,7 +4,7 @@ A token is a state, its cost, and a link: the last step of its best path. Links 
 reach are swept away whenever their store fills, so memory follows the living paths.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -147,15 +147,22 @@ def _advance(
     slots: Array,
     store: Array,
     used: Array,
+    visits: Array,
 ) -> tuple[int, int, int]:
     """Pass the first `count` tokens through the frames of `scores`. `columns` gives each arc's pdf.
 
+    Unless `visits` has no rows, it gets the count of paths that met each pdf in each frame.
     Gives the frames done, the tokens left, and why it stopped early, if it did.
     """
     (states, costs, links), (new_states, new_costs, new_links), targets = tokens, offers, graph.targets
     for t in range(len(scores)):
         chosen, reach = _survivors(costs[:count], beam, max_active)
-        born, limit = _settle(targets, offers, _offer(graph, columns, scores[t], tokens, chosen, offers), reach, slots)
+        offered = _offer(graph, columns, scores[t], tokens, chosen, offers)
+        if len(visits):
+            visits[t] = 0
+            for n in span(offered):
+                visits[t, columns[new_states[n]]] += 1
+        born, limit = _settle(targets, offers, offered, reach, slots)
         fresh = store[used[0] : used[0] + i32(born)]
         full = len(fresh) < born
         for token in span(len(fresh)):
@@ -254,27 +261,26 @@ class Search:
             labels[labels > 0], words[words > 0], frames, float((totals if complete else costs)[best]), complete
         )
 
-    def __call__(self, blocks: Iterable[Array]) -> Path:
-        """`blocks` are successive float32 (frames, pdfs) log-likelihoods, already times the acoustic scale."""
-        count = self._begin()
+    def __call__(self, blocks: Iterable[Array], on_visits: Callable[[Array], None] | None = None) -> Path:
+        """`blocks` are successive float32 (frames, pdfs) log-likelihoods, already times the acoustic scale.
+
+        After each block, `on_visits` gets the count of paths that were scored by each of its values.
+        """
+        count, alive = self._begin(), True
         for scores in blocks:
             if scores.shape[1] < self.width:
                 raise ValueError("the scores lack some of the pdfs")
-            while len(scores):
-                settings = (
-                    self.beam,
-                    self.max_active,
-                    self.tokens,
-                    count,
-                    self.offers,
-                    self.slots,
-                    self.store,
-                    self.used,
-                )
-                done, count, trouble = _advance(self.graph, self.columns, scores, *settings)
+            visits, first = np.zeros(scores.shape if on_visits else (0, 0), np.int32), 0
+            while alive and first < len(scores):
+                given = self.graph, self.columns, scores[first:], self.beam, self.max_active
+                state = self.tokens, count, self.offers, self.slots, self.store, self.used, visits[first:]
+                done, count, trouble = _advance(*given, *state)
+                first += done
                 if trouble:
                     self._recover(trouble, count, stalled=not done)
-                elif done < len(scores):
-                    return self._best_path(count, alive=False)
-                scores = scores[done:]
-        return self._best_path(count, alive=True)
+                alive = bool(trouble) or first == len(scores)
+            if on_visits:
+                on_visits(visits)
+            if not alive:
+                break
+        return self._best_path(count, alive)

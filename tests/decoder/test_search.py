@@ -86,3 +86,11 @@ def test_word_errors_equal_the_edit_distance(reference, hypothesis):
     words, substituted, deleted, inserted = count_errors(reference, hypothesis)
     assert substituted + deleted + inserted == distance(reference, hypothesis)
     assert words - deleted + inserted == len(hypothesis)
+
+
+@pytest.mark.parametrize("links", [1, 1000])
+def test_visits_count_the_paths_that_meet_each_pdf(links):
+    arcs = [(0, 1, 0, 0, 1), (0, 2, 0, 0, 2), (1, 3, 0, 0, 1), (2, 3, 0, 0, 2), (2, 1, 0, 0, 1)]
+    scores, visits = np.zeros((3, 3), np.float32), []
+    Search(graph_of(arcs, np.zeros(3)), PDFS, 1e5, 10, links)([scores[:2], scores[2:]], visits.append)
+    assert np.vstack(visits).tolist() == [[1, 1, 0], [1, 0, 2], [1, 0, 2]]

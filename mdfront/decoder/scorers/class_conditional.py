@@ -4,8 +4,9 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.decoder.acoustic import AcousticModel, by_pdf
+from mdfront.decoder.options import ScorerOptions
 from mdfront.decoder.pipeline import Pipeline
-from mdfront.decoder.scorers.scorer import Observations, Scorer, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations, Scorer
 from mdfront.decoder.spectra import LogMelView
 from mdfront.features.cepstra import add_deltas
 from mdfront.kernels.jit import kernel
@@ -79,18 +80,30 @@ class ClassConditionalScorer(Scorer):
         values[:, : observations.mask.shape[1]] = observations.observed
         return values, 1 - observations.mask
 
+    def _limits(self, observations: Observations) -> Array:
+        """(Gaussians, bands): the log-mels above which each Gaussian imputes an unreliable cell."""
+        means, floors = self.view.means_for(observations.stats)
+        if not self.options.bounded:
+            return np.full_like(means[:, 0], -1e9)
+        return as_float32(floors + self.options.alpha * (means[:, 0] - floors))
+
+    def imputed_shares(self, observations: Observations, frames: slice) -> Array:
+        """Return (frames, pdfs): the share of a frame's cells that a pdf's Gaussians impute, on average."""
+        limits, starts = self._limits(observations), self.model.starts
+        rows = zip(observations.observed[frames], 1 - observations.mask[frames], strict=True)
+        shares = np.array([(y > limits) @ doubt / len(y) for y, doubt in rows])
+        return np.add.reduceat(shares, starts[:-1], axis=1) / np.diff(starts)
+
     def score(self, observations: Observations, *block: Array) -> Array:
         (values, doubt), options = block, self.options
-        means, floors = self.view.means_for(observations.stats)
-        limits = floors + options.alpha * (means[:, 0] - floors) if options.bounded else np.full_like(means[:, 0], -1e9)
         projection = np.pad(
             self.pipeline.projection * self.pipeline.normalisation(observations.stats)[1], ((0, 0), self.padding)
         )
         scores = _score(
             as_float32(values.T).reshape(-1, *doubt.T.shape),
             as_float32(doubt.T),
-            means,
-            as_float32(limits),
+            self.view.means_for(observations.stats)[0],
+            self._limits(observations),
             float(options.beta) if options.bounded else 1.0,
             as_float32(projection),
             self.precisions,

@@ -4,8 +4,9 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.decoder.acoustic import AcousticModel, by_pdf
+from mdfront.decoder.options import ScorerOptions
 from mdfront.decoder.pipeline import Pipeline
-from mdfront.decoder.scorers.scorer import Observations, Scorer, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations, Scorer
 from mdfront.errors import InputError
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
@@ -36,6 +37,18 @@ def _add_bounded(scores: Array, values: Array, mask: Array, uniform: Array, tabl
                 scores[k, t] += log(mask[d, t] * bell * scale * f32(INV_SQRT_2PI) + uniform[d, t] * mass) - beyond
 
 
+def marginal_weights(model: AcousticModel, first: int) -> Array:
+    """Return the (Gaussians, terms) that `marginal_densities` needs to score the features from `first` on."""
+    means, variances = model.means[:, first:], model.variances[:, first:]
+    terms = means / variances, -0.5 / variances, model.constants[:, first:], np.log(model.weights)
+    return as_float32(np.column_stack(terms))
+
+
+def marginal_densities(weights: Array, x: Array, trust: Array) -> Array:
+    """Return the (Gaussians, frames) log densities of (frames, features), each as far as it is trusted."""
+    return weights @ np.column_stack([trust * x, trust * x * x, trust, np.ones(len(x), np.float32)]).T
+
+
 class MarginalScorer(Scorer):
     """Scores the reliable cells only. A soft mask weighs each cell's log density."""
 
@@ -51,12 +64,7 @@ class MarginalScorer(Scorer):
         if self.bounded and not options.bounded:
             raise InputError("this scorer needs a bound, which the mask's missing cells lack. Use its unbounded form")
         self.bands = len(pipeline.projection) * self.bounded  # Deltas have no bound.
-        means, variances = model.means[:, self.bands :], model.variances[:, self.bands :]
-        self.weights = as_float32(
-            np.column_stack(
-                [means / variances, -0.5 / variances, model.constants[:, self.bands :], np.log(model.weights)]
-            )
-        )
+        self.weights = marginal_weights(model, self.bands)
         means, variances = model.means[:, : self.bands], model.variances[:, : self.bands]
         self.floors, scales = as_float32(floors_of(means, variances)), variances**-0.5
         self.tables = as_float32(np.stack([means, scales, normal_cdf((self.floors - means) * scales)], axis=2))
@@ -68,8 +76,7 @@ class MarginalScorer(Scorer):
 
     def densities(self, features: Array, mask: Array) -> Array:
         """(Gaussians, frames), in logs, with the mixture weights."""
-        x, trust = features[:, self.bands :], mask[:, self.bands :]
-        scores = self.weights @ np.column_stack([trust * x, trust * x * x, trust, np.ones(len(x), np.float32)]).T
+        scores = marginal_densities(self.weights, features[:, self.bands :], mask[:, self.bands :])
         if self.bounded:
             values, trust = np.maximum(features[:, : self.bands], self.floors + FLOOR_MARGIN), mask[:, : self.bands]
             uniform = (1 - trust) / (values - self.floors)

@@ -1,25 +1,14 @@
 """What every scorer takes and gives."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from mdfront.arrays import Array
 from mdfront.decoder.acoustic import AcousticModel
+from mdfront.decoder.options import ScorerOptions
 from mdfront.decoder.pipeline import Pipeline
 
 _BLOCK = 128  # frames scored at a time
-
-
-@dataclass(frozen=True)
-class ScorerOptions:
-    """The command line's flags of the same names."""
-
-    alpha: float
-    beta: float
-    imputed_deltas: bool
-    variance_scale: float
-    bounded: bool = True  # false where the mask's missing cells have no bound
 
 
 class Observations(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.decoder.acoustic import by_pdf
-from mdfront.decoder.scorers.marginal import MarginalScorer
+from mdfront.decoder.scorers.marginal import MarginalScorer, marginal_densities, marginal_weights
 from mdfront.decoder.scorers.scorer import Observations
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
@@ -20,7 +20,7 @@ def _score_filled(
     starts: Array,
     features: Array,
     mask: Array,
-    bounded_rows: int,
+    bounded: bool,
     means: Array,
     precisions: Array,
     peaks: Array,
@@ -31,6 +31,7 @@ def _score_filled(
     """
     frames = features.shape[1]
     scores, filled = np.empty_like(densities), np.empty(frames, np.float32)
+    headroom = f32(0) if bounded else f32(1e9)
     for pdf in range(len(totals)):
         own = slice(starts[pdf], starts[pdf + 1])
         shares, centres, sharpness, out = densities[own], means[own], precisions[own], scores[own]
@@ -38,7 +39,6 @@ def _score_filled(
             for t in span(frames):
                 shares[k, t], out[k, t] = exp(max(shares[k, t] - totals[pdf, t], f32(-40))), peak
         for d in span(len(features)):
-            headroom = f32(0) if d < bounded_rows else f32(1e9)
             for t in span(frames):
                 filled[t] = 0
             for k in span(len(shares)):
@@ -55,18 +55,29 @@ def _score_filled(
 
 
 class StateScorer(MarginalScorer):
-    """Each state fills the unreliable cells with its means, weighted by responsibility, and scores the result."""
+    """Each state fills the unreliable cells with its means, weighted by responsibility, and scores the result.
+
+    A filled cell lies near a Gaussian's peak, which favours narrow Gaussians whatever was said. So only the log-mels
+    are filled. Their deltas, of which far more are unreliable, are marginalised.
+    """
 
     @cached_property
     def _gaussians(self) -> tuple[Array, Array, Array]:
-        model = self.model
-        peaks = np.log(model.weights) - np.log(2 * np.pi * model.variances).sum(axis=1) / 2
-        return as_float32(model.means), as_float32(1 / model.variances), as_float32(peaks)
+        bands = len(self.pipeline.projection)
+        means, variances = self.model.means[:, :bands], self.model.variances[:, :bands]
+        peaks = -np.log(2 * np.pi * variances).sum(axis=1) / 2
+        return as_float32(means), as_float32(1 / variances), as_float32(peaks)
+
+    @cached_property
+    def _delta_weights(self) -> Array:
+        return marginal_weights(self.model, len(self.pipeline.projection))
 
     def score(self, observations: Observations, *block: Array) -> Array:
-        densities, starts = self.densities(*block), self.model.starts
-        totals, features, mask = (as_float32(matrix.T) for matrix in (by_pdf(densities, starts), *block))
-        return by_pdf(_score_filled(densities, totals, starts, features, mask, self.bands, *self._gaussians), starts)
+        (features, mask), bands = block, len(self.pipeline.projection)
+        densities, starts = self.densities(features, mask), self.model.starts
+        totals, y, trust = (as_float32(x.T) for x in (by_pdf(densities, starts), features[:, :bands], mask[:, :bands]))
+        scores = _score_filled(densities, totals, starts, y, trust, self.bounded, *self._gaussians)
+        return by_pdf(scores + marginal_densities(self._delta_weights, features[:, bands:], mask[:, bands:]), starts)
 
 
 class BoundedStateScorer(StateScorer):

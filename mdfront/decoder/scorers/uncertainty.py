@@ -8,8 +8,9 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.decoder.acoustic import AcousticModel, by_pdf
+from mdfront.decoder.options import ScorerOptions
 from mdfront.decoder.pipeline import Pipeline
-from mdfront.decoder.scorers.scorer import Observations, Scorer, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations, Scorer
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32, log

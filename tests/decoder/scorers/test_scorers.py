@@ -11,8 +11,9 @@ from scipy.stats import norm
 
 from mdfront import InputError
 from mdfront.decoder.acoustic import AcousticModel
+from mdfront.decoder.options import ScorerOptions
 from mdfront.decoder.pipeline import delta_pipeline
-from mdfront.decoder.scorers.scorer import Observations, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations
 from mdfront.decoder.spectra import LogMelView
 from mdfront.decoder.training import left_to_right
 from mdfront.features.cepstra import add_deltas, cepstral_matrix
@@ -74,10 +75,12 @@ def test_marginalisation(seed, bounded, soft):
 @given(SEEDS, st.booleans(), st.booleans())
 def test_state_based_imputation(seed, bounded, soft):
     def score(t, mixture):
-        y, trust, means = case.features[t], case.trust[t], mixture.means.copy()
-        if bounded:
-            means[:, :BANDS] = np.minimum(means, y)[:, :BANDS]
-        return density(mixture, trust * y + (1 - trust) * (softmax(case.marginal(t, mixture, bounded)) @ means))
+        y, trust = case.features[t], case.trust[t]
+        means = np.minimum(mixture.means, y) if bounded else mixture.means
+        filled = trust * y + (1 - trust) * (softmax(case.marginal(t, mixture, bounded)) @ means)
+        gaussians = norm(mixture.means, np.sqrt(mixture.variances))
+        cells = np.hstack([gaussians.logpdf(filled)[:, :BANDS], (trust * gaussians.logpdf(y))[:, BANDS:]])
+        return logsumexp(np.log(mixture.weights) + cells.sum(axis=1))
 
     case = Case(seed, soft=soft)
     np.testing.assert_allclose(case.scores("bounded-" * bounded + "state"), case.wanted(score), atol=0.02)
@@ -98,6 +101,13 @@ def test_class_conditional_imputation(seed, soft, norm_vars):
     back = np.linalg.pinv(dct)
     floor = offset + (case.model.means[:, :5] @ back - 4 * np.sqrt(case.model.variances[:, :5] @ back**2)).min(axis=0)
     np.testing.assert_allclose(case.scores("class-conditional"), case.wanted(score), atol=0.01)
+
+    def imputed(t, mixture):
+        means = mixture.means[:, :5] @ back + offset
+        return np.mean((1 - case.mask[t]) * (case.y[t] - floor > OPTIONS.alpha * (means - floor)))
+
+    scorer = SCORERS["class-conditional"].load()(case.model, case.pipeline, OPTIONS)
+    np.testing.assert_allclose(scorer.imputed_shares(case.observations, slice(None)), case.wanted(imputed), atol=1e-5)
 
 
 @given(SEEDS, st.booleans())

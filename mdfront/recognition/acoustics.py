@@ -3,13 +3,13 @@
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdfront.arrays import Array
+from mdfront.arrays import Array, as_float32
+from mdfront.decoder.options import ScorerOptions
 from mdfront.decoder.pipeline import Pipeline
-from mdfront.decoder.scorers.scorer import ScorerOptions
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Description
@@ -19,8 +19,40 @@ from mdfront.features.stated import mean_the_same
 from mdfront.io.inputs import files_behind
 from mdfront.io.kaldi.config import read_config
 from mdfront.io.kaldi.model import SYSTEM_FILES, read_acoustic_model, read_pipeline
-from mdfront.methods.table import SCORERS
+from mdfront.methods.table import SCORERS, look_up
 from mdfront.runs.layouts import cepstral_layout, require_same_bands
+
+NOTHING = np.empty(0, np.float32)
+
+
+class Cells(NamedTuple):
+    """An utterance's matrices, as in `Observations`. They are empty where the scorer has no use for them."""
+
+    log_mel: Array
+    observed: Array = NOTHING
+    mask: Array = NOTHING
+    variance: Array = NOTHING
+    shift: Array = NOTHING  # what was added to the log-mels, so that a linear map of them gives the true statics
+
+
+def _widened(matrix: Array, shape: tuple[int, ...], value: float) -> Array:
+    """With columns for what is no spectrum."""
+    if not matrix.size:
+        return matrix
+    return np.pad(matrix[: shape[0]], ((0, 0), (0, shape[1] - matrix.shape[1])), constant_values=value)
+
+
+def fitted(cells: Cells, features: Array, projection: Array, inverse: Array) -> Cells:
+    """Energies and PLPs are not linear in the log-mels, so move those by the least that gives these `features`.
+
+    `inverse` is the pseudo-inverse of the `projection` from log-mels to statics.
+    """
+    shape, is_masked = (len(features), len(projection)), bool(cells.mask.size)
+    log_mel = _widened(cells.log_mel, shape, 0)
+    shift = as_float32((features[:, : projection.shape[1]] - log_mel @ projection) @ inverse)
+    observed = _widened(cells.observed, shape, 0) + shift if is_masked else NOTHING
+    mask, variance = _widened(cells.mask, shape, 1), _widened(cells.variance, shape, 0)
+    return Cells(log_mel + shift, observed, mask, variance, shift if is_masked else NOTHING)
 
 
 @dataclass(frozen=True)
@@ -100,7 +132,7 @@ class Acoustics:
         if not normalise:
             self.pipeline = replace(self.pipeline, norm_means=False, norm_vars=False)
         with blaming(options.system):
-            self.scorer = SCORERS[options.scorer].load()(self.model, self.pipeline, scoring)
+            self.scorer = look_up(SCORERS, options.scorer, "scorer").load()(self.model, self.pipeline, scoring)
 
     def _read_pipeline(self) -> Pipeline:
         folder, projection = self.options.folder, kind_of(self.layout).linear

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.commands.acoustics import Acoustics
-from mdfront.commands.scorer_input import Task
 from mdfront.decoder.forcing import forced_graph
+from mdfront.decoder.options import SearchOptions
+from mdfront.decoder.scorers.class_conditional import ClassConditionalScorer
+from mdfront.decoder.scorers.scorer import Observations
 from mdfront.decoder.search import Path as BestPath
 from mdfront.decoder.search import Search
 from mdfront.decoder.spectra import LogMelView
@@ -18,24 +19,23 @@ from mdfront.decoder.word_times import word_spans
 from mdfront.errors import InputError, blaming
 from mdfront.io.kaldi.fst import read_graph
 from mdfront.io.kaldi.lexicon import read_align_lexicon, read_symbols
+from mdfront.recognition.acoustics import Acoustics
 
 ALIGN_LEXICON = "phones/align_lexicon.int"  # beside the graph, where mkgraph.sh puts it
 _FORCED_BEAM = 10  # times the usual one: a transcript has few paths, and none may be lost
 
 
 @dataclass(frozen=True)
-class SearchOptions:
+class RecogniserOptions:
     """The command line's flags of the same names."""
 
     graph: str
     words: str
-    acoustic_scale: float | None
-    word_penalty: float
-    beam: float
-    max_active: int
-    ctm: str | None
-    features_out: str | None
-    loglikes_out: str | None
+    search: SearchOptions
+    ctm: str | None = None
+    features_out: str | None = None
+    loglikes_out: str | None = None
+    count_imputed: bool = False
 
     @property
     def lexicon(self) -> Path:
@@ -46,6 +46,29 @@ class SearchOptions:
         return [self.graph, self.words, self.lexicon]
 
 
+class Task(NamedTuple):
+    key: str
+    observations: Observations
+    shift: Array  # as in `Cells`
+    transcript: Array | None = None  # word ids to align
+
+    def size(self) -> int:
+        return 3 * self.observations.log_mel.nbytes
+
+
+class ImputedCount:
+    """Cerisara's count. `sums` are of the shares of cells that were imputed and masked, and of 1, over all paths."""
+
+    def __init__(self, scorer: Any, observations: Observations) -> None:
+        self.scorer, self.observations, self.done, self.sums = scorer, observations, 0, np.zeros(3)
+
+    def __call__(self, visits: Array) -> None:
+        frames, paths = slice(self.done, self.done + len(visits)), visits.sum(axis=1)
+        imputed = np.vdot(visits, self.scorer.imputed_shares(self.observations, frames))
+        self.sums += imputed, paths @ (1 - self.observations.mask[frames]).mean(axis=1), paths.sum()
+        self.done = frames.stop
+
+
 class Result(NamedTuple):
     key: str
     path: BestPath
@@ -53,37 +76,47 @@ class Result(NamedTuple):
     exact: bool  # whether a lexicon confirmed the spans
     filled: Array | None
     loglikes: Array | None
+    imputed: Array | None  # the sums of `ImputedCount`
 
 
 class Recogniser:
     """It pickles as its settings, and a worker process reads the files anew."""
 
-    def __init__(self, options: SearchOptions, acoustics: Acoustics) -> None:
+    def __init__(self, options: RecogniserOptions, acoustics: Acoustics) -> None:
         self.options, self.acoustics, self.words = options, acoustics, read_symbols(options.words)
+        self._numbers = {word: number for number, word in self.words.items() if number}
         model, pipeline = acoustics.model, acoustics.pipeline
         with blaming(acoustics.options.system):
             self.view = LogMelView(model, pipeline, "--features-out") if options.features_out else None
-        self.scale = np.float32(options.acoustic_scale or pipeline.acoustic_scale)
+        if options.count_imputed and not isinstance(acoustics.scorer, ClassConditionalScorer):
+            raise InputError("the count of imputed cells is for the class-conditional scorer. Choose that one")
+        self.scale = np.float32(options.search.acoustic_scale or pipeline.acoustic_scale)
         graph = read_graph(options.graph)
         if unknown := set(np.unique(graph.outputs).tolist()) - {0, *self.words}:
             raise InputError(
                 f"{options.words} lacks word {min(unknown)}, which {options.graph} has. "
                 "Give the words.txt made with the graph"
             )
-        graph.weights[graph.outputs > 0] += options.word_penalty
+        graph.weights[graph.outputs > 0] += options.search.word_penalty
         with blaming(options.graph):
-            self.search = Search(graph, model.transitions.pdfs, options.beam, options.max_active)
+            self.search = Search(graph, model.transitions.pdfs, options.search.beam, options.search.max_active)
         self.spellings = read_align_lexicon(options.lexicon) if options.ctm and options.lexicon.is_file() else {}
 
     def __reduce__(self) -> Any:
         return Recogniser, (self.options, self.acoustics)
 
-    def _best_path(self, task: Task, blocks: Iterable[Array]) -> BestPath:
-        options, transitions, search = self.options, self.acoustics.model.transitions, self.search
+    def word_ids(self, words: list[str]) -> Array:
+        """Number the words of a transcript as the graph does."""
+        if unknown := [word for word in words if word not in self._numbers]:
+            raise InputError(f"{self.options.words} lacks {unknown[0]}. Replace it")
+        return np.array([self._numbers[word] for word in words])
+
+    def _best_path(self, task: Task, blocks: Iterable[Array], count: ImputedCount | None) -> BestPath:
+        options, transitions, search = self.options.search, self.acoustics.model.transitions, self.search
         if task.transcript is not None:
             graph = forced_graph(search.graph, task.transcript)
             search = Search(graph, transitions.pdfs, _FORCED_BEAM * options.beam, options.max_active)
-        path = search(self.scale * scores for scores in blocks)
+        path = search((self.scale * scores for scores in blocks), count)
         if not transitions.allows(path.labels):
             system = self.acoustics.options.system
             raise InputError(f"its paths are not those of {system}. Give the graph made for this model")
@@ -107,7 +140,9 @@ class Recogniser:
         if options.loglikes_out:
             blocks = list(blocks)
             loglikes = np.concatenate(blocks)
+        count = ImputedCount(self.acoustics.scorer, task.observations) if options.count_imputed else None
         with blaming(options.graph, task.key):
-            path = self._best_path(task, blocks)
+            path = self._best_path(task, blocks, count)
         spans, exact = word_spans(path, self.acoustics.model.transitions, self.spellings) if options.ctm else ([], True)
-        return Result(task.key, path, spans, exact, self._filled(task, path.labels), loglikes)
+        filled = self._filled(task, path.labels)
+        return Result(task.key, path, spans, exact, filled, loglikes, count.sums if count else None)
