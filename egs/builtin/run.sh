@@ -20,21 +20,13 @@ fi
 
 python3 "$here/train_priors.py" "$work/corpus" "$out"
 
-train() {
-  for round in "$@"; do
-    [ -e "$work/$round.mdf" ] || python3 "$here/train_networks.py" "$round" "$work"
-  done
-}
-
-train default-{1..8} fast-{1..4} causal-1
-python3 "$here/shrink.py" "$work/causal-1.mdf" "$work/causal-1-shrunk.mdf"
-train causal-2
-python3 "$here/average.py" "$work/causal-1-shrunk.mdf" "$work/causal-2.mdf" "$work/causal-2-averaged.mdf"
-train causal-{3,4}
-[ -e "$work/refiner.mdf" ] || python3 "$here/train_refiner.py" "$work/default-6.mdf" "$work"
+for name in default causal fast; do
+  [ -e "$work/$name.mdf" ] || python3 "$here/train_networks.py" "$name" "$work"
+done
+[ -e "$work/refiner.mdf" ] || python3 "$here/train_refiner.py" "$work/default.mdf" "$work"
 
 mkdir -p "$out/fast"
-cp "$work/default-8.mdf" "$out/network.mdf"
-python3 "$here/shrink.py" "$work/causal-4.mdf" "$out/causal-network.mdf"
+cp "$work/default.mdf" "$out/network.mdf"
+cp "$work/fast.mdf" "$out/fast/network.mdf"
+python3 "$here/shrink.py" "$work/causal.mdf" "$out/causal-network.mdf"
 python3 "$here/shrink.py" "$work/refiner.mdf" "$out/refiner.mdf"
-cp "$work/fast-4.mdf" "$out/fast/network.mdf"

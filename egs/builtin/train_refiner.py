@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from train_networks import FIRST, corpus_in, recordings, train_to
+from train_networks import PLAN, corpus_in, recordings, train_to
 
 from mdfront.arrays import Array
 from mdfront.engine.engine import Engine
@@ -28,7 +28,7 @@ from mdfront.waveform.refiner.graph import RefinerGraph
 from mdfront.waveform.refiner.trainer import RefinerTrainer
 from mdfront.waveform.stft import audio_config
 
-PLAN = replace(FIRST, steps=20000, learning_rate=4e-3, room_share=0.25)
+REFINER_PLAN = replace(PLAN, steps=20000, learning_rate=4e-3, room_share=0.25)
 
 
 def enhancing(model: Model) -> Enhance:
@@ -55,7 +55,8 @@ def main() -> None:
 
     torch.manual_seed(PLAN.seed)
     corpus, held_out = corpus_in(args.work / "corpus"), recordings(args.work / "corpus/held_out/speech")
-    trainer = RefinerTrainer(PLAN, RefinerGraph(), corpus, held_out, enhancing(read_model(args.network)), args.jobs)
+    enhance = enhancing(read_model(args.network))
+    trainer = RefinerTrainer(REFINER_PLAN, RefinerGraph(), corpus, held_out, enhance, args.jobs)
     train_to(args.work / "refiner.mdf", trainer, REFINER, architectures={})
 
 
