@@ -14,8 +14,9 @@ import numpy as np
 import mdfront
 from mdfront.commands.score import read_curve
 from mdfront.decoder.acoustic import AcousticModel
+from mdfront.decoder.options import ScorerOptions
 from mdfront.decoder.pipeline import delta_pipeline
-from mdfront.decoder.scorers.scorer import Observations, ScorerOptions
+from mdfront.decoder.scorers.scorer import Observations
 from mdfront.decoder.search import Search
 from mdfront.features.extract import analyse
 from mdfront.features.kinds import kind_of
