@@ -124,17 +124,13 @@ class Engine:
 
     @cached_property
     def synthesiser(self) -> Synthesiser:
-        """Only the network's own estimate is blended and refined. Other methods make the whole change.
-
-        The safe blend keeps so much of the input that the refiner would gain too little for its time.
-        """
+        """Only the network's own estimate is blended and refined. Other methods make the whole change."""
         config, options = self.settings.config, self.settings.options
-        refiner, dry_wet, bold = None, None, options.recogniser == "clean-trained"
+        refiner, dry_wet = None, None
         if self.settings.is_networks_own:
-            if bold or options.strength is not None:
-                refiner = self.settings.model.refiner()
+            refiner = self.settings.model.refiner()
             if options.strength is None:
-                dry_wet = DryWet(config, bold, refined=refiner is not None)
+                dry_wet = DryWet(config, bold=options.recogniser == "clean-trained", refined=refiner is not None)
         strength = 1.0 if options.strength is None else options.strength
         return Synthesiser(config, strength, options.bounded, dry_wet, refiner)
 
