@@ -5,7 +5,8 @@ from typing import NamedTuple
 from mdfront.features.config import MelConfig
 from mdfront.network.base import BLOCK, WINDOW
 
-PIECE = 8 * BLOCK  # frames. Each piece starts where a window of the network does, and so gives what the whole would.
+# Frames. A piece starts with a window of the network and a step of the refiner, and so gives what the whole would.
+PIECE = 8 * BLOCK
 _LEAD = WINDOW // 2  # Two pieces share a window, and meet in its middle: the noise floor reads seven seconds around.
 _SLACK = 400  # A piece that was cut as samples may hold a few more frames than were asked for.
 

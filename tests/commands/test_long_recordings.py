@@ -21,12 +21,12 @@ CEPSTRA_IN_NATS = ("--num-ceps=13", "--cepstral-lifter=0")  # The lifter would m
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    def shrink():
+    def shrink(blocks=1):
         monkeypatch.setattr(spool, "LONG_SIGNAL", 1000)
         monkeypatch.setattr(spool, "_ROWS_AT_ONCE", 77)
         monkeypatch.setattr(spool, "LONG_BYTES", 1000)
         monkeypatch.setattr(matrices, "LONG_ROWS", 100)
-        monkeypatch.setattr(pieces, "PIECE", pieces.BLOCK)
+        monkeypatch.setattr(pieces, "PIECE", blocks * pieces.BLOCK)
 
     return shrink
 
@@ -64,9 +64,9 @@ def test_pieces_of_features_give_what_the_whole_gives(cli, audio, small_pieces, 
 
 @pytest.mark.parametrize("rate", [16000, 22050])
 def test_pieces_of_audio_give_what_the_whole_gives(cli, audio, small_pieces, rate):
-    soundfile.write("in.wav", np.tile(audio, 12)[:-77], rate)
+    soundfile.write("in.wav", np.tile(audio, 20)[:-77], rate)
     cli("enhance", "in.wav", "whole.wav")
-    small_pieces()
+    small_pieces(blocks=2)  # Like a real piece, it holds a whole number of the refiner's steps.
     cli("enhance", "in.wav", "pieces.wav")
     cli("enhance", "--jobs=2", "in.wav", "shared.wav")
     assert np.array_equal(read_audio("shared.wav"), read_audio("pieces.wav"))
