@@ -21,9 +21,7 @@ ARCHIVES = {
     "13 MFCCs, with C0": ("mfcc", "--use-energy=false", ""),
     "13 MFCCs, with the energy": ("mfcc", "", ""),
     "13 PLPs": ("plp", "", ""),
-    "log-mels with deltas": ("fbank", "", "--deltas=2"),
     "log-mels, mean-normalised": ("fbank", "", NORMALISED),
-    "log-mels, variance-normalised": ("fbank", "", f"{NORMALISED} --norm-vars"),
     "13 MFCCs, mean-normalised, with deltas": ("mfcc", "--use-energy=false", f"{NORMALISED} --deltas=2"),
 }
 
@@ -39,44 +37,31 @@ def by_speaker(matrices: dict[str, Array], speakers: dict[str, str]) -> dict[str
     return stats
 
 
-def measure(bench: Bench, part: str, kind_name: str, settings: str, transform: str) -> tuple[float, float]:
-    """Word errors, and the processor's seconds in the quicker of two runs."""
+def measure(bench: Bench, part: str, kind_name: str, settings: str, transform: str) -> float:
+    """Return the word errors."""
     data, config = bench.work / part, bench.work / f"{kind_name}.conf"
-    plain, stored, enhanced, stats_file = (bench.work / f"{name}.ark" for name in ("plain", "in", "out", "stats"))
+    plain, stored, enhanced = (bench.work / f"{name}.ark" for name in ("plain", "in", "out"))
     config.write_text(f"--dither=0\n{settings}\n")
     run(*MDFRONT, "features", f"--config={config}", data, f"ark:{plain}")
     run(*MDFRONT, "features", f"--config={config}", *transform.split(), data, f"ark:{stored}")
     speakers, noisy = read_keyed(data / "utt2spk"), load(plain)
     stats = by_speaker(noisy, speakers)
-    kaldiio.save_ark(str(stats_file), stats)
     options = [f"--config={config}", f"--utt2spk={data}/utt2spk"]
-    if "--norm-vars" in transform:
-        options.append(f"--cmvn-stats=ark:{stats_file}")
-        # The result has unit variance again. The recogniser needs the variance that enhanced features have.
-        run(*MDFRONT, "enhance", f"--config={config}", f"ark:{plain}", f"ark:{enhanced}")
-        stats = by_speaker(load(enhanced), speakers)
-    cost = min(
-        (run(*MDFRONT, "enhance", *options, f"ark:{stored}", f"ark:{enhanced}") for _ in range(2)),
-        key=lambda own: own.seconds,
-    )
+    run(*MDFRONT, "enhance", *options, f"ark:{stored}", f"ark:{enhanced}")
 
     kind, log_mels = kind_of(read_config(config).features), load(data / "feats.ark")
     for key, matrix in load(enhanced).items():
-        mean, deviation = cmvn_moments(stats[speakers[key]])
-        statics = matrix[:, : kind.width] * (deviation if "--norm-vars" in transform else 1)
-        statics = statics + (mean if NORMALISED in transform else 0)
+        mean = cmvn_moments(stats[speakers[key]])[0] if NORMALISED in transform else 0
+        statics = matrix[:, : kind.width] + mean
         log_mels[key] = log_mels[key] + kind.log_mels(statics).log_mel - kind.log_mels(noisy[key]).log_mel
     kaldiio.save_ark(str(enhanced), log_mels, scp=str(scp := enhanced.with_suffix(".scp")))
-    return bench.score(part, scp=scp)["all"], cost.seconds
+    return bench.decode(data, scp=scp)[0]
 
 
 def archives(bench: Bench) -> None:
-    print_head("Archive", "Word errors", "Speed, % of log-mels'")
-    usual = 0.0
+    print_head("Archive", "Word errors")
     for title, archive in ARCHIVES.items():
-        errors, seconds = measure(bench, bench.at_snr(5), *archive)
-        usual = usual or seconds
-        print_row(title, errors, round(100 * usual / seconds))
+        print_row(title, measure(bench, bench.at_snr(5), *archive))
 
 
 if __name__ == "__main__":

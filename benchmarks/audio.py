@@ -1,4 +1,4 @@
-"""Print the table of docs/audio.md on the enhanced waveform's quality."""
+"""Print the table of docs/results.md on the enhanced waveform's quality."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +14,11 @@ from mdfront.waveform.stft import audio_config
 
 RATE, FULL_SCALE = 16000, 32768
 PEERS = {"noisereduce": "noisereduce", "RNNoise": "rnnoise", "DeepFilterNet 3": "deepfilternet"}
+OWN = {
+    "mdfront": mdfront.Options(),
+    "mdfront, `--recogniser clean-trained`": mdfront.Options(recogniser="clean-trained"),
+    "mdfront, `--strength 1`": mdfront.Options(strength=1),
+}
 TOO_SHORT = 1e-5  # what pystoi gives for under 0.4 s of speech
 
 Denoiser = Callable[[Array], Array]  # on the 16-bit scale
@@ -26,7 +31,7 @@ def _mdfront(enhancer: mdfront.Enhancer, samples: Array) -> Array:
 def denoisers(shared: Path) -> dict[str, Denoiser]:
     methods: dict[str, Denoiser] = {"none": np.asarray}
     methods |= {title: bench_module(shared, "peers").PEERS[name]() for title, name in PEERS.items()}
-    for title, options in (("mdfront", mdfront.Options()), ("mdfront, `--strength 1`", mdfront.Options(strength=1))):
+    for title, options in OWN.items():
         enhancer = mdfront.Enhancer(audio_config(RATE), options=options)
         methods[title] = partial(_mdfront, enhancer)
     return methods

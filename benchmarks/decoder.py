@@ -9,7 +9,6 @@ from measure import AUDIO_SECONDS, MDFRONT, ORACLE, Bench, print_head, print_row
 
 from mdfront.decoder.graph import graph_of
 from mdfront.io.kaldi.fst import encode_graph, read_graph
-from mdfront.io.kaldi.model import read_acoustic_model
 from mdfront.methods.table import SCORERS
 
 LARGE_ARCS = 5_000_000
@@ -54,10 +53,10 @@ def speed(bench: Bench) -> None:
 
 
 def tri1(bench: Bench) -> None:
-    print_head("Method", "Word errors", "× real time")
+    data = bench.work / bench.at_snr(5)
+    print_head("Method", "Word errors")
     for title, options in ON_TRI1.items():
-        errors, cost = bench.decode(bench.work / "noisy", *options.format(data=bench.work / "noisy").split())
-        print_row(title, f"{errors:.2f}", round(AUDIO_SECONDS / cost.seconds))
+        print_row(title, bench.decode(data, *options.format(data=data).split())[0])
 
 
 def trained(bench: Bench, name: str, *options: object) -> Path:
@@ -68,14 +67,10 @@ def trained(bench: Bench, name: str, *options: object) -> Path:
 
 
 def own_models(bench: Bench) -> None:
-    cepstral = trained(bench, "words_mfcc", "--states=12", "--gaussians=4")
-    print(f"Whole words on MFCCs, clean: {bench.decode(bench.work / 'clean', system=cepstral)[0]:.1f}% errors")
     system, data = trained(bench, "words_fbank", "--type=fbank", "--gaussians=6"), bench.work / bench.at_snr(5)
-    print(f"On log-mels, with {len(read_acoustic_model(system / 'final.mdl').weights)} Gaussians, at 5 dB:")
-    print_head("Scorer", "Word errors", "× real time")
+    print_head("Scorer", "Word errors")
     for name in SCORERS:
-        errors, cost = bench.decode(data, f"--scorer={name}", system=system)
-        print_row(name, errors, round(AUDIO_SECONDS / 4 / cost.seconds))
+        print_row(name, bench.decode(data, f"--scorer={name}", system=system)[0])
 
 
 def two_passes(bench: Bench) -> None:
@@ -88,7 +83,7 @@ def two_passes(bench: Bench) -> None:
     ):
         data = bench.work / part
         first = bench.decode(data, *mask.format(data=data).split(), f"--features-out=ark,scp:{filled}.ark,{filled}.scp")
-        second = bench.score(part, scp=Path(f"{filled}.scp"))["all"]
+        second = bench.decode(data, scp=Path(f"{filled}.scp"))[0]
         print_row(part, mask.split()[1], bench.decode(data)[0], first[0], second)
 
 

@@ -18,8 +18,7 @@ MDFRONT = (sys.executable, "-m", "mdfront")
 
 # Options of `mdfront enhance`, with the data directory and the work folder left open.
 ORACLE = "--mask oracle --speech scp:{data}/speech.scp --noise scp:{data}/noise.scp"
-DENOISED = "--mask denoised --denoised scp:{work}/deepfilternet/feats.scp"
-PRIORS, TUNED = "--model {work}/priors.mdf", "--model {work}/network.mdf"
+PRIORS = "--model {work}/priors.mdf"
 
 
 @dataclass(frozen=True)
@@ -103,14 +102,8 @@ class Bench:
 
     def prepare(self, options: str) -> None:
         """Make what the options name, unless an earlier run did."""
-        train, noises = self.work / "train", self.shared / "data/noise/train"
         if PRIORS in options and not (self.work / "priors.mdf").exists():
-            run(*MDFRONT, "train", train, self.work / "priors.mdf")
-        if TUNED in options and not (self.work / "network.mdf").exists():
-            run(*MDFRONT, "train", "--noises", noises, train, self.work / "network.mdf")
-        if DENOISED in options and not (scp := self.work / "deepfilternet/feats.scp").exists():
-            bench_tool(self.shared, "peers.py", "deepfilternet", self.work / "noisy", scp.parent, "--keep", 0)
-            (scp.parent / "keep0/feats.scp").rename(scp)
+            run(*MDFRONT, "train", self.work / "train", self.work / "priors.mdf")
 
     def enhance(self, options: str, part: str) -> tuple[Path, Cost]:
         """The scp file of the enhanced features of a data directory, and what they cost."""

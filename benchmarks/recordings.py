@@ -1,4 +1,4 @@
-"""Print the tables of docs/results.md on rooms, surroundings and turns, and docs/audio.md's on recognisers."""
+"""Print the tables of docs/results.md on real recordings, rooms, surroundings and turns."""
 
 import json
 import subprocess
@@ -17,7 +17,6 @@ def rooms(bench: Bench) -> None:
     if not (bench.work / "rooms/feats.scp").exists():
         bench_tool(bench.shared, "rooms.py", bench.work / "rooms")
     rows = {"none": None} | MODELS
-    rows |= {"log-mels alone": "--use-audio=false", "keeping the reverberation": "--dereverberate=false"}
     for n, (title, options) in enumerate(rows.items()):
         errors = bench.score("rooms", options)
         if not n:
@@ -26,7 +25,7 @@ def rooms(bench: Bench) -> None:
 
 
 def surroundings(bench: Bench) -> None:
-    rows = MODELS | {"SNR mask, soft-mean": CLASSIC, "the same, without scenes": f"{CLASSIC} --scenes=false"}
+    rows = {"default": "", "SNR mask, soft-mean": CLASSIC}
     script = bench.shared / "bench/surroundings.py"
     print_head("Front end", *bench_module(bench.shared, "surroundings").CASES)
     for title, options in rows.items():

@@ -1,4 +1,4 @@
-"""Print the tables of docs/speed.md and docs/clusters.md on large inputs. It needs 10 GB in WORK."""
+"""Print the speed and memory of large inputs. It needs 10 GB in WORK."""
 
 import shlex
 import shutil

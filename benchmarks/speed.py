@@ -1,4 +1,4 @@
-"""Print the first tables of docs/speed.md: every method, the peers and a plain copy, on the benchmark in one run.
+"""Print the table of docs/results.md on speed: the main paths and the peers, on the benchmark in one run.
 
 noisereduce runs between the runs of mdfront, and each is a ratio to its runs just before and after. A quick row is
 run several times, and the median counts.
@@ -6,6 +6,7 @@ run several times, and the median counts.
 
 import os
 import statistics
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,13 +16,22 @@ from unittest.mock import patch
 
 import numpy as np
 import soundfile
-from measure import AUDIO_SECONDS, MDFRONT, ORACLE, Bench, Cost, bench_tool, print_head, print_row, print_tables, run
+from measure import (
+    AUDIO_SECONDS,
+    MDFRONT,
+    ONE_THREAD,
+    Bench,
+    Cost,
+    bench_tool,
+    print_head,
+    print_row,
+    print_tables,
+    run,
+)
 
 PEER_EVERY = 13  # The peers are timed on every 13th utterance, which covers all conditions.
-PEERS = {"logmmse": "logmmse", "RNNoise": "rnnoise", "DeepFilterNet 3": "deepfilternet"}
-COPY = "import kaldiio, sys; kaldiio.save_ark(sys.argv[2], dict(kaldiio.load_ark(sys.argv[1])))"
 DEMO = Path(__file__).parents[1] / "egs/demo/noisy.wav"
-STARTS = 7
+RATE, STARTS = 16000, 7
 QUICK, REPEATS = 600, 3  # A row over so many times real time is run so often.
 TO_AUDIO = "--output=audio"
 MAIN = {
@@ -29,20 +39,10 @@ MAIN = {
     "default, with audio": "",
     "default, from audio to audio": TO_AUDIO,
     "fast, log-mels alone": "--model=fast --use-audio=false",
-    "fast, with audio": "--model=fast",
-    "fast, from audio to audio": f"--model=fast {TO_AUDIO}",
     "SNR mask, soft-mean": "--mask snr --imputer soft-mean",
     "SNR mask, cluster": "--mask snr --imputer cluster",
 }
-OTHERS = {
-    "causal, with audio": "--causal",
-    "subtraction": "--imputer subtraction",
-    **{f"SNR mask, {name}": f"--mask snr --imputer {name}" for name in ("correlation", "sparse")},
-    **{f"oracle mask, {name}": f"{ORACLE} --imputer {name}" for name in ("soft-mean", "cluster")},
-    **{f"{name} mask, cluster": f"--mask {name} --imputer cluster" for name in ("bayes", "harmonicity", "band")},
-    "particle-filter enhancement (PFE)": "--imputer particle",
-    "particle-filter reconstruction (PFR)": "--mask particle --imputer soft-mean",
-}
+LONG_SECONDS, LIVE_EVERY = 1800, 39
 
 Rows = dict[str, Callable[[], Cost | float]]  # each gives a run's cost, or a peer's own figure for its speed
 
@@ -53,8 +53,8 @@ class Speed(NamedTuple):
     megabytes: int | str
 
 
-def peer_speed(bench: Bench, name: str = "noisereduce") -> float:
-    words = name, bench.work / "noisy", bench.work / "peer", "--every", PEER_EVERY
+def peer_speed(bench: Bench, name: str = "noisereduce", every: int = PEER_EVERY) -> float:
+    words = name, bench.work / "noisy", bench.work / "peer", "--every", every
     return float(bench_tool(bench.shared, "peers.py", *words)["times_real_time"])
 
 
@@ -66,7 +66,7 @@ def cost_of(bench: Bench, options: str, part: str) -> Cost:
 
 
 def enhancing(bench: Bench, options: str) -> Cost:
-    cost_of(bench, options.replace(ORACLE, "--mask snr"), "clean")  # This compiles the kernels.
+    cost_of(bench, options, "clean")  # This compiles the kernels.
     return cost_of(bench, options, "noisy")
 
 
@@ -108,26 +108,36 @@ def avx2_alone() -> dict[str, str]:
     }
 
 
-def main_paths(bench: Bench) -> None:
-    """For x86-64 alone."""
+def long_recording(bench: Bench) -> float:
+    """The benchmark's first half hour as one file, from audio to audio."""
+    path = bench.work / "long.wav"
+    if not path.exists():
+        waves = [soundfile.read(name, dtype="int16")[0] for name in sorted(bench.work.glob("noisy/wav/*"))]
+        soundfile.write(path, np.concatenate(waves)[: LONG_SECONDS * RATE], RATE)
+    return LONG_SECONDS / run(*MDFRONT, "enhance", path, bench.work / "long.out.wav").seconds
+
+
+def live(bench: Bench) -> float:
+    """One stream in 10 ms chunks. It has a process of its own, so that the environment applies."""
+    names = sorted(bench.work.glob("noisy/wav/*"))[::LIVE_EVERY]
+    command = [sys.executable, str(Path(__file__).with_name("live.py")), *map(str, names)]
+    return float(subprocess.run(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def native(bench: Bench) -> None:
     rows = rows_for(bench, MAIN)
-    native = list(speeds(bench, rows))
-    with patch.dict(os.environ, avx2_alone()):
-        narrow = list(speeds(bench, rows))
-    print_head("Method", "× noisereduce: AVX2", "native", "× real time: AVX2", "native", "MB")
-    for title, avx2, own in zip(["noisereduce", *rows], narrow, native, strict=True):
-        ratios = two_figures(avx2.ratio), two_figures(own.ratio)
-        print_row(title, *ratios, avx2.times_real_time, own.times_real_time, own.megabytes)
-
-
-def others(bench: Bench) -> None:
-    rows: Rows = {title: partial(peer_speed, bench, name) for title, name in PEERS.items()}
-    archives = bench.work / "noisy/feats.ark", bench.work / "copy.ark"
-    rows["a copy of the archive by kaldiio"] = partial(run, sys.executable, "-c", COPY, *archives)
-    rows |= rows_for(bench, OTHERS)
+    rows["default, one recording of half an hour, audio to audio"] = partial(long_recording, bench)
+    rows["live audio, in 10 ms chunks"] = partial(live, bench)
+    rows["DeepFilterNet 3"] = partial(peer_speed, bench, "deepfilternet", LIVE_EVERY)
     print_head("Method", "× noisereduce", "× real time", "MB")
     for title, speed in zip(["noisereduce", *rows], speeds(bench, rows), strict=True):
         print_row(title, two_figures(speed.ratio), speed.times_real_time, speed.megabytes)
+
+
+def avx2(bench: Bench) -> None:
+    """For x86-64 alone."""
+    with patch.dict(os.environ, avx2_alone()):
+        native(bench)
 
 
 def start(bench: Bench) -> None:
@@ -141,4 +151,4 @@ def start(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    print_tables(__doc__, main_paths, others, start)
+    print_tables(__doc__, avx2, native, start)

@@ -1,4 +1,4 @@
-"""Print the tables of docs/streaming.md: streams in 10 ms chunks, beside the same methods on whole utterances."""
+"""Measure streams in 10 ms chunks, beside the same methods on whole utterances."""
 
 import time
 from pathlib import Path
