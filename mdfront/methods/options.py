@@ -40,7 +40,7 @@ class Options:
     dereverberate: bool | None = _option(None, "learned: remove late reverberation too, as is the default")
     contrast: float = _option(1.0, "learned: how much contrast to restore; 0 gives the plain mean", 0, 2)
     denoiser_share: float = _option(0.5, "denoised: the denoiser's weight beside the network's", 0, 1)
-    clusters: int = _option(2, "cluster: how many clusters to average; 1 is the published method", 1, 4096)
+    clusters: int = _option(3, "cluster: how many clusters to average; 1 is the published method", 1, 4096)
     shortlist: int = _option(4, "cluster: how many clusters get the full score", 1, 4096)
     correlation: float = _option(0.5, "correlation: the least that makes a cell a neighbour", 0, 1)
     neighbours: int = _option(32, "correlation: how many of the best neighbours to use", 1, 4096)
