@@ -27,7 +27,7 @@ FAULTS: dict[str, Callable[[Array], Array]] = {
 
 def made(bench: Bench, script: str, *options: str) -> str:
     """Return the name of a benchmark's data directory, which is made if it is missing."""
-    name = "-".join([script, *options[1::2]])
+    name = "-".join([script, *options[1::2]]).replace(",", "-")  # A comma would split a Kaldi specifier.
     if not (bench.work / name / "wav.scp").exists():
         bench_tool(bench.shared, f"{script}.py", bench.work / name, *options)
     return name
