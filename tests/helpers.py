@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import time
@@ -101,3 +102,16 @@ def si_sdr(speech, found):
     speech, found = speech - speech.mean(), found - found.mean()
     target = speech * (found @ speech) / (speech @ speech)
     return 10 * np.log10(target.var() / (found - target).var())
+
+
+def examples(page, language):
+    return re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def assert_prints_what_it_says(code):
+    """A `print` has its output in a comment. A colon there begins a remark."""
+    printed = []
+    exec(code, {"print": lambda value: printed.append(str(value).strip())})
+    promised = re.findall(r"^print\(.*?(?:  # (.*?)(?:: .*)?)?$", code, re.MULTILINE)
+    for promise, found in zip(promised, printed, strict=True):
+        assert found == promise or (not promise and found)  # A recogniser's words are not ours to promise.

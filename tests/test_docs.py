@@ -22,7 +22,7 @@ from mdfront.corpora.manifests import encode_manifest, recording_of
 from mdfront.features import kind_table
 from mdfront.methods import table as methods
 from tests.conftest import lacking
-from tests.helpers import CLEAN, DEMO, ROOT, read_audio, read_table
+from tests.helpers import CLEAN, DEMO, ROOT, assert_prints_what_it_says, examples, read_audio, read_table
 from tests.spatial.room import FIRST, heard, with_noise
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -31,7 +31,8 @@ QUICKER = {"train": ["--components=4", "--exemplars=20", "--steps=1"], "train-hm
 
 
 def blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+    """Exporting is slow, so tests/torch/test_export.py runs the examples of ONNX, with the models that it makes."""
+    return [block for block in examples(page, language) if ".onnx" not in block]
 
 
 def write_inputs():
@@ -100,7 +101,7 @@ def test_the_commands_run(workspace, needs, cli, page):
     for line in commands(page):
         program, command, *words = shlex.split(line)
         if program == "mdfront" and ">" not in words:
-            run = cli(command, *QUICKER.get(command, ()), *words)
+            run = cli(command, *words, *QUICKER.get(command, ()))
             printed += run.out + run.err
         else:
             done = subprocess.run(["bash", "-o", "pipefail", "-c", line], capture_output=True, text=True)
@@ -112,12 +113,7 @@ def test_the_commands_run(workspace, needs, cli, page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES[2:] if blocks(page, "python")], ids=lambda page: page.name)
 def test_the_python_runs_and_prints_what_it_says(workspace, needs, page):
-    """A `print` has its output in a comment. A colon there begins a remark."""
-    code, printed = "\n".join(blocks(page, "python")), []
-    exec(code, {"print": lambda value: printed.append(str(value).strip())})
-    promised = re.findall(r"^print\(.*?(?:  # (.*?)(?:: .*)?)?$", code, re.MULTILINE)
-    for promise, found in zip(promised, printed, strict=True):
-        assert found == promise or (not promise and found)  # A recogniser's words are not ours to promise.
+    assert_prints_what_it_says("\n".join(blocks(page, "python")))
 
 
 def test_the_contributors_methods_plug_in(monkeypatch, noisy):
@@ -145,9 +141,9 @@ def test_each_command_has_help_and_a_page(cli, name):
 
 
 def test_each_public_name_is_listed():
-    from mdfront import corpora
+    from mdfront import corpora, torch
 
-    for module, page in ((mdfront, "python"), (corpora, "lhotse")):
+    for module, page in ((mdfront, "python"), (corpora, "lhotse"), (torch, "deploying")):
         assert [name for name in module.__all__ if f"`{name}" not in (ROOT / f"docs/{page}.md").read_text()] == []
 
 
@@ -155,6 +151,16 @@ def test_links_lead_somewhere():
     links = [page.parent / link for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())]
     assert links
     assert [link for link in links if not link.exists()] == []
+
+
+def test_links_to_a_heading_find_it():
+    def headings(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+    links = [(page, *link) for page in PAGES for link in re.findall(r"\]\(([^)#:]*)#(.*?)\)", page.read_text())]
+    assert links
+    assert [(page, to) for page, name, to in links if to not in headings(page.parent / (name or page.name))] == []
 
 
 def test_ci_runs_the_readmes_two_commands_in_order():

@@ -1,6 +1,7 @@
 """The exported models in onnxruntime, against the Numba form."""
 
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,36 +12,39 @@ import mdfront
 from mdfront import MelConfig, Options
 from mdfront.io.model_file import encode_model
 from mdfront.network.base import BLOCK, CONTEXT
-from tests.helpers import ROOT
+from tests.helpers import DEMO, ROOT, assert_prints_what_it_says, examples
 from tests.network.helpers import SMALL, random_model, random_subband_weights
 
 onnx, onnxruntime = pytest.importorskip("onnx"), pytest.importorskip("onnxruntime")
 
-LHOTSE = ("--scale=lhotse", "--num-mel-bins=80", "--high-freq=-400", "--snip-edges=false", "--dither=0")
 
-
-def exported(cli, *flags):
-    """With one block, since each takes its time to export."""
+def exported(cli, name):
+    """Run the manual's command that writes this file, and its example. One block is quicker to export than eight."""
     model, weights = random_model("subband"), random_subband_weights(replace(SMALL, blocks=1))
     Path("one.mdf").write_bytes(encode_model(replace(model, parts=dict.fromkeys(model.parts, weights))))
-    cli("export", "--model=one.mdf", *flags, "out.onnx")
-    onnx.checker.check_model(model := onnx.load("out.onnx"))
+    shutil.copy(DEMO, "noisy.wav")
+    page = ROOT / "docs/deploying.md"
+    command, code = (block for language in ("sh", "python") for block in examples(page, language) if name in block)
+    cli(*command.split()[1:], "--model=one.mdf")
+    assert_prints_what_it_says(code)
+    onnx.checker.check_model(model := onnx.load(name))
     assert {node.domain for node in model.graph.node} == {""} and not model.functions
-    assert str(ROOT).encode() not in Path("out.onnx").read_bytes()
-    session = onnxruntime.InferenceSession("out.onnx")
+    assert str(ROOT).encode() not in Path(name).read_bytes()
+    session = onnxruntime.InferenceSession(name)
     notes = session.get_modelmeta().custom_metadata_map
     config, options = MelConfig(**json.loads(notes["mel_config"])), Options(**json.loads(notes["options"]))
     return session, notes, mdfront.Enhancer(config, model="one.mdf", options=options, variance=True, check=False)
 
 
-def assert_close(found, wanted):
-    for matrix, own in zip(found, (wanted.log_mel, wanted.mask, wanted.variance), strict=True):
-        np.testing.assert_allclose(matrix, own, atol=0.02, rtol=0.02 * (own is wanted.variance))
+def assert_close(found, wanted, nat=1):
+    np.testing.assert_allclose(found[0], wanted.log_mel, atol=0.02 * nat)
+    np.testing.assert_allclose(found[1], wanted.mask, atol=0.005)
+    np.testing.assert_allclose(found[2], wanted.variance, rtol=0.02)
 
 
-def test_any_batch_and_length(cli, audio):
-    session, _, enhancer = exported(cli, *LHOTSE)
-    assert enhancer.config == MelConfig.lhotse()
+def test_any_batch_and_length(cli, audio, whisper_tiny):
+    session, _, enhancer = exported(cli, "enhancer.onnx")
+    assert enhancer.config == MelConfig.whisper()
     assert [node.name for node in session.get_inputs()] == ["log_mel", "lengths"]
     assert [node.name for node in session.get_outputs()] == ["enhanced", "mask", "variance"]
     noisy = mdfront.log_mel(np.tile(audio, 7), enhancer.config)
@@ -50,11 +54,12 @@ def test_any_batch_and_length(cli, audio):
             row[:length] = noisy[-length:][:length]
         outputs = session.run(None, {"log_mel": batch, "lengths": np.array(lengths)})
         for n, length in enumerate(lengths):
-            assert_close([matrix[n, :length] for matrix in outputs], enhancer(batch[n, :length]))
+            assert_close([matrix[n, :length] for matrix in outputs], enhancer(batch[n, :length]), 1 / 4 / np.log(10))
 
 
 def test_a_stream_gives_what_the_whole_does(cli, audio):
-    session, notes, enhancer = exported(cli, "--causal", *LHOTSE)
+    session, notes, enhancer = exported(cli, "stream.onnx")
+    assert enhancer.config == MelConfig.lhotse()
     delay, noisy = int(notes["delay"]), mdfront.log_mel(np.tile(audio, 2), enhancer.config)
     rows, state, pieces, done = [noisy[:1003], noisy[500:541]], np.zeros((2, int(notes["state_size"])), "f"), [], 0
     for size in (4, 4, 8, 64, 4, 600, 16, 400):
