@@ -3,7 +3,7 @@
 import math
 import os
 import zlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from lhotse import Fbank, FbankConfig
 from lhotse.features.base import FeatureExtractor, register_extractor
+from lhotse.utils import fastcopy
 from torch.nn.utils.rnn import pad_sequence
 
 from mdfront.api.enhancer import Enhancer, log_mel
@@ -142,7 +143,7 @@ class EnhancedFbank(FeatureExtractor):
     def to(self, device: Any) -> "EnhancedFbank":
         """Run the network on this device from now on."""
         self._require_device(device)
-        self.config = replace(self.config, device=str(device))
+        self.config = fastcopy(self.config, device=str(device))
         return self
 
     @property

@@ -272,9 +272,10 @@ class Search:
                 raise ValueError("the scores lack some of the pdfs")
             visits, first = np.zeros(scores.shape if on_visits else (0, 0), np.int32), 0
             while alive and first < len(scores):
-                given = self.graph, self.columns, scores[first:], self.beam, self.max_active
                 state = self.tokens, count, self.offers, self.slots, self.store, self.used, visits[first:]
-                done, count, trouble = _advance(*given, *state)
+                done, count, trouble = _advance(
+                    self.graph, self.columns, scores[first:], self.beam, self.max_active, *state
+                )
                 first += done
                 if trouble:
                     self._recover(trouble, count, stalled=not done)
