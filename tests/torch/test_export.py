@@ -17,16 +17,15 @@ from tests.network.helpers import SMALL, random_model, random_subband_weights
 
 onnx, onnxruntime = pytest.importorskip("onnx"), pytest.importorskip("onnxruntime")
 
+LHOTSE = ("--scale=lhotse", "--num-mel-bins=80", "--high-freq=-400", "--snip-edges=false", "--dither=0")
 
-def exported(cli, name):
-    """Run the manual's command that writes this file, and its example. One block is quicker to export than eight."""
+
+def exported(cli, *words):
+    """`words` end with the file's name. One block is quicker to export than eight."""
     model, weights = random_model("subband"), random_subband_weights(replace(SMALL, blocks=1))
     Path("one.mdf").write_bytes(encode_model(replace(model, parts=dict.fromkeys(model.parts, weights))))
-    shutil.copy(DEMO, "noisy.wav")
-    page = ROOT / "docs/deploying.md"
-    command, code = (block for language in ("sh", "python") for block in examples(page, language) if name in block)
-    cli(*command.split()[1:], "--model=one.mdf")
-    assert_prints_what_it_says(code)
+    cli("export", "--model=one.mdf", *words)
+    name = words[-1]
     onnx.checker.check_model(model := onnx.load(name))
     assert {node.domain for node in model.graph.node} == {""} and not model.functions
     assert str(ROOT).encode() not in Path(name).read_bytes()
@@ -36,15 +35,23 @@ def exported(cli, name):
     return session, notes, mdfront.Enhancer(config, model="one.mdf", options=options, variance=True, check=False)
 
 
+def exported_as_in_the_manual(cli, name):
+    """Run the manual's command that writes this file, and then its example."""
+    page = ROOT / "docs/deploying.md"
+    command, code = (block for language in ("sh", "python") for block in examples(page, language) if name in block)
+    result = exported(cli, *command.removeprefix("mdfront export").split())
+    shutil.copy(DEMO, "noisy.wav")
+    assert_prints_what_it_says(code)
+    return result
+
+
 def assert_close(found, wanted, nat=1):
     np.testing.assert_allclose(found[0], wanted.log_mel, atol=0.02 * nat)
     np.testing.assert_allclose(found[1], wanted.mask, atol=0.005)
     np.testing.assert_allclose(found[2], wanted.variance, rtol=0.02)
 
 
-def test_any_batch_and_length(cli, audio, whisper_tiny):
-    session, _, enhancer = exported(cli, "enhancer.onnx")
-    assert enhancer.config == MelConfig.whisper()
+def assert_any_batch_and_length(session, enhancer, audio, nat=1):
     assert [node.name for node in session.get_inputs()] == ["log_mel", "lengths"]
     assert [node.name for node in session.get_outputs()] == ["enhanced", "mask", "variance"]
     noisy = mdfront.log_mel(np.tile(audio, 7), enhancer.config)
@@ -54,11 +61,23 @@ def test_any_batch_and_length(cli, audio, whisper_tiny):
             row[:length] = noisy[-length:][:length]
         outputs = session.run(None, {"log_mel": batch, "lengths": np.array(lengths)})
         for n, length in enumerate(lengths):
-            assert_close([matrix[n, :length] for matrix in outputs], enhancer(batch[n, :length]), 1 / 4 / np.log(10))
+            assert_close([matrix[n, :length] for matrix in outputs], enhancer(batch[n, :length]), nat)
+
+
+def test_any_batch_and_length(cli, audio):
+    session, _, enhancer = exported(cli, *LHOTSE, "out.onnx")
+    assert enhancer.config == MelConfig.lhotse()
+    assert_any_batch_and_length(session, enhancer, audio)
+
+
+def test_in_front_of_whisper(cli, audio, whisper_tiny):
+    session, _, enhancer = exported_as_in_the_manual(cli, "enhancer.onnx")
+    assert enhancer.config == MelConfig.whisper()
+    assert_any_batch_and_length(session, enhancer, audio, nat=1 / 4 / np.log(10))
 
 
 def test_a_stream_gives_what_the_whole_does(cli, audio):
-    session, notes, enhancer = exported(cli, "stream.onnx")
+    session, notes, enhancer = exported_as_in_the_manual(cli, "stream.onnx")
     assert enhancer.config == MelConfig.lhotse()
     delay, noisy = int(notes["delay"]), mdfront.log_mel(np.tile(audio, 2), enhancer.config)
     rows, state, pieces, done = [noisy[:1003], noisy[500:541]], np.zeros((2, int(notes["state_size"])), "f"), [], 0
