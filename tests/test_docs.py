@@ -147,20 +147,30 @@ def test_each_public_name_is_listed():
         assert [name for name in module.__all__ if f"`{name}" not in (ROOT / f"docs/{page}.md").read_text()] == []
 
 
+def links():
+    """Each local link's file, and its heading or an empty string."""
+    return [
+        (page.parent / (name or page.name), heading)
+        for page in PAGES
+        for name, heading in re.findall(r"\]\(([^)#:]*)(?:#(.*?))?\)", page.read_text())
+    ]
+
+
+def headings(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
 def test_links_lead_somewhere():
-    links = [page.parent / link for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())]
-    assert links
-    assert [link for link in links if not link.exists()] == []
+    files = [file for file, _ in links()]
+    assert files
+    assert [file for file in files if not file.exists()] == []
 
 
 def test_links_to_a_heading_find_it():
-    def headings(page):
-        titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-        return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
-
-    links = [(page, *link) for page in PAGES for link in re.findall(r"\]\(([^)#:]*)#(.*?)\)", page.read_text())]
-    assert links
-    assert [(page, to) for page, name, to in links if to not in headings(page.parent / (name or page.name))] == []
+    targets = [(file, heading) for file, heading in links() if heading]
+    assert targets
+    assert [(file, heading) for file, heading in targets if heading not in headings(file)] == []
 
 
 def test_ci_runs_the_readmes_two_commands_in_order():
