@@ -7,18 +7,19 @@ from mdfront.errors import InputError
 from mdfront.methods.options import Options
 
 if TYPE_CHECKING:
-    from mdfront.api.audio_stream import AudioStream
-    from mdfront.api.beamforming import beamform, separate
-    from mdfront.api.enhancer import Enhancer, enhance, enhance_audio, log_mel
-    from mdfront.api.feature_extractors import wrap_feature_extractor
-    from mdfront.api.plots import plot_utterance, plot_word_errors
-    from mdfront.api.streaming import Stream
+    from mdfront.enhancer.audio_stream import AudioStream
+    from mdfront.enhancer.enhancer import Enhancer
+    from mdfront.enhancer.feature_extractors import wrap_feature_extractor
+    from mdfront.enhancer.feature_stream import Stream
+    from mdfront.enhancer.functions import enhance, enhance_audio, log_mel
+    from mdfront.enhancer.microphones import beamform, separate
     from mdfront.features.config import MelConfig
     from mdfront.io.kaldi.config import read_mel_config
     from mdfront.io.model_file import load_model
     from mdfront.methods.observation import Enhanced
     from mdfront.models.model import Model
-    from mdfront.recognition.arrays import Decoder, word_errors
+    from mdfront.pictures.plots import plot_utterance, plot_word_errors
+    from mdfront.recognition.decoder import Decoder, word_errors
 
 __version__ = "0.3.0"
 __all__ = [
@@ -46,19 +47,20 @@ __all__ = [
 
 # Imported on first use: NumPy and Numba take longer to load than --help may.
 _HOMES = {
-    "AudioStream": "api.audio_stream",
-    "beamform": "api.beamforming",
-    "separate": "api.beamforming",
-    "wrap_feature_extractor": "api.feature_extractors",
-    "Decoder": "recognition.arrays",
-    "word_errors": "recognition.arrays",
+    "AudioStream": "enhancer.audio_stream",
+    "Enhancer": "enhancer.enhancer",
+    "beamform": "enhancer.microphones",
+    "separate": "enhancer.microphones",
+    "wrap_feature_extractor": "enhancer.feature_extractors",
+    "Decoder": "recognition.decoder",
+    "word_errors": "recognition.decoder",
     "MelConfig": "features.config",
     "Model": "models.model",
-    "Stream": "api.streaming",
+    "Stream": "enhancer.feature_stream",
     "Enhanced": "methods.observation",
     "load_model": "io.model_file",
-    "plot_utterance": "api.plots",
-    "plot_word_errors": "api.plots",
+    "plot_utterance": "pictures.plots",
+    "plot_word_errors": "pictures.plots",
     "read_mel_config": "io.kaldi.config",
 }
 
@@ -66,7 +68,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'mdfront' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"mdfront.{_HOMES.get(name, 'api.enhancer')}"), name)
+    return getattr(importlib.import_module(f"mdfront.{_HOMES.get(name, 'enhancer.functions')}"), name)
 
 
 def __dir__() -> list[str]:

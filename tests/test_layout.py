@@ -22,7 +22,7 @@ HOMES = {
         "waveform/refiner/trainer.py",
         "commands/train.py",
     ),
-    "matplotlib": ("api/plots.py", "api/fonts.py"),
+    "matplotlib": "pictures/",
     "lhotse": "corpora/",
 }
 

@@ -15,11 +15,9 @@ import torch
 from train_networks import PLAN, corpus_in, recordings, train_to
 
 from mdfront.arrays import Array
-from mdfront.engine.engine import Engine
-from mdfront.features.extract import analyse
+from mdfront.enhancer.enhancer import Enhancer
 from mdfront.io.model_file import read_model
 from mdfront.methods.options import Options
-from mdfront.methods.settings import Settings
 from mdfront.models.model import Model
 from mdfront.network.training import RATE
 from mdfront.priors.parts import REFINER
@@ -33,12 +31,10 @@ REFINER_PLAN = replace(PLAN, steps=20000, learning_rate=4e-3, room_share=0.25)
 
 def enhancing(model: Model) -> Enhance:
     config = audio_config(RATE)
-    settings = {dry: Settings(config, model, Options(dereverberate=dry)) for dry in (False, True)}
-    engines = {dry: Engine(own).for_audio(config) for dry, own in settings.items()}
+    enhancers = {dry: Enhancer(config, model=model, options=Options(dereverberate=dry)) for dry in (False, True)}
 
     def enhance(samples: Array, dereverberate: bool) -> Estimate:
-        noisy = analyse(samples, config).log_mel
-        result = engines[dereverberate].features(noisy, samples, 0)
+        noisy, result = enhancers[dereverberate].resynthesis(config).estimate(samples, RATE, 0, {})
         assert result.variance is not None
         return Estimate(np.exp((result.log_mel - noisy) / 2), np.sqrt(result.variance))
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdfront.arrays import Array, Signal
-from mdfront.engine.engine import Engine
+from mdfront.enhancer.enhancer import Enhancer
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Description
 from mdfront.io.audio.sound import Form, Labels
@@ -80,7 +80,7 @@ class AudioWorker:
     """Enhances each channel of a recording, and encodes the result."""
 
     description: Description
-    engine: Engine
+    engine: Enhancer
     bits: int | None
     scratch: Path
     jobs: int

@@ -98,7 +98,7 @@ def enhance_all(job: EnhanceJob) -> Tally:
         )
         layout = _output_layout(job, source.description)
         render = renderer_for(source, layout, job.pitch)
-        engine = engine_for(method, source, variance=bool(job.variance_out), lean=not job.mask_out)
+        engine = engine_for(method, source, variance=bool(job.variance_out))
         worker = FeatureWorker(source.description, engine, render, bool(job.mask_out), job.jobs)
         utterances = WithAuxTables(source, method.sides, stack)
         outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), method.model, job.mfcc_config]))

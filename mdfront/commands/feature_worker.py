@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mdfront.arrays import Array, Matrix, Signal
-from mdfront.engine.engine import Engine, require_span
-from mdfront.engine.pieces import cut
+from mdfront.enhancer.enhancer import Enhancer
+from mdfront.enhancer.log_mels import require_span
+from mdfront.enhancer.pieces import cut
 from mdfront.errors import blaming
 from mdfront.features.cepstra import cmvn_stats
 from mdfront.features.description import Description
@@ -41,7 +42,7 @@ class _Piece(NamedTuple):
 @dataclass(frozen=True)
 class FeatureWorker:
     description: Description
-    engine: Engine
+    engine: Enhancer
     render: Renderer
     with_mask: bool
     jobs: int

@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mdfront.api.plots import plot_utterance, plot_word_errors
 from mdfront.arrays import Array
 from mdfront.commands.score import read_curve
 from mdfront.errors import InputError, blaming
 from mdfront.io.outputs import Outputs
 from mdfront.io.pictures import encode_picture, picture_format
 from mdfront.methods.table import MASKS, look_up
+from mdfront.pictures.plots import plot_utterance, plot_word_errors
 from mdfront.runs.array_recordings import ArrayRecordings
 from mdfront.runs.aux_tables import WithAuxTables
 from mdfront.runs.beamforming import beamformed

@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mdfront.api.plots import plot_utterance, require_matplotlib
 from mdfront.arrays import Array
 from mdfront.commands.score import checked_words
 from mdfront.decoder.word_errors import count_errors
-from mdfront.engine.engine import Engine
+from mdfront.enhancer.enhancer import Enhancer
 from mdfront.errors import InputError
 from mdfront.features.description import Description
 from mdfront.io.audio.writer import encode_audio
@@ -22,6 +21,7 @@ from mdfront.io.page import Example, encode_page
 from mdfront.io.pictures import encode_picture
 from mdfront.methods.masks.threshold import NATS_PER_DB
 from mdfront.methods.observation import RELIABLE, Enhanced
+from mdfront.pictures.plots import plot_utterance, require_matplotlib
 from mdfront.runs.aux_tables import WithAuxTables
 from mdfront.runs.front_end import (
     MethodFlags,
@@ -72,7 +72,7 @@ class _Seen:
 @dataclass(frozen=True)
 class _Worker:
     description: Description
-    engine: Engine
+    engine: Enhancer
 
     def __call__(self, utterance: Utterance) -> _Seen:
         analysis, _, result = enhanced_features(utterance, self.description, self.engine)

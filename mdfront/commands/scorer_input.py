@@ -12,7 +12,7 @@ import numpy as np
 from mdfront.arrays import Array
 from mdfront.decoder.options import ScorerOptions
 from mdfront.decoder.scorers.scorer import Observations
-from mdfront.engine.engine import Engine
+from mdfront.enhancer.enhancer import Enhancer
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Need
 from mdfront.features.kinds import kind_of
@@ -63,7 +63,7 @@ class ScorerInputJob:
 class _CellReader:
     render: Renderer
     projection: Array
-    engine: Engine | None
+    engine: Enhancer | None
     check: bool
     masked: bool
 

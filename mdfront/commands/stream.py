@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mdfront.api.audio_stream import AudioStream
-from mdfront.api.streaming import Stream
 from mdfront.arrays import Array
+from mdfront.enhancer.audio_stream import AudioStream
+from mdfront.enhancer.feature_stream import Stream
 from mdfront.errors import InputError, NothingDoneError, blaming
 from mdfront.features.describe import describe
 from mdfront.features.description import Clues

@@ -7,12 +7,11 @@ import zlib
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.engine.engine import Engine
+from mdfront.enhancer.enhancer import Enhancer
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import to_log_power
 from mdfront.io.text import to_bytes
 from mdfront.methods.options import Options
-from mdfront.methods.settings import choose_settings
 from mdfront.models.model import why_not_general
 
 log = logging.getLogger(__name__)
@@ -32,7 +31,7 @@ class NoiseCheck:
             entry = zlib.crc32(to_bytes(key)), key, log_mel[: _FRAMES[1]].copy()
             (heapq.heappush if len(self.kept) < _UTTERANCES else heapq.heappushpop)(self.kept, entry)
 
-    def _snr(self, engine: Engine, log_mel: Array) -> float:
+    def _snr(self, engine: Enhancer, log_mel: Array) -> float:
         """Return the median band's, in dB, so that neither rumble nor pre-emphasis decides."""
         estimate = engine.features(log_mel, None, 0).log_mel
         whole, speech = (np.exp(to_log_power(own, self.config), dtype=float) for own in (log_mel, estimate))
@@ -44,7 +43,7 @@ class NoiseCheck:
         if why_not_general(self.config) or not self.kept:
             return
         options = Options(dereverberate=False, recogniser="clean-trained")
-        engine = Engine(choose_settings(self.config, None, None, None, options), check=False)
+        engine = Enhancer(self.config, options=options, check=False)
         snrs = {key: self._snr(engine, log_mel) for _, key, log_mel in self.kept}
         noisy = [key for key, snr in snrs.items() if snr < _NOISY_DB]
         if len(noisy) > _NOISY_SHARE * len(snrs):

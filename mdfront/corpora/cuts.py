@@ -13,9 +13,8 @@ from lhotse import CutSet, Fbank, Features, MonoCut
 from lhotse.cut import Cut, MixedCut, MultiCut, PaddingCut
 from lhotse.features.io import default_features_storage_backend
 
-from mdfront.api.enhancer import engine_of
 from mdfront.arrays import Array, as_float32
-from mdfront.corpora.arrays import beamformed_cuts
+from mdfront.corpora.beamforming import beamformed_cuts
 from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig, as_enhanced_config
 from mdfront.corpora.journal import Journal
 from mdfront.corpora.manifests import reading
@@ -116,7 +115,7 @@ class CutsJob:
         """Return the cut with its enhanced features, or each of the cuts that beamforming makes of it."""
         if not (self.beamform and isinstance(cut, MultiCut)):
             return [(cut, _enhanced_matrix(cut, extractor, self.use_audio))]
-        beams = beamformed_cuts(cut, engine_of(extractor._enhancer), self.reference)
+        beams = beamformed_cuts(cut, extractor._enhancer, self.reference)
         return [(own, extractor._extract(samples, cut.sampling_rate, self.use_audio)) for own, samples in beams]
 
     def __call__(self, cuts: list[Any], path: Path) -> list[list[Any] | InputError]:

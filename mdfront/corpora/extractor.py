@@ -14,8 +14,9 @@ from lhotse.features.base import FeatureExtractor, register_extractor
 from lhotse.utils import fastcopy
 from torch.nn.utils.rnn import pad_sequence
 
-from mdfront.api.enhancer import Enhancer, log_mel
 from mdfront.arrays import Array, as_array
+from mdfront.enhancer.enhancer import Enhancer
+from mdfront.enhancer.functions import log_mel
 from mdfront.errors import InputError, require_type
 from mdfront.features.config import LOG_FLOOR, MelConfig
 from mdfront.features.extract import as_samples

@@ -40,13 +40,13 @@ class Chain:
         return Enhanced(mean, evidence.reliability, observed, variance)
 
     def _with_dry(self, observation: Observation, mean: Array, variance: Array | None) -> Array:
-        """Mix the input back into an estimate that is to stay features. For audio, the synthesiser does that."""
+        """Mix the input back into the estimate, by the safe blend or by the given strength."""
         settings, strength, noisy = self.settings, self.settings.options.strength, observation.noisy
         if settings.blends_features and settings.is_networks_own:
             assert variance is not None
             dry_wet, running = DryWet(self.config, causal=settings.options.causal), observation.past.frame_shares
             return mixed(noisy, mean, dry_wet.shares(noisy, mean, variance, running(noisy, mean) if running else None))
-        return mean if settings.for_audio or strength in (None, 1) else mixed(noisy, mean, strength)
+        return mean if strength in (None, 1) else mixed(noisy, mean, strength)
 
     def apply(self, noisy: Array, observation: Observation, mask: Array | None = None) -> Enhanced:
         """Estimate a mask unless one is given, and impute. `observation` holds the log powers of `noisy`."""

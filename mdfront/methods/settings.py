@@ -28,7 +28,7 @@ class Settings:
     mask: Choice = "learned"
     imputer: Choice = "learned"
     variance: bool = False  # whether the imputer must give one
-    for_audio: bool = False  # whether the estimate is to become a waveform
+    neural_mean: bool = False  # whether to take the network's second mean, which suits waveforms
 
     def __reduce__(self) -> Any:
         return Settings, tuple(getattr(self, field.name) for field in fields(self))  # without the packed network
@@ -36,7 +36,7 @@ class Settings:
     @cached_property
     def network(self) -> Network:
         """Checked and packed once, though the mask and the imputer may both use it."""
-        wanted, neural = self.options.dereverberate, self.for_audio or self.blends_features
+        wanted, neural = self.options.dereverberate, self.neural_mean or self.blends_features
         network = self.model.network(self.config, self.options.causal, wanted is not False, neural)
         if wanted and not network.MODERN:
             raise InputError(
@@ -58,13 +58,8 @@ class Settings:
     @property
     def blends_features(self) -> bool:
         """Whether features get the safe blend. All but Kaldi's own mostly go to neural recognisers."""
-        is_wanted = self.options.strength is None and self.options.recogniser == "any" and not self.for_audio
+        is_wanted = self.options.strength is None and self.options.recogniser == "any"
         return is_wanted and self.config.scale != "kaldi" and self.mask == self.imputer == "learned"
-
-    def for_audio_in(self, config: MelConfig) -> "Settings":
-        """Return the same methods in other bands, for a waveform. The network's own estimate keeps its variance."""
-        settings = replace(self, config=config, for_audio=True)
-        return replace(settings, variance=settings.is_networks_own)
 
 
 def _choose_methods(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mdfront.arrays import Array, LazySignal, Signal
-from mdfront.engine.windows import require_few_microphones
+from mdfront.enhancer.windows import require_few_microphones
 from mdfront.errors import InputError
 from mdfront.io.audio.clips import Clip, channels_of
 from mdfront.io.audio.microphones import arrays_among, microphones_beside, without_headset

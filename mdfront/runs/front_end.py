@@ -8,7 +8,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from mdfront.arrays import Array, Signal
-from mdfront.engine.engine import Engine, Map, checked_side
+from mdfront.enhancer.enhancer import Enhancer
+from mdfront.enhancer.log_mels import checked_side
+from mdfront.enhancer.pieces import Map
 from mdfront.errors import InputError, blaming
 from mdfront.features.config import MelConfig
 from mdfront.features.description import Description
@@ -19,7 +21,6 @@ from mdfront.io.model_file import load_model
 from mdfront.methods.importing import source_files
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.options import Options
-from mdfront.methods.settings import choose_settings
 from mdfront.models.model import Model
 from mdfront.runs.source import Source, SourceOptions
 from mdfront.runs.utterances import (
@@ -76,7 +77,7 @@ class MethodFlags:
         """Identify the model and a user's own functions by their content, for a run that may be resumed."""
         return [identity_of(name) for name in (self.model, *source_files(self.mask, self.imputer))]
 
-    def title(self, engine: Engine) -> str:
+    def title(self, engine: Enhancer) -> str:
         mask = "given" if "mask" in self.sides else engine.settings.mask
         return f"{mask} mask, {engine.settings.imputer} imputer"
 
@@ -93,19 +94,24 @@ def has_free_bands(options: SourceOptions, flags: MethodFlags) -> bool:
     return not (options.config or flags.usual or flags.sides.keys() - {"clean"} or fixed)
 
 
-def engine_for(
-    flags: MethodFlags, source: Source, *, variance: bool, lean: bool = False, audio_bands: MelConfig | None = None
-) -> Engine:
+def engine_for(flags: MethodFlags, source: Source, *, variance: bool, audio_bands: MelConfig | None = None) -> Enhancer:
     """Build the engine for a run, and open the source's audio if the method can use it."""
     description = source.description
     if description.enhanced:
         log.warning("%s was enhanced by mdfront already. Doing it twice harms the speech", source.options.input)
     with blaming(source.name):
-        settings = choose_settings(
-            description.mel, flags.loaded, flags.chosen_mask(), flags.imputer, flags.options, variance=variance
+        engine = Enhancer(
+            description.mel,
+            model=flags.loaded,
+            mask=flags.chosen_mask(),
+            imputer=flags.imputer,
+            options=flags.options,
+            variance=variance,
+            check=source.options.check and not description.from_audio,
+            use_audio=flags.use_audio,
+            audio_bands=audio_bands,
         )
-        check = source.options.check and not description.from_audio
-        engine = Engine(settings, check, lean, flags.use_audio, audio_bands)
+    settings = engine.settings
     mask, (estimator, imputer) = None if "mask" in flags.sides else settings.mask, settings.methods
     listens = flags.use_audio and (imputer.uses_audio or bool(mask and estimator.uses_audio))
     if listens and source.has_audio:
@@ -151,7 +157,7 @@ def clean_log_mels(utterance: Utterance, description: Description, shape: tuple[
     return sides.get("clean", sides.get("speech"))
 
 
-def enhanced_features(utterance: Utterance, description: Description, engine: Engine) -> Processed:
+def enhanced_features(utterance: Utterance, description: Description, engine: Enhancer) -> Processed:
     """Read an utterance's log-mels and what goes with them, and enhance them."""
     with blaming(utterance.origin, utterance.key):
         noisy, samples = log_mels_of(utterance, description)
@@ -161,7 +167,7 @@ def enhanced_features(utterance: Utterance, description: Description, engine: En
 
 
 def enhanced_audio(
-    utterance: Utterance, samples: Signal, rate: int, description: Description, engine: Engine, map_pieces: Map = map
+    utterance: Utterance, samples: Signal, rate: int, description: Description, engine: Enhancer, map_pieces: Map = map
 ) -> Iterator[Array]:
     """Yield the blocks of an utterance's enhanced audio, from the `samples` of one channel of its clip."""
     assert utterance.clip

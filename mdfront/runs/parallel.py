@@ -106,15 +106,19 @@ def even_shares(items: list[Any], most: int) -> list[list[Any]]:
     return [items[a:b] for a, b in itertools.pairwise(len(items) * n // count for n in range(count + 1))]
 
 
+def _size(item: Any) -> int:
+    return item.size() if hasattr(item, "size") else CHUNK_BYTES
+
+
 def _chunks(items: Iterator[Item]) -> Iterator[list[Item]]:
     chunk: list[Item] = []
     size = 0
     for item in items:
-        if chunk and item.size() >= TOO_BIG_TO_SEND:
+        if chunk and _size(item) >= TOO_BIG_TO_SEND:
             yield chunk
             chunk, size = [], 0
         chunk.append(item)
-        size += item.size()
+        size += _size(item)
         if len(chunk) == _CHUNK_ITEMS or size >= CHUNK_BYTES:
             yield chunk
             chunk, size = [], 0
@@ -129,7 +133,7 @@ def _results(future: Future[tuple[list[Result], list[tuple[int, str]]]]) -> list
     return results
 
 
-def ordered_map(work: Callable[[Item], Result], items: Iterator[Item], jobs: int) -> Generator[Result, None, None]:
+def ordered_map(work: Callable[[Any], Result], items: Iterator[Any], jobs: int) -> Generator[Result, None, None]:
     """Yield `work` of each item, in order, from so many processes. For more than one, `work` must pickle."""
     if multiprocessing.parent_process():  # A worker starts none of its own.
         jobs = 1
@@ -140,7 +144,7 @@ def ordered_map(work: Callable[[Item], Result], items: Iterator[Item], jobs: int
     pending: deque[Future[Any]] = deque()
     with worker_pool(jobs, work) as pool:
         for chunk in _chunks(items):
-            if chunk[0].size() >= TOO_BIG_TO_SEND:
+            if _size(chunk[0]) >= TOO_BIG_TO_SEND:
                 while pending:
                     yield from _results(pending.popleft())
                 yield work(chunk.pop())

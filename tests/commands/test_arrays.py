@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 import mdfront
-from mdfront.engine import windows
+from mdfront.enhancer import windows
 from mdfront.io.audio.microphones import arrays_among, microphones_beside
 from mdfront.io.rttm import read_rttm
 from mdfront.io.text import read_keyed

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 import mdfront
-from mdfront.engine import pieces
+from mdfront.enhancer import pieces
 from mdfront.io import spool
 from mdfront.io.audio.clips import fetch
 from mdfront.io.kaldi import matrices

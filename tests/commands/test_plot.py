@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import mdfront
-from mdfront.api import fonts, plots
 from mdfront.commands.score import read_curve
 from mdfront.io.pictures import encode_picture
+from mdfront.pictures import fonts, plots
 from tests.conftest import lacking
 from tests.helpers import CLEAN, DEMO, SAVED_AS
 

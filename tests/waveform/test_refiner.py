@@ -154,7 +154,7 @@ def test_the_built_in_one_beats_the_comb(audio, rate, config):
     ],
 )
 def test_it_follows_a_subband_networks_own_estimate_alone(choice, refined):
-    assert (mdfront.Enhancer(CONFIG, **choice)._engine.for_audio(CONFIG).synthesiser.refiner is not None) == refined
+    assert (mdfront.Enhancer(CONFIG, **choice).resynthesis(CONFIG).synthesiser.refiner is not None) == refined
 
 
 @pytest.mark.parametrize("damage", [np.zeros((3, 3)), np.full_like(WEIGHTS["places"], np.nan)])

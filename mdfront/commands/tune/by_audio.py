@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from mdfront.api.enhancer import SHORTEST_SECONDS, Enhancer, engine_of, enhance_audio
 from mdfront.arrays import Array
 from mdfront.commands.tune.job import Transcripts, TuneJob, has_array
 from mdfront.commands.tune.memory import Memory
 from mdfront.commands.tune.transcribers import Transcriber, transcriber_for
 from mdfront.commands.tune.verdict import NOTHING, Setting
+from mdfront.enhancer.enhancer import Enhancer
+from mdfront.enhancer.functions import SHORTEST_SECONDS, enhance_audio
 from mdfront.errors import blaming
 from mdfront.io.audio.writer import encode_audio
 from mdfront.io.resuming import fingerprint
@@ -108,7 +109,7 @@ def transcribe_audio(job: TuneJob, source: Source, keys: Collection[str], memory
     if has_array(source):
         array = open_source(replace(source.options, array=ArrayOptions()), source.tally, source.stack)
         known = (utterance for utterance in array if utterance.key in digests[NOTHING])
-        joined = beamformed(known, array, engine_of(Enhancer(model=job.model)))
+        joined = beamformed(known, array, Enhancer(model=job.model))
         digests |= _queued(array, joined, _enhancers(job, AFTER_BEAMFORMING, "--beamform"), queue)
     queue.flush()
     return {setting: {key: str(memory.known[own[key]]) for key in own} for setting, own in digests.items()}

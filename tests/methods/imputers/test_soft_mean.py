@@ -6,7 +6,6 @@ from scipy.special import softmax
 from scipy.stats import norm, truncnorm
 
 from mdfront import Enhancer, Options
-from mdfront.api.enhancer import engine_of
 from mdfront.methods.masks.particle import ParticleFilter
 from mdfront.methods.observation import Observation
 from tests.helpers import level_of, model_of, random_mixture
@@ -48,7 +47,7 @@ def test_equals_the_paper(components, bands, bounded):
 def test_with_a_known_noise_it_equals_the_paper(noisy, mask):
     options, noisy = Options(noise_density=True, subtract=False, smoothing=0, scenes=False), noisy[100:130]
     enhancer = Enhancer(mask=mask, imputer="soft-mean", options=options)
-    found, settings = enhancer(noisy), engine_of(enhancer).settings
+    found, settings = enhancer(noisy), enhancer.settings
     prior, level = settings.model.mixture("diagonal", settings.config), level_of(noisy, found.mask)
     _, noise_means, noise_variances = ParticleFilter(settings)(Observation(noisy), with_mask=False)
     mu, sigma, floor = prior.means + level, np.sqrt(prior.variances), prior.floor + level

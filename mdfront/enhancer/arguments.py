@@ -16,6 +16,7 @@ _FEW = 32  # A longer second axis is of samples, if it is also the longer of the
 
 
 def checked_rate(rate: Any) -> int:
+    """Return a caller's sample rate as a whole number, or refuse it."""
     if isinstance(rate, np.ndarray) or hasattr(rate, "detach"):
         if rate.ndim:
             raise InputError("the rate is an array. Give the audio first, and then its rate")
@@ -27,6 +28,7 @@ def checked_rate(rate: Any) -> int:
 
 
 def checked_seed(seed: Any) -> int:
+    """Return a caller's seed as a whole number, or refuse it."""
     require_type(seed, numbers.Integral, "the seed")
     if seed < 0:
         raise InputError(f"the seed is {seed}. Give a whole number from 0")
@@ -46,7 +48,7 @@ class Channels:
         self.rows = [as_samples(row) for row in rows]
 
     def shaped(self, rows: list[Array]) -> Array:
-        """As the input was."""
+        """Arrange a row of samples for each channel in the shape that the input had."""
         if self.is_flat:
             return rows[0]
         return np.stack(rows, axis=0 if self.samples_last else 1)

@@ -2,7 +2,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mdfront import MelConfig
-from mdfront.engine.pieces import PIECE, cut
+from mdfront.enhancer.pieces import PIECE, cut
 
 
 @given(st.integers(0, 200_000), st.booleans())

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfront.api.fonts import drawable
 from mdfront.arrays import Array
 from mdfront.errors import InputError, require_like, require_type
 from mdfront.features.config import MelConfig
@@ -16,6 +15,7 @@ from mdfront.features.plausibility import checked_matrix
 from mdfront.features.spectrum import frame_starts
 from mdfront.methods.masks.threshold import NATS_PER_DB
 from mdfront.methods.observation import Enhanced
+from mdfront.pictures.fonts import drawable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

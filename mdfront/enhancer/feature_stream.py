@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdfront.arrays import Array, as_array
-from mdfront.engine.engine import Engine, checked_features
-from mdfront.engine.live_features import LiveFeatures, live_settings
+from mdfront.enhancer.live_features import LiveFeatures, live_enhancer
+from mdfront.enhancer.log_mels import checked_features
 from mdfront.errors import InputError
 from mdfront.features.config import TOOLS, MelConfig
 from mdfront.features.extract import as_samples
@@ -34,13 +34,13 @@ class Stream:
         imputer: str | None = None,
         options: Options | None = None,
     ) -> None:
-        settings = live_settings(config, model, mask, imputer, options)
-        self._engine = Engine(settings)
-        self.config, self.mask, self.imputer = config or settings.config, settings.mask, settings.imputer
+        enhancer = live_enhancer(config, model, mask, imputer, options)
+        self._chain = enhancer.chain
+        self.config, self.mask, self.imputer = enhancer.config, enhancer.mask, enhancer.imputer
         if self.config.units != "log" or self.config.scale in TOOLS:
             raise InputError("a stream gives Kaldi's or Lhotse's log-mels. For any other features, use AudioStream")
-        self._reach = max(_REACH, 1 + (settings.options.smoothing or 0))
-        self._utterance = LiveFeatures(self._engine, self._reach)
+        self._reach = max(_REACH, 1 + (enhancer.settings.options.smoothing or 0))
+        self._utterance = LiveFeatures(self._chain, self._reach)
         self.look_ahead = self._utterance.look_ahead / self.config.sample_frequency
 
     def _ready(self, utterance: LiveFeatures, ended: bool) -> Array:
@@ -67,5 +67,5 @@ class Stream:
 
     def finish(self) -> Array:
         """Give the frames that remain. The stream is then ready for another utterance."""
-        utterance, self._utterance = self._utterance, LiveFeatures(self._engine, self._reach)
+        utterance, self._utterance = self._utterance, LiveFeatures(self._chain, self._reach)
         return self._ready(utterance, True)

@@ -11,7 +11,7 @@ from mdfront.arrays import Array
 from mdfront.decoder.options import ScorerOptions, SearchOptions
 from mdfront.decoder.scorers.scorer import Observations
 from mdfront.decoder.word_errors import count_errors
-from mdfront.engine.engine import checked_features
+from mdfront.enhancer.log_mels import checked_features
 from mdfront.errors import InputError, blaming, require_type
 from mdfront.features.config import FeatureConfig, MelConfig
 from mdfront.features.description import Description

@@ -8,9 +8,9 @@ from lhotse import MonoCut, SupervisionSegment
 
 from mdfront.arrays import Array
 from mdfront.corpora.manifests import reading
-from mdfront.engine.beamforming import Beamformer
-from mdfront.engine.engine import Engine
-from mdfront.engine.windows import Turn, names_talkers, require_few_microphones
+from mdfront.enhancer.beamforming import beamform_in_memory
+from mdfront.enhancer.enhancer import Enhancer
+from mdfront.enhancer.windows import ArrayRecording, Turn, names_talkers, require_few_microphones
 from mdfront.errors import InputError
 from mdfront.features.extract import as_samples
 
@@ -48,7 +48,7 @@ def _utterances(cut: Any, turns: list[tuple[SupervisionSegment, Turn]], channel:
     return utterances
 
 
-def beamformed_cuts(cut: Any, engine: Engine, reference: int | None) -> list[tuple[MonoCut, Array]]:
+def beamformed_cuts(cut: Any, enhancer: Enhancer, reference: int | None) -> list[tuple[MonoCut, Array]]:
     """Return the mono cuts that a `MultiCut` becomes, each with its samples as heard at channel `reference`."""
     if not cut.has_recording:
         raise InputError("it has no recording to beamform. Give cuts that have one")
@@ -62,7 +62,8 @@ def beamformed_cuts(cut: Any, engine: Engine, reference: int | None) -> list[tup
     rows = [as_samples(audio[channel]) for channel in channels]
     turns = [(segment, turn) for segment in cut.supervisions if (turn := _turn(segment, cut)).start < turn.stop]
     cuts, wanted = zip(*_utterances(cut, turns, channels[0]), strict=True)
-    beams, faults = Beamformer(engine).utterances(rows, cut.sampling_rate, wanted, [turn for _, turn in turns])
+    recording = ArrayRecording(rows, cut.sampling_rate, wanted, [turn for _, turn in turns])
+    beams, faults = beamform_in_memory(recording, enhancer)
     for row, fault in faults.items():
         log.warning("cut %s: channel %d %s, and is left out where it is so", cut.id, channels[row], fault)
     return list(zip(cuts, beams, strict=True))

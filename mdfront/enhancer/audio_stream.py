@@ -4,16 +4,14 @@ import os
 
 from numpy.typing import ArrayLike
 
-from mdfront.api.arguments import checked_rate
 from mdfront.arrays import Array
-from mdfront.engine.engine import Engine
-from mdfront.engine.live_audio import LiveAudio
-from mdfront.engine.live_features import live_settings
+from mdfront.enhancer.arguments import checked_rate
+from mdfront.enhancer.live_audio import LiveAudio
+from mdfront.enhancer.live_features import live_enhancer
 from mdfront.errors import InputError
 from mdfront.features.extract import as_samples
 from mdfront.methods.options import Options
 from mdfront.models.model import Model
-from mdfront.waveform.stft import audio_config
 
 _RATES = 8000, 192_000
 
@@ -37,10 +35,9 @@ class AudioStream:
         self.rate = rate = checked_rate(rate)
         if not _RATES[0] <= rate <= _RATES[1]:
             raise InputError(f"the rate is {rate} Hz. Give a stream audio at {_RATES[0]} to {_RATES[1]}")
-        settings = live_settings(None, model, mask, imputer, options)
-        self.mask, self.imputer = settings.mask, settings.imputer
-        self._engine = Engine(settings, audio_bands=audio_config(rate) if settings.model.general else None)
-        self._recording = LiveAudio(self._engine, rate)
+        self._enhancer = live_enhancer(None, model, mask, imputer, options)
+        self.mask, self.imputer = self._enhancer.mask, self._enhancer.imputer
+        self._recording = LiveAudio(self._enhancer, rate)
         self.delay = self._recording.delay
 
     def push(self, chunk: ArrayLike) -> Array:
@@ -51,5 +48,5 @@ class AudioStream:
 
     def finish(self) -> Array:
         """Give the samples that remain. The stream is then ready for another recording."""
-        recording, self._recording = self._recording, LiveAudio(self._engine, self.rate)
+        recording, self._recording = self._recording, LiveAudio(self._enhancer, self.rate)
         return recording.drain(True)

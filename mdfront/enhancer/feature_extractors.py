@@ -5,8 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mdfront.api.enhancer import SHORTEST_SECONDS, Enhancer, enhance_audio
 from mdfront.arrays import Array, as_array
+from mdfront.enhancer.enhancer import Enhancer
+from mdfront.enhancer.functions import SHORTEST_SECONDS, enhance_audio
 from mdfront.errors import InputError, require_type
 
 Extractor = TypeVar("Extractor")
@@ -15,13 +16,13 @@ _MOST_CHANNELS = 8  # A last axis that is no longer is of channels.
 
 
 def _enhanced(samples: Array, rate: int, enhancer: Enhancer | None) -> Array:
-    """Zeros at the end are padding. A scrap that is too short to enhance, such as a last chunk, stays as it is."""
+    """Enhance a recording up to its padding of zeros. One that is too short, such as a last chunk, stays as it is."""
     samples = samples.copy()
     length = len(np.trim_zeros(samples, "b"))
     if length >= SHORTEST_SECONDS * rate:
-        result, own_rate = enhance_audio(samples[:length], rate, enhancer)
-        if own_rate != rate:
-            raise InputError(f"the enhancer gives {own_rate} Hz, but the extractor takes {rate}. Use another mask")
+        result, new_rate = enhance_audio(samples[:length], rate, enhancer)
+        if new_rate != rate:
+            raise InputError(f"the enhancer gives {new_rate} Hz, but the extractor takes {rate}. Use another mask")
         samples[:length] = result
     return samples
 

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from mdfront.api.arguments import Channels, checked_rate
-from mdfront.api.enhancer import Enhancer, engine_of
 from mdfront.arrays import Array
-from mdfront.engine.beamforming import Beamformer
-from mdfront.engine.windows import Turn
+from mdfront.enhancer.arguments import Channels, checked_rate
+from mdfront.enhancer.beamforming import beamform_in_memory
+from mdfront.enhancer.enhancer import Enhancer, given_or_default
+from mdfront.enhancer.windows import ArrayRecording, Turn, require_few_microphones
 from mdfront.errors import InputError, require_like, require_type
 
 
@@ -23,7 +23,9 @@ def _joined(
     if len(rows) == 1:
         warnings.warn("the audio has one channel, so there is nothing to beamform", stacklevel=3)
     order = sorted(range(len(rows)), key=lambda channel: channel != reference)
-    beams, faults = Beamformer(engine_of(enhancer)).utterances([rows[n] for n in order], rate, wanted, turns)
+    require_few_microphones(len(rows))
+    recording = ArrayRecording([rows[n] for n in order], rate, wanted, turns)
+    beams, faults = beamform_in_memory(recording, given_or_default(enhancer))
     for row, fault in faults.items():
         warnings.warn(f"channel {order[row]} {fault}, and is left out where it is so", stacklevel=3)
     return beams

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mdfront.arrays import Array, LazySignal, Rows
-from mdfront.engine.engine import Engine
-from mdfront.engine.live_features import Frames, LiveFeatures
+from mdfront.enhancer.enhancer import Enhancer
+from mdfront.enhancer.live_features import Frames, LiveFeatures
 from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import to_log_power
@@ -28,9 +28,9 @@ def _without_offset(samples: Array, state: Array, memory: int) -> Array:
     return centred
 
 
-def _bands_at(engine: Engine, rate: int) -> MelConfig:
+def _bands_at(enhancer: Enhancer, rate: int) -> MelConfig:
     """A stream is not resampled, so its bands are analysed at its own rate."""
-    config, model = replace(engine.audio_config(rate), snip_edges=False), engine.settings.model
+    config, model = replace(enhancer.audio_config(rate), snip_edges=False), enhancer.settings.model
     if config.sample_frequency == rate:
         return config
     if not model.general:
@@ -47,13 +47,13 @@ class LiveAudio:
     `delay` is the most by which the output lags, in seconds.
     """
 
-    def __init__(self, engine: Engine, rate: int) -> None:
-        if not engine.settings.options.bounded:
+    def __init__(self, enhancer: Enhancer, rate: int) -> None:
+        if not enhancer.settings.options.bounded:
             raise InputError("live audio cannot fill in missing bands. Use enhance_audio, or another mask")
-        self.config = config = _bands_at(engine, rate)
-        engine = engine.for_audio(config)
-        self.rate, self.stft, self.synthesiser = rate, stft_for(rate, config), engine.synthesiser
-        self.features = LiveFeatures(engine, max(_REACH, engine.settings.options.smoothing or 0))
+        self.config = config = _bands_at(enhancer, rate)
+        resynthesis = enhancer.resynthesis(config)
+        self.rate, self.stft, self.synthesiser = rate, stft_for(rate, config), resynthesis.synthesiser
+        self.features = LiveFeatures(resynthesis.chain, max(_REACH, enhancer.settings.options.smoothing or 0))
         self.features.is_audio = True
         self.samples, self.noisy, self.estimate, self.variance, self.frame_shares = (Rows() for _ in range(5))
         self.track_shares = RunningShares(config.frame_shift)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import mdfront
-from mdfront.engine import windows
-from mdfront.engine.windows import Turn, names_talkers, overlap_added, part_of, windows_of
+from mdfront.enhancer import windows
+from mdfront.enhancer.windows import ArrayRecording, Turn, names_talkers, overlap_added, part_of, windows_of
 from tests.helpers import si_sdr
 from tests.spatial.room import FIRST, RATE, SECOND, heard, meeting, with_noise
 
@@ -127,7 +127,7 @@ def test_each_turn_has_its_own_talker_alone(microphones, gain, monkeypatch):
 @given(st.integers(1, 100_000), st.floats(0, 1), st.floats(0, 1))
 def test_windows_add_up_to_any_stretch(length, one, other):
     signal, turn = np.arange(length, dtype=np.float32), Turn("a", *sorted(round(length * at) for at in (one, other)))
-    parts = [part_of(window.samples[0], turn, window) for window in windows_of([signal], 1000, {0: turn}, [])]
+    parts = [part_of(window.samples[0], turn, window) for window in windows_of(ArrayRecording([signal], 1000, [turn]))]
     np.testing.assert_allclose(np.concatenate(list(overlap_added(parts))), signal[turn.start : turn.stop], rtol=1e-6)
 
 

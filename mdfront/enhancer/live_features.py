@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mdfront.arrays import Array, LazySignal, Rows, as_float32
-from mdfront.engine.engine import Engine
+from mdfront.enhancer.enhancer import Enhancer
 from mdfront.errors import InputError, require_type
 from mdfront.features.config import MelConfig
 from mdfront.features.extract import analyse
 from mdfront.features.filterbank import to_log_power
 from mdfront.features.harmonics import WINDOW_SECONDS
 from mdfront.features.spectrum import frame_starts
+from mdfront.methods.chain import Chain
 from mdfront.methods.masks.noise import RunningNoise
 from mdfront.methods.observation import Observation, Past
 from mdfront.methods.options import Options
-from mdfront.methods.settings import Settings, choose_settings
 from mdfront.methods.table import IMPUTERS, MASKS, look_up, streaming
 from mdfront.models.model import Model
 from mdfront.network.base import LOOK_AHEAD, STRIDE
@@ -37,14 +37,14 @@ class Frames(NamedTuple):
     variance: Array | None
 
 
-def live_settings(
+def live_enhancer(
     config: MelConfig | None,
     model: Model | str | os.PathLike[str] | None,
     mask: str | None,
     imputer: str | None,
     options: Options | None,
-) -> Settings:
-    """Choose settings with the causal network, and refuse methods that need whole utterances."""
+) -> Enhancer:
+    """Build an enhancer with the causal network, and refuse methods that need whole utterances."""
     for name, table, kind in ((mask, MASKS, "mask"), (imputer, IMPUTERS, "imputer")):
         if not callable(name):
             require_type(name, str, kind, optional=True)
@@ -54,16 +54,17 @@ def live_settings(
     require_type(options, Options, "options", optional=True)
     if options and options.noise_density:
         raise InputError("noise_density needs whole utterances. For a stream, leave it out")
-    return choose_settings(config, model, mask, imputer, replace(options or Options(), causal=True))
+    options = replace(options or Options(), causal=True)
+    return Enhancer(config, model=model, mask=mask, imputer=imputer, options=options)
 
 
 class LiveFeatures:
     """One utterance's past. It takes the frames in fixed groups, so that the cuts of the input cannot matter."""
 
-    def __init__(self, engine: Engine, reach: int) -> None:
+    def __init__(self, chain: Chain, reach: int) -> None:
         """`reach` is how many frames on each side the methods get to see."""
-        settings, options = engine.settings, engine.settings.options
-        self.chain, self.config, self.reach = engine.chain, settings.config, reach
+        settings, options = chain.settings, chain.settings.options
+        self.chain, self.config, self.reach = chain, settings.config, reach
         learned = "learned" in (settings.mask, settings.imputer)
         self.network = RunningNetwork(settings.network, self.config) if learned else None
         first_frames = options.noise_frames if options.noise_estimate == "first-frames" else None

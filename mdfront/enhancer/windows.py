@@ -11,7 +11,7 @@ from mdfront.arrays import Array, Signal, as_float32
 from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 
-MAX_MICROPHONES, MAX_TALKERS = 64, 32  # the second in one window
+MAX_MICROPHONES = 64
 _SECONDS, _CONTEXT_SECONDS, _FADE_SECONDS = 30, 1.0, 0.1  # the last two on each side of a cut
 _SPARE_FRAMES = 10
 
@@ -24,7 +24,7 @@ class Turn(NamedTuple):
     stop: int
 
 
-class Cells(NamedTuple):
+class Steering(NamedTuple):
     """A mask, and the speech's share of the power, as (frames, bands) from frame `first` of a recording on."""
 
     mask: Array
@@ -32,21 +32,33 @@ class Cells(NamedTuple):
     config: MelConfig
     first: int = 0
 
-    def between(self, start: float, end: float) -> "Cells":
+    def between(self, start: float, end: float) -> "Steering":
         """Keep the frames that span these seconds."""
         first, last = (round(1000 * seconds / self.config.frame_shift) for seconds in (start, end))
         rows = slice(max(0, first - _SPARE_FRAMES), last + _SPARE_FRAMES)
-        return Cells(self.mask[rows], self.gain[rows], self.config, rows.start)
+        return Steering(self.mask[rows], self.gain[rows], self.config, rows.start)
+
+
+class ArrayRecording(NamedTuple):
+    """The channels of an array, and the utterances that are to be taken from them."""
+
+    channels: Sequence[Signal]  # of one length, with the reference first
+    rate: int
+    wanted: Sequence[Turn]
+    turns: Sequence[Turn] = ()  # who speaks when, if that is known
+    steering: Steering | None = None  # from tables beside the input
 
 
 class Window(NamedTuple):
+    """Half a minute of an array's recording, with a little more on each side."""
+
     samples: Array  # (channels, samples), with the reference first
     rate: int
     first: int  # the number of its first sample in the recording
     shares: Array  # of each sample in the result: 0 in the context, and fading where two windows meet
     wanted: dict[int, Turn]  # the utterances that it has a part in, by their numbers
     guide: Sequence[Turn]  # who speaks when in it; empty if that is not known
-    cells: Cells | None  # to steer by, in the place of an estimate
+    steering: Steering | None  # in the place of an estimate
 
 
 def require_few_microphones(count: int) -> None:
@@ -77,27 +89,21 @@ def _meets(turn: Turn, start: int, stop: int) -> bool:
     return max(turn.start, start) < min(turn.stop, stop)
 
 
-def windows_of(
-    channels: Sequence[Signal], rate: int, wanted: dict[int, Turn], turns: Sequence[Turn], cells: Cells | None = None
-) -> Iterator[Window]:
-    """Cut channels of one length into the windows that the `wanted` utterances need. `turns` say who speaks when."""
-    length = len(channels[0])
+def windows_of(recording: ArrayRecording) -> Iterator[Window]:
+    """Cut a recording into the windows that its wanted utterances need."""
+    channels, rate, length = recording.channels, recording.rate, len(recording.channels[0])
     count = max(1, -(-length // (_SECONDS * rate)))
     context, fade = round(_CONTEXT_SECONDS * rate), round(_FADE_SECONDS * rate)
-    turns = turns if names_talkers(turns) else ()
+    turns = recording.turns if names_talkers(recording.turns) else ()
     for start, stop in itertools.pairwise(length * n // count for n in range(count + 1)):
-        own = {n: turn for n, turn in wanted.items() if _meets(turn, start - fade, stop + fade)}
-        if not own:
+        wanted = {n: turn for n, turn in enumerate(recording.wanted) if _meets(turn, start - fade, stop + fade)}
+        if not wanted:
             continue
         span = range(max(0, start - context), min(length, stop + context))
         guide = [turn for turn in turns if _meets(turn, span.start, span.stop)]
-        if len({turn.talker for turn in guide}) > MAX_TALKERS:
-            raise InputError(
-                f"over {MAX_TALKERS} talkers speak around {start // rate} s. Give each talker a single name"
-            )
         samples = np.stack([channel[span.start : span.stop] for channel in channels])
-        own_cells = cells and cells.between(span.start / rate, span.stop / rate)
-        yield Window(samples, rate, span.start, _shares(span, start, stop, length, fade), own, guide, own_cells)
+        steering = recording.steering and recording.steering.between(span.start / rate, span.stop / rate)
+        yield Window(samples, rate, span.start, _shares(span, start, stop, length, fade), wanted, guide, steering)
 
 
 def part_of(track: Array, turn: Turn, window: Window) -> tuple[int, Array]:
@@ -107,12 +113,12 @@ def part_of(track: Array, turn: Turn, window: Window) -> tuple[int, Array]:
     return int(window.first + first), track[first:last] * window.shares[first:last]
 
 
-def overlap_added(parts: Iterable[tuple[int, Array]]) -> Iterator[Array]:
+def overlap_added(parts: Iterable[tuple[int, Signal]]) -> Iterator[Array]:
     """Join the consecutive parts of an utterance into consecutive blocks of samples."""
     held_start, held = 0, np.empty(0, np.float32)
     for start, samples in parts:
         done, rest = np.split(held, [start - held_start])
         yield done
-        held_start, held = start, samples.copy()
+        held_start, held = start, samples[:].copy()
         held[: len(rest)] += rest
     yield held

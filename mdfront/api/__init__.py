@@ -1,1 +1,0 @@
-"""The classes and functions behind the public names."""

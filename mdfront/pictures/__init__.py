@@ -1,0 +1,1 @@
+"""Pictures of utterances and of word errors, by matplotlib."""
