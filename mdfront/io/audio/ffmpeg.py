@@ -16,6 +16,7 @@ from mdfront.io.audio.formats import HEADERLESS, ends_whole, links_of
 from mdfront.io.audio.libsndfile import View
 from mdfront.io.audio.sound import BLOCK, SPEAKERS, Labels, Sound, require_short
 from mdfront.io.audio.time_line import TimeLine
+from mdfront.io.text import to_bytes
 
 # Only containers that hold all their own data. Playlists and their like name other files and addresses.
 _CONTAINERS = "mov,matroska,aac,loas,amr,asf,avi,flv,mpeg,mpegts,mxf,ogg,wav,w64,aiff,caf,mp3,flac,ac3,eac3,wv,ape"
@@ -23,6 +24,8 @@ _BARE = ("aac", "amr", "mp3", "ac3", "eac3", "loas", *HEADERLESS.values())  # FF
 _GUESSED_LENGTH = (*_BARE, "mpeg", "mpegts")
 _OPUS_RATES = (8000, 12000, 16000, 24000, 48000)
 _FRAME = 1 << 16  # samples that are converted at a time
+# Before version 19, PyAV refuses a file with a tag that is not UTF-8 unless it is told to do what 19 always does.
+_ANY_TAGS: Any = {"metadata_errors": "surrogateescape"} if int(av.__version__.partition(".")[0]) < 19 else {}
 
 
 @contextmanager
@@ -32,7 +35,7 @@ def _opened(source: IO[bytes], link: tuple[int, int], headerless: str | None = N
     if headerless in ("mulaw", "alaw"):
         options["sample_rate"] = "8000"
     try:
-        with av.open(view, "r", headerless, container_options=options, metadata_errors="ignore") as file:
+        with av.open(view, "r", headerless, container_options=options, **_ANY_TAGS) as file:
             if not file.streams.audio or file.streams.audio[0].codec_context is None:
                 raise InputError("it has no sound that FFmpeg can decode. Give a recording")
             if file.format.name == "flac":
@@ -50,7 +53,7 @@ def read_labels(source: IO[bytes]) -> Labels:
         names = [channel.name for channel in track.layout.channels] if 2 < track.channels <= len(SPEAKERS) else []
         is_known = names == [name for name in SPEAKERS if name in names]
         layout = sum(1 << SPEAKERS.index(name) for name in names) if is_known else 0
-        return Labels({name.lower(): text for name, text in tags.items()}, layout)
+        return Labels({name.lower(): to_bytes(text).decode(errors="replace") for name, text in tags.items()}, layout)
     return Labels({})
 
 

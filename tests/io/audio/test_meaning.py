@@ -107,6 +107,26 @@ def test_tags_and_the_timecode_are_carried_over(shared, made, cli):
     assert int(described("part.wav")[1]["time_reference"]) == 576_000_000 + soundfile.info("part.wav").samplerate // 2
 
 
+@pytest.mark.parametrize("suffix", ["wav", "flac", "mp3", "m4a", "aiff"])
+@pytest.mark.parametrize(
+    ("title", "kept"),
+    [
+        (b"Caf\xe9 noir", "Caf\ufffd noir"),
+        (b"Caf\xc3\xa9 ici", "Café ici"),
+        (b"\xef\xbf\xbf\xed\xa0\x80 \xff\xfe", None),
+    ],
+    ids=["latin-1", "utf-8", "no text"],
+)
+def test_a_tag_never_costs_the_recording(made, cli, suffix, title, kept):
+    data = made(f"titled.{suffix}", "-t 0.5 -metadata title=######### -metadata comment=mine").read_bytes()
+    Path(f"in.{suffix}").write_bytes(data.replace(b"#########", title))
+    for out in ("out.wav", "out.flac"):
+        cli(*SAME, f"in.{suffix}", out)
+        assert len(read_audio(out)) == pytest.approx(8000, abs=1024)
+        assert described(out)[1]["comment"] == "mine"
+        assert kept is None or described(out)[1]["title"] == kept
+
+
 @pytest.mark.parametrize("length", [7999, 8000])
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24"])
 @pytest.mark.parametrize(
