@@ -99,6 +99,11 @@ def _explained(what: str, remedy: str) -> Iterator[None]:
         raise InputError(f"{what}: {reason}. {remedy}") from None
 
 
+def _samples(path: Path, rate: int) -> Array:
+    """Read a recording at a model's rate."""
+    return resample(*Clip(str(path)).read(), rate)[:]
+
+
 def pieces_of(samples: Array, rate: int) -> Iterator[Array]:
     """Cut long audio where it is quietest."""
     first, last, pause = (round(seconds * rate) for seconds in (*_PIECE_SECONDS, _PAUSE_SECONDS))
@@ -138,7 +143,7 @@ class HuggingFace(Transcriber):
     def __call__(self, paths: list[Path]) -> list[str]:
         rate = self.pipeline.feature_extractor.sampling_rate
         with _explained(f"{self.name} failed", "Check the recording, and --language"):
-            return [self._words(resample(*Clip(str(path)).read(), rate), rate) for path in paths]
+            return [self._words(_samples(path, rate), rate) for path in paths]
 
 
 class FasterWhisper(Transcriber):
@@ -155,7 +160,8 @@ class FasterWhisper(Transcriber):
             self.model = WhisperModel(folder, compute_type="auto")
 
     def _words(self, path: Path) -> str:
-        segments, _ = self.model.transcribe(str(path), self.language, beam_size=1, temperature=0)
+        samples = _samples(path, self.model.feature_extractor.sampling_rate)  # Its own reader fails under PyAV 19.
+        segments, _ = self.model.transcribe(samples, self.language, beam_size=1, temperature=0)
         return " ".join(segment.text for segment in segments)
 
     def __call__(self, paths: list[Path]) -> list[str]:
