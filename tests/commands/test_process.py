@@ -46,13 +46,14 @@ def test_help_imports_nothing_heavy():
     assert b"numpy" not in done.stderr
 
 
-def test_enhancing_imports_neither_torch_nor_lhotse(archive):
+def test_enhancing_imports_neither_torch_nor_lhotse_nor_kaldiio(archive):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", *COMMAND[1:], "enhance", "ark:in.ark", "ark:out"], capture_output=True
     )
     assert done.returncode == 0
     assert b" torch" not in done.stderr
     assert b" lhotse" not in done.stderr
+    assert b" kaldiio" not in done.stderr
 
 
 @pytest.mark.parametrize("imputer", IMPUTERS)

@@ -1,4 +1,4 @@
-"""One Kaldi matrix or vector, to and from bytes. The only module that imports kaldiio.
+"""One Kaldi matrix or vector, to and from bytes. The only module that imports kaldiio, and only when it must.
 
 kaldiio sees only records whose type and size were checked here, so it never unpickles one.
 """
@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from kaldiio import matio
 
 from mdfront.arrays import Array, LazyRows, Matrix, as_float32
 from mdfront.errors import InputError
@@ -84,6 +83,8 @@ def _read_header(stream: Stream) -> _Record:
 def _decoded(record: _Record, body: bytes | bytearray) -> Array:
     if record.kind == b"FM":  # kaldiio would hold three copies at once.
         return as_float32(np.frombuffer(body, "<f4").reshape(record.rows, record.columns))
+    from kaldiio import matio
+
     data = io.BytesIO(b"".join([BINARY_MARK, record.kind, b" ", record.header, body]))
     with np.errstate(all="ignore"):
         return as_float32(matio.read_matrix_or_vector(data)).reshape(record.rows, record.columns)
@@ -179,6 +180,8 @@ def _blocks_of(matrix: Matrix) -> Iterator[Array]:
 
 
 def _compressed(matrix: Array) -> bytes:
+    from kaldiio import matio
+
     with np.errstate(all="ignore"):  # A constant column divides by zero in a branch that is not taken.
         matio.write_array(record := io.BytesIO(), as_float32(matrix), compression_method=_AUTOMATIC_COMPRESSION)
     return record.getvalue()
