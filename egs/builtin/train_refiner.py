@@ -12,6 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from refiner_examples import Enhance, Estimate
+from refiner_trainer import RefinerTrainer
 from train_networks import PLAN, corpus_in, recordings, train_to
 
 from mdfront.arrays import Array
@@ -21,15 +23,14 @@ from mdfront.methods.options import Options
 from mdfront.models.model import Model
 from mdfront.network.training import RATE
 from mdfront.priors.parts import REFINER
-from mdfront.waveform.refiner.examples import Enhance, Estimate
 from mdfront.waveform.refiner.graph import RefinerGraph
-from mdfront.waveform.refiner.trainer import RefinerTrainer
 from mdfront.waveform.stft import audio_config
 
 REFINER_PLAN = replace(PLAN, steps=20000, learning_rate=4e-3, room_share=0.25)
 
 
 def enhancing(model: Model) -> Enhance:
+    """Return a function that runs the model's network as it is run for audio out."""
     config = audio_config(RATE)
     enhancers = {dry: Enhancer(config, model=model, options=Options(dereverberate=dry)) for dry in (False, True)}
 

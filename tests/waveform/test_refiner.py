@@ -15,12 +15,11 @@ from mdfront.features.extract import analyse
 from mdfront.io.model_file import encode_model
 from mdfront.network.training.batches import Corpus
 from mdfront.waveform.refiner import filtering, inputs
-from mdfront.waveform.refiner.examples import CROP, Estimate, Recordings
 from mdfront.waveform.refiner.layers import Refiner
 from mdfront.waveform.refiner.sizes import BINS, MARGIN, NEIGHBOURS, OUTPUTS, OWN, PATCHES, weight_shapes
 from mdfront.waveform.stft import audio_config, stft_for
 from mdfront.waveform.synthesis import Change, Refinement
-from tests.helpers import CLEAN, read_audio, si_sdr
+from tests.helpers import CLEAN, ROOT, read_audio, si_sdr
 from tests.network.helpers import random_model, random_of
 
 CONFIG = audio_config(16000)
@@ -165,12 +164,22 @@ def test_damaged_weights_are_refused(tmp_path, damage):
         mdfront.load_model(tmp_path / "m.mdf")
 
 
+@pytest.fixture
+def recipe(monkeypatch):
+    """The refiner's training lies with the recipe that uses it."""
+    monkeypatch.syspath_prepend(ROOT / "egs/builtin")
+
+
 def halving(samples, dereverberate):
+    from refiner_examples import Estimate
+
     cells = np.full((CONFIG.count_frames(len(samples)), CONFIG.num_mel_bins), 0.5, np.float32)
     return Estimate(cells, cells)
 
 
-def test_its_batches_are_seeded_and_aligned():
+def test_its_batches_are_seeded_and_aligned(recipe):
+    from refiner_examples import CROP, Recordings
+
     corpus = Corpus([read_audio(CLEAN)], [HISS])
     first, again = (Recordings(corpus, halving, variety=1, room_share=0, seed=[1], pool_size=8) for _ in range(2))
     batch = first.batch(8 * CROP)
@@ -178,11 +187,12 @@ def test_its_batches_are_seeded_and_aligned():
     assert np.vdot(batch.clean, batch.noisy) / np.vdot(batch.clean, batch.clean) == pytest.approx(1, abs=0.1)
 
 
-def test_training_lowers_its_validation_loss(short_training, monkeypatch):
+def test_training_lowers_its_validation_loss(recipe, short_training, monkeypatch):
+    import refiner_trainer as refining
     import torch
+    from refiner_examples import CROP, Recordings
 
     from mdfront.network.training.loop import Plan
-    from mdfront.waveform.refiner import trainer as refining
     from mdfront.waveform.refiner.graph import RefinerGraph
 
     monkeypatch.setattr(refining, "Recordings", partial(Recordings, pool_size=64))

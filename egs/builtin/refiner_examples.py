@@ -26,7 +26,7 @@ _NARROW_SHARE, _DAMAGED_SHARE, _CLEAN_SHARE = 0.06, 0.05, 0.05
 
 
 class Estimate(NamedTuple):
-    """For each cell of `audio_config`."""
+    """What the network makes of each cell of `audio_config`."""
 
     gains: Array
     deviations: Array  # nats
@@ -36,7 +36,7 @@ Enhance = Callable[[Array, bool], Estimate]  # from samples, and whether to remo
 
 
 class Spectra(NamedTuple):
-    """Each is (frames, READ), or (examples, frames, READ). The speech has unit power."""
+    """The refiner's target and inputs, each (frames, READ) or (examples, frames, READ). The speech has unit power."""
 
     clean: Array
     noisy: Array
@@ -69,7 +69,7 @@ class Recordings:
         self.pool = Pool(self._example, pool_size)
 
     def _speech(self, channel: Array) -> tuple[Array, Array]:
-        """As it is heard, and without late reverberation."""
+        """Draw speech as it is heard, and without late reverberation."""
         rng = self.rng
         wet = dry = _coloured(self.voices.utterance(_LENGTH, rng), channel * equaliser(rng, 4))
         if rng.random() < self.room_share:

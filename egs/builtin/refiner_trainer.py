@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import torch
+from refiner_examples import CROP, Enhance, Recordings, Spectra
 from torch import Tensor, nn
 
 from mdfront.arrays import Array
 from mdfront.network.training.batches import Corpus
 from mdfront.network.training.loop import Loop, Plan
-from mdfront.waveform.refiner.examples import CROP, Enhance, Recordings, Spectra
 from mdfront.waveform.refiner.sizes import BINS
 from mdfront.waveform.stft import OVERLAP
 
@@ -33,7 +33,7 @@ def _compressed(samples: Tensor) -> Tensor:
 
 
 def refiner_loss(found: Tensor, clean: Tensor) -> Tensor:
-    """The waveform's error in dB, and that of its compressed spectrum, without which quiet speech would be lost."""
+    """Add the waveform's error in dB to that of its compressed spectrum, without which quiet speech would be lost."""
     found, clean = _waveform(found), _waveform(clean)
     decibels = 10 * torch.log10((found - clean).square().mean(dim=1) + _LEAST_ERROR)
     compressed = ((_compressed(found) - _compressed(clean)).square().mean(dim=(1, 2)) + 1e-5).sqrt()
