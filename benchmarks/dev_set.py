@@ -80,7 +80,7 @@ def noisy_set(bench: Any, folder: Path, utterances: list[Utterance], noises: Pat
 
 
 def rooms_set(shared: Path, root: Path, held_out: Path, utterances: list[Utterance]) -> None:
-    """By the benchmark's own code, which is given other speech."""
+    """Write the rooms set by the benchmark's own code, which is given other speech."""
     rooms, responses = bench_module(shared, "rooms"), root / "responses"
     responses.mkdir(exist_ok=True)
     for n, name in enumerate(ROOMS):
@@ -90,7 +90,7 @@ def rooms_set(shared: Path, root: Path, held_out: Path, utterances: list[Utteran
 
 
 def surroundings_set(shared: Path, root: Path, utterances: list[Utterance]) -> None:
-    """All the cases in one directory. Its table `own` has the first and last frame to score."""
+    """Write all the cases in one directory. Its table `own` has the first and last frame to score."""
     bench, tool, folder = bench_module(shared), bench_module(shared, "surroundings"), root / "surroundings"
     tool.an4 = lambda part: utterances[::2]
     rows, rng, own = list(tool.mixtures(root / "noises")), np.random.default_rng(0), {}

@@ -46,7 +46,7 @@ def librispeech(data: Path) -> Iterator[tuple[str, Array]]:
 
 
 def segmented(folder: Path) -> Iterator[tuple[str, Array]]:
-    """Each clip is brought to one level, as a speaker's clips may come from different days."""
+    """Yield each speaker's clips, joined. They are brought to one level, as they may come from different days."""
     files = {path.name: read(path) for path in sorted(folder.glob("*.opus"))}
     speakers = defaultdict(list)
     with open(folder / "segments.tsv", encoding="utf-8") as table:

@@ -19,7 +19,7 @@ LEAST_STEPS = 24  # in a matrix's RMS, which leaves an error of about 1%
 
 
 def coarsened(weight: Array) -> Array:
-    """To multiples of a power of two, which few patterns of bits can hold."""
+    """Round a matrix to multiples of a power of two, which few patterns of bits can hold."""
     if weight.ndim < 2 or not weight.any():
         return weight
     exact = weight.astype(float)

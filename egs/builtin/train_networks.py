@@ -40,7 +40,7 @@ def recordings(folder: Path) -> list[Array]:
 
 
 def corpus_in(folder: Path) -> Corpus:
-    """All speech but Common Voice's and the children's counts twice: it is the cleaner, or of a rare kind."""
+    """Read the corpus. Speech but Common Voice's and the children's counts twice: it is cleaner, or of a rare kind."""
     paths = sorted((folder / "speech").iterdir())
     speech = recordings(folder / "speech")
     speech += [samples for path, samples in zip(paths, speech, strict=True) if not path.name.startswith(ONCE)]
@@ -48,7 +48,7 @@ def corpus_in(folder: Path) -> Corpus:
 
 
 def rounded(weight: Array) -> Array:
-    """To the 8 significant bits with which bfloat16 trains it. The file then packs a sixth smaller."""
+    """Round a weight to the 8 significant bits with which bfloat16 trains it. The file then packs a sixth smaller."""
     return torch.tensor(weight).bfloat16().float().numpy().astype(np.float16)
 
 

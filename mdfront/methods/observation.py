@@ -64,7 +64,7 @@ class Evidence:
     particles: Particles | None = None
 
     def level(self, config: MelConfig) -> float:
-        """Of the speech; in a stream, of the speech so far."""
+        """Estimate the level of the speech; in a stream, of the speech so far."""
         return self.observation.past.level(self.values, config, self.reliability)
 
 

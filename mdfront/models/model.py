@@ -93,7 +93,7 @@ class Model:
                     )
 
     def owner(self, part: str, config: MelConfig) -> "Model":
-        """This model if it has the part, or else the one that it falls back on."""
+        """Return this model if it has the part, or else the one that it falls back on."""
         if part in self.parts:
             self.require_fit(config)
             self.check(part)
@@ -107,7 +107,7 @@ class Model:
         return self.fallback.owner(part, config)
 
     def mixture(self, part: str, config: MelConfig) -> Mixture:
-        """A prior of log powers in the bands of `config`, relative to the speech level."""
+        """Return a prior of log powers in the bands of `config`, relative to the speech level."""
         owner = self.owner(part, config)
         mixture = mixture_of(owner.parts[part])
         if owner.config is None:  # Kaldi's is of absolute values.
@@ -129,7 +129,7 @@ class Model:
         return exemplars.remapped(owner.config, config) if owner.general and owner.config else exemplars
 
     def classifier(self, config: MelConfig) -> tuple[Classifier, MelConfig]:
-        """With the bands that it works in."""
+        """Return the mask classifier, with the bands that it works in."""
         owner = self.owner("classifier", config)
         return classifier_of(owner.parts["classifier"]), own_bands(owner.config or config)
 
@@ -142,7 +142,7 @@ class Model:
         return ARCHITECTURES[owner.architectures[part]](owner.parts[part], causal, dereverberate, neural)
 
     def refiner(self) -> Refiner | None:
-        """It serves any configuration, since it works on the audio's own spectrum."""
+        """Build the refiner, if there is one. It serves any configuration, since it works on the audio's spectrum."""
         if REFINER in self.parts:
             self.check(REFINER)
             return Refiner(self.parts[REFINER])

@@ -39,7 +39,7 @@ def _sort_cells(reliability: Array, order: Array) -> int:
 
 @inline
 def _take_best(scores: Array, count: int) -> int:
-    """The index of the highest of the first `count` scores, which is then struck out. Both loops vectorise."""
+    """Return the index of the highest of the first `count` scores, and strike it out. Both loops vectorise."""
     top, best = highest(scores, count), i32(0)
     for k in span(count):
         best = max(best, i32(k) if scores[k] == top else i32(0))
@@ -71,7 +71,7 @@ def _screen(y: Array, order: Array, missing: int, bounded: bool, prior: tuple[Ar
 def _add_bound_terms(
     y: Array, is_missing: Array, listed: Array, means: Array, scales: Array, terms: Array, posteriors: Array
 ) -> None:
-    """The log probability that each listed cluster's unreliable cells lie under their observations."""
+    """Compute the log probability that each listed cluster's unreliable cells lie under their observations."""
     for n in span(len(listed)):
         for d in span(len(y)):
             terms[n, d] = (y[d] - means[listed[n], d]) * scales[listed[n], d]
@@ -89,7 +89,7 @@ def _add_bound_terms(
 def _condition(
     y: Array, order: Array, missing: int, extra: int, mean: Array, covariance: Array, system: Array
 ) -> float:
-    """The log density of the reliable cells, but for a constant.
+    """Compute the log density of the reliable cells, but for a constant.
 
     `system` gets the covariance of the reliable cells and `extra` unreliable ones, bordered by the
     residuals. Eliminating the reliable cells leaves the quadratic form in its corner, and the

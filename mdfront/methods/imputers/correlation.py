@@ -16,7 +16,7 @@ _MAX_SWEEPS, _TOLERANCE = 200, 0.005
 
 @kernel
 def _neighbours(t: int, missing: Array, reliability: Array, correlations: Array, least: float, most: int) -> Array:
-    """The reliable cells most correlated with a missing one of frame t, as (frame − t + reach) · bands + band."""
+    """List the reliable cells most correlated with a missing one of frame t, as (frame − t + reach) · bands + band."""
     reach, bands = len(correlations) // 2, reliability.shape[1]
     strengths, cells, found = (
         np.empty(len(correlations) * bands, np.float32),
@@ -88,7 +88,7 @@ def _impute(
     bounded: bool,
     take_mean: bool,
 ) -> tuple[Array, Array]:
-    """`joint` is the covariance of every cell within reach of a frame, numbered as by `_neighbours`."""
+    """Fill the missing cells. `joint` is the covariance of the cells within reach, numbered as by `_neighbours`."""
     (frames, bands), reach = values.shape, len(correlations) // 2
     estimate, variance = values.copy(), np.zeros_like(values)
     system = system_of(most + bands + 1)

@@ -17,7 +17,7 @@ _RIDGE = 1e-6  # atoms can be nearly, or exactly, the same
 
 @kernel
 def _solve_on(gram: Array, pull: Array, active: Array, factor: Array) -> Array:
-    """gram[active, active]⁻¹ pull, by Cholesky. `factor` is scratch space."""
+    """Compute gram[active, active]⁻¹ pull, by Cholesky. `factor` is scratch space."""
     x = pull.copy()
     for i in span(len(active)):
         for j in span(int(i) + 1):

@@ -25,7 +25,7 @@ _LEAST_NOISE_VARIANCE, _DENSITY_RANGE = 0.01, (1e-6, 1e3)  # They keep a likelih
 
 
 class _Prior(NamedTuple):
-    """The last four are (components, bands), with the bands padded to whole vectors."""
+    """The mixture's tables. The last four are (components, bands), with the bands padded to whole vectors."""
 
     floor: float
     log_weights: Array
@@ -49,7 +49,7 @@ def _tabled(mixture: Mixture) -> _Prior:
 
 
 class _Frame(NamedTuple):
-    """Each has a value for each band."""
+    """What is known of one frame, with a value for each band."""
 
     y: Array
     theta: Array
@@ -60,7 +60,7 @@ class _Frame(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """Each is (listed components, bands)."""
+    """Scratch space for one frame. Each array is (listed components, bands)."""
 
     ends: Array  # b
     bells: Array  # exp(−b|b|/2)
@@ -158,7 +158,7 @@ def _truncate(frame: _Frame, prior: _Prior, listed: Array, with_variance: bool, 
 
 @inline
 def _leave_whole(prior: _Prior, listed: Array, cells: _Cells) -> None:
-    """`_truncate`, without bounds."""
+    """Do what `_truncate` does, without bounds."""
     for n in span(len(listed)):
         for d in span(prior.means.shape[1]):
             cells.likelihoods[n, d] = scale = prior.scales[listed[n], d]
@@ -168,7 +168,7 @@ def _leave_whole(prior: _Prior, listed: Array, cells: _Cells) -> None:
 
 @inline
 def _weigh(frame: _Frame, prior: _Prior, listed: Array, cells: _Cells, posteriors: Array) -> None:
-    """The exponent that the likelihoods lack is put back here."""
+    """Compute the listed components' posteriors, putting back the exponent that the likelihoods lack."""
     width, flat = len(frame.y), cells.likelihoods.ravel()
     for i in span(len(listed) * width):
         flat[i] = log(flat[i])

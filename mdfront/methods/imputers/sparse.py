@@ -16,7 +16,7 @@ _BLIND_VARIANCE, _BLIND_CELLS = 2.0, 20  # a window's error before it has seen a
 
 
 def cut_windows(matrix: Array, starts: Array, length: int) -> Array:
-    """Flat windows; the first or last frame repeats beyond the ends."""
+    """Cut frames into flat windows; the first or last frame repeats beyond the ends."""
     return matrix[np.clip(starts[:, None] + np.arange(length), 0, len(matrix) - 1)].reshape(len(starts), -1)
 
 
@@ -36,7 +36,7 @@ class SparseImputer:
         self.penalty = self.options.penalty * (self.atoms.shape[1] / _USUAL_CELLS) ** 0.5
 
     def _fit(self, targets: Array, weights: Array) -> tuple[Array, Array]:
-        """Each window's fit, and its mean squared error on the cells that it saw."""
+        """Return each window's fit, and its mean squared error on the cells that it saw."""
         options = self.options
         bounded = options.bounded and options.bound_inside
         fits = solve_lasso(self.atoms, targets, weights, self.penalty, options.rounds, bounded)[1]
@@ -44,7 +44,7 @@ class SparseImputer:
         return fits, errors / (weights.sum(axis=1) + _BLIND_CELLS)
 
     def _average(self, heights: Array, trust: Array) -> tuple[Array, Array]:
-        """The mean and variance of each cell over the windows that hold it. Without one it is the floor."""
+        """Compute the mean and variance of each cell over the windows that hold it. Without one it is the floor."""
         frames, length, options = len(heights), self.length, self.options
         sums, squares, counts = np.zeros_like(heights), np.zeros_like(heights), np.zeros((frames, 1), np.float32)
         every = np.arange(-((length - 1) // 2), frames + min(0, options.shift - 1 - length // 2), options.shift)

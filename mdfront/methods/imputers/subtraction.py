@@ -13,7 +13,7 @@ class SubtractionImputer:
     """Reliable cells have had the noise taken off. This lowers the others to the spectral floor."""
 
     def __init__(self, settings: Settings) -> None:
-        """It has no settings."""
+        """Take the settings as every imputer does, and ignore them."""
 
     def __call__(self, evidence: Evidence) -> Estimate:
         drop = _DROP * (1 - evidence.reliability)

@@ -25,7 +25,7 @@ _SEARCH = 2  # samples by which each neighbouring period may differ from the est
 
 @kernel
 def _best_lag(row: Array, start: int, size: int, guess: int) -> int:
-    """The lag near `guess` at which the frame at `start` repeats most closely."""
+    """Find the lag near `guess` at which the frame at `start` repeats most closely."""
     best, least, frame = guess, f32(3e38), row[start : start + size]
     for lag in range(guess - _SEARCH, guess + _SEARCH + 1):
         other, distance = row[start + lag : start + lag + size], f32(0)

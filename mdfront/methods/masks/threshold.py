@@ -24,7 +24,7 @@ def _soften(margins: Array, width: float) -> Array:
 
 
 def decide(log_snr: Array, options: Options, threshold: float, soft: bool) -> Array:
-    """The mask for SNRs in nats. `threshold` (dB) and `soft` are the method's own defaults."""
+    """Make the mask for SNRs in nats. `threshold` (dB) and `soft` are the method's own defaults."""
     margins = log_snr - np.float32(NATS_PER_DB * (threshold if options.threshold is None else options.threshold))
     if soft if options.soft is None else options.soft:
         return _soften(margins, NATS_PER_DB * options.softness)
@@ -33,7 +33,7 @@ def decide(log_snr: Array, options: Options, threshold: float, soft: bool) -> Ar
 
 @kernel
 def log_difference(larger: Array, smaller: Array) -> Array:
-    """log(exp larger − exp smaller), and 60 dB under `larger` where that has no value."""
+    """Compute log(exp larger − exp smaller), and 60 dB under `larger` where that has no value."""
     a, b = larger.ravel(), smaller.ravel()
     result = np.empty_like(a)
     for i in range(len(a)):
@@ -43,7 +43,7 @@ def log_difference(larger: Array, smaller: Array) -> Array:
 
 @kernel
 def subtract_noise(noisy: Array, noise: Array, reliability: Array) -> Array:
-    """Spectral subtraction of each cell, as far as it is reliable. The others keep their bound."""
+    """Subtract the noise from each cell, as far as it is reliable. The others keep their bound."""
     y, n, trust = noisy.ravel(), noise.ravel(), reliability.ravel()
     result = np.empty_like(y)
     for i in range(len(y)):

@@ -46,7 +46,7 @@ def _unfold(x: Tensor) -> Tensor:
 
 
 def _for_all(x: Tensor, examples: int) -> Tensor:
-    """With zeros for the examples that have no audio."""
+    """Append zeros for the examples that have no audio."""
     return functional.pad(x, (0, 0) * (x.ndim - 1) + (0, examples - len(x)))
 
 
@@ -77,7 +77,7 @@ class Memory:
         return self._turned(states.unflatten(2, gates.shape[2:])).flatten(-2)
 
     def _turned(self, x: Tensor) -> Tensor:
-        """The second half of the cells runs backwards, unless the network is causal."""
+        """Reverse the second half of the cells in time, unless the network is causal."""
         if self.causal:
             return x
         forwards, backwards = x.unbind(-2)
@@ -85,7 +85,7 @@ class Memory:
 
 
 class Block(nn.Module):
-    """Each subband over time, then the whole band over time, then each subband with what the whole knows."""
+    """Runs over time in each subband and then in the whole band, and tells each subband what the whole knows."""
 
     def __init__(self, sizes: Sizes) -> None:
         super().__init__()
@@ -108,7 +108,7 @@ class Block(nn.Module):
 
 
 class Inputs(NamedTuple):
-    """From `graph_inputs`. Frames come in fours: the steps of the recurrent layers."""
+    """What the graph reads, from `graph_inputs`. Frames come in fours: the steps of the recurrent layers."""
 
     patches: Tensor
     setting: Tensor
@@ -117,7 +117,7 @@ class Inputs(NamedTuple):
 
 
 class SubbandGraph(nn.Module):
-    """Its tensors are (examples, time, subbands, channels)."""
+    """Predicts clean log-mels, subband by subband. Tensors are (examples, time, subbands, channels)."""
 
     PLAIN = ("dry_head", "wet_head", "setting", "placement")  # the matrices that Muon does not suit
 

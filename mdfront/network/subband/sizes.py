@@ -29,13 +29,13 @@ class Sizes:
 
     @property
     def possible(self) -> bool:
-        """Whether the kernels can take them: whole panels, and no layer with too many inputs."""
+        """Say whether the kernels can take them: whole panels, and no layer with too many inputs."""
         panels = all(size > 0 and size % _WIDEST_PANEL == 0 for size in (self.half, self.quarter, self.whole))
         layers = self.outer_layers() | self.block_layers()
         return panels and self.blocks > 0 and all(inputs <= MAX_INPUTS for _, inputs in layers.values())
 
     def outer_layers(self) -> dict[str, tuple[int, int]]:
-        """(outputs, inputs) of each."""
+        """Return the (outputs, inputs) of each layer outside the blocks."""
         return {
             "stem": (self.half, PATCH_WIDTH),
             "setting": (SUBBANDS * self.half, SETTING_WIDTH),
@@ -64,7 +64,7 @@ class Sizes:
         }
 
     def weight_shapes(self) -> dict[str, tuple[int, ...]]:
-        """Every weight, by torch's name for it."""
+        """Return the shape of every weight, by torch's name for it."""
         layers = self.outer_layers()
         for n in range(self.blocks):
             layers |= {f"blocks.{n}.{name}": shape for name, shape in self.block_layers().items()}

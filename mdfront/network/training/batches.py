@@ -31,7 +31,7 @@ _LEAST_POWER = np.float32(1e-14)
 
 @dataclass(frozen=True)
 class Corpus:
-    """Recordings at `RATE`."""
+    """The recordings that examples are mixed from, at `RATE`."""
 
     speech: Sequence[Array]  # each of one speaker
     noises: Sequence[Array]
@@ -40,7 +40,7 @@ class Corpus:
 
 @dataclass(frozen=True)
 class Batch:
-    """Arrays are (examples, frames, ...); log powers are in the bands of `config`."""
+    """Examples with their targets. Arrays are (examples, frames, ...); log powers are in the bands of `config`."""
 
     config: MelConfig
     noisy: Array
@@ -53,7 +53,7 @@ class Batch:
 
 
 def random_config(rng: np.random.Generator) -> MelConfig:
-    """The bands that users have. Telephone speech is the lower half of the spectrum."""
+    """Draw bands such as users have. Telephone speech is the lower half of the spectrum."""
     if rng.random() < 0.65:
         return MelConfig() if rng.random() < 0.55 else GRID
     top = rng.choice([8000, 7600, 4000, 3700], p=[0.35, 0.3, 0.25, 0.1])
@@ -69,7 +69,7 @@ def _floor_smoother(bands: int) -> Array:
 
 
 def _floor_under(average: Array, filters: Array) -> Array:
-    """For speech whose bands have the long-term powers `average`."""
+    """Compute the target's floor in each band, for speech whose bands have the long-term powers `average`."""
     width = filters.sum(axis=0) + np.float32(1e-9)
     density = average / width
     envelope = np.log(density + np.float32(1e-4) * density.mean() + _LEAST_POWER)
@@ -77,7 +77,7 @@ def _floor_under(average: Array, filters: Array) -> Array:
 
 
 def _rendered(scene: Scene, frames: slice, filters: Array) -> tuple[Array, ...]:
-    """The arrays of a `Batch`, for some frames of one example."""
+    """Compute the arrays of a `Batch`, for some frames of one example."""
     power = mixed_power(*(track.sound(frames) for track in scene))
     mixture = power[:, :COARSE] @ filters + _LEAST_POWER
     speech = scene.speech

@@ -15,7 +15,7 @@ from mdfront.network.subband.scan import scan
 
 @kernel
 def scan_gradient(drive: Array, out: Array, slope: Array, causal: bool) -> Array:
-    """With respect to `drive`, for a scan from a state of zeros. `out` and its `slope` are (steps, rows, 2, cells)."""
+    """Differentiate a scan from zeros with respect to `drive`. `out` and its `slope` are (steps, rows, 2, cells)."""
     steps, rows, _, cells = out.shape
     gradient = np.empty_like(drive)
     for side in range(2):
@@ -38,7 +38,7 @@ def scan_gradient(drive: Array, out: Array, slope: Array, causal: bool) -> Array
 
 
 def _by_side(x: Tensor) -> Array:
-    """As (examples, steps, rows, 2, columns)."""
+    """Convert a tensor to an array of (examples, steps, rows, 2, columns)."""
     return x.detach().float().contiguous().view(*x.shape[:2], -1, 2, x.shape[-1] // 2).numpy()
 
 

@@ -15,7 +15,7 @@ _TELEPHONE_BAND = butter(4, (250, 3500), "bandpass", fs=RATE // 2, output="sos")
 
 
 def _round_trip(samples: Array, rate: int, container: str, codec: str, compression: float | None = None) -> Array:
-    """A codec that this libsndfile lacks changes nothing."""
+    """Encode and decode samples. A codec that this libsndfile lacks changes nothing."""
     if not soundfile.check_format(container, codec):
         return samples
     file = io.BytesIO()
@@ -41,7 +41,7 @@ def clipped(samples: Array, rng: np.random.Generator) -> Array:
 
 
 def damaged(samples: Array, rng: np.random.Generator) -> Array:
-    """After one of the three, at the same gain and length."""
+    """Put samples through a codec, a telephone or clipping. They keep their gain and length."""
     scale = 2 * np.abs(samples).max() + 1e-9
     damage = (compressed, telephoned, clipped)[rng.integers(3)]
     result = damage(samples / scale, rng)[: len(samples)]

@@ -35,7 +35,7 @@ class Plan:
 
 
 def _has_bfloat16(device: torch.device) -> bool:
-    """It doubles the speed where it is native, and is many times slower where it is emulated."""
+    """Say whether bfloat16 is native. It then doubles the speed; where it is emulated, it is many times slower."""
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
@@ -66,17 +66,17 @@ class Loop(ABC):
 
     @abstractmethod
     def _mixer(self, corpus: Corpus, seed: list[int]) -> Batches:
-        """An endless, seeded source of batches."""
+        """Build an endless, seeded source of batches."""
 
     @abstractmethod
     def _loss_on(self, batch: Any) -> Tensor:
-        """Of the graph, on one of those."""
+        """Compute the graph's loss on one batch from the mixer."""
 
     def _autocast(self) -> torch.autocast:
         return torch.autocast(self.device.type, torch.bfloat16, enabled=self.bfloat16)
 
     def _optimisers(self) -> list[torch.optim.Optimizer]:
-        """Muon needs about half of Adam's steps, but suits only the inner matrices."""
+        """Give the inner matrices to Muon, which needs about half of Adam's steps, and the rest to Adam."""
         inner, plain = [], []
         for name, weight in self.graph.named_parameters():
             if weight.ndim == 2 and not name.startswith(self.graph.PLAIN):  # type: ignore[arg-type]
@@ -120,7 +120,7 @@ class Loop(ABC):
         return {name: weight.cpu().numpy().copy() for name, weight in self.graph.state_dict().items()}
 
     def state(self) -> dict[str, Array]:
-        """All that `resume` needs, as plain arrays."""
+        """Return all that `resume` needs, as plain arrays."""
         arrays = self.weights() | {"step": np.array(self.step)}
         for n, optimiser in enumerate(self.optimisers):
             for index, moments in optimiser.state_dict()["state"].items():

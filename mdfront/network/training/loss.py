@@ -36,7 +36,7 @@ def _slope(x: Tensor) -> Tensor:
 
 
 def _recogniser_view(log_mel: Tensor, config: MelConfig) -> Tensor:
-    """Mean-normalised cepstra with their deltas. All of it is linear, so it applies to errors too."""
+    """Compute mean-normalised cepstra with their deltas. All of it is linear, so it applies to errors too."""
     cepstra = log_mel @ log_mel.new_tensor(_to_cepstra(config))
     cepstra = cepstra - cepstra.mean(dim=1, keepdim=True)
     deltas = _slope(cepstra)
@@ -44,7 +44,7 @@ def _recogniser_view(log_mel: Tensor, config: MelConfig) -> Tensor:
 
 
 def _audio_loss(estimate: Tensor, target: Tensor, level: Tensor) -> Tensor:
-    """Neural recognisers mind damaged speech more than leftover noise, so this weighs the loud cells most."""
+    """Weigh the errors of loud cells most, since neural recognisers mind damaged speech more than leftover noise."""
     error = torch.exp(_COMPRESSION * (estimate - level)) - torch.exp(_COMPRESSION * (target - level))
     compressed = (error.square().mean(dim=(1, 2)) + 1e-5).sqrt().mean()
     return _COMPRESSED_WEIGHT * compressed + _AUDIO_CELL_WEIGHT * functional.smooth_l1_loss(estimate, target)
@@ -78,7 +78,7 @@ class Loss:
         )
 
     def __call__(self, dry: Tensor, wet: Tensor, grid: Grid, batch: Batch) -> Tensor:
-        """From a graph's outputs, which are (kinds, examples, frames, bands)."""
+        """Compute the loss of a graph's outputs, which are (kinds, examples, frames, bands)."""
         loss = self._of_outputs(dry, grid, batch.config, batch.noisy, batch.dry, batch.dry_reliable, batch.level)
         arrays = (array[::WET_EVERY] for array in (batch.noisy, batch.wet, batch.wet_reliable, batch.level))
         return loss + _WET_WEIGHT * self._of_outputs(wet, grid, batch.config, *arrays)

@@ -13,7 +13,7 @@ _ADAM_RMS = 0.2  # the usual size of AdamW's updates, so that both take one lear
 
 
 def orthogonalised(matrix: Tensor) -> Tensor:
-    """With its singular values brought near 1, by Newton-Schulz iteration."""
+    """Bring a matrix's singular values near 1, by Newton-Schulz iteration."""
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalised(matrix.T).T
     a, b, c = _QUINTIC
@@ -25,7 +25,7 @@ def orthogonalised(matrix: Tensor) -> Tensor:
 
 
 class Muon(torch.optim.Optimizer):
-    """For matrices. `precision` is that of the iteration."""
+    """Updates matrices by their orthogonalised momentum. `precision` is that of the iteration."""
 
     def __init__(self, weights: Iterable[Tensor], weight_decay: float, precision: torch.dtype) -> None:
         super().__init__(weights, {"lr": 0.0})

@@ -36,7 +36,7 @@ def _note(pitch: float, length: int, rng: np.random.Generator) -> Array:
 
 
 def melody(length: int, rng: np.random.Generator) -> Array:
-    """Plucked and held notes, with drum-like bursts on the beat."""
+    """Synthesise plucked and held notes, with drum-like bursts on the beat."""
     music = np.zeros(length, np.float32)
     beat, root = int(rng.uniform(0.12, 0.5) * RATE), rng.uniform(55, 220)
     drums = rng.random() < 0.6
@@ -52,7 +52,7 @@ def melody(length: int, rng: np.random.Generator) -> Array:
 
 
 def machine(length: int, rng: np.random.Generator) -> Array:
-    """Hiss or rumble, steady or drifting, often with a motor's hum."""
+    """Synthesise hiss or rumble, steady or drifting, often with a motor's hum."""
     spectrum = np.fft.rfft(rng.standard_normal(length, np.float32))
     spectrum *= np.linspace(1, 100, len(spectrum), dtype=np.float32) ** -np.float32(rng.uniform(0, 1.2))
     sound = unit_power(as_float32(np.fft.irfft(spectrum, length)))

@@ -24,7 +24,7 @@ def convolve(samples: Array, response: Array) -> Array:
 
 
 def aligned(response: Array, seconds: float = MAX_SECONDS) -> Array:
-    """With its direct sound at `_LEAD`, and of unit energy."""
+    """Shift a response so that its direct sound is at `_LEAD`, and scale it to unit energy."""
     response = as_float32(response)
     direct = int(np.argmax(np.abs(response) >= _DIRECT_SHARE * np.abs(response).max()))
     response = np.pad(response, (_LEAD, 0))[direct : direct + int(seconds * RATE)]
@@ -54,7 +54,7 @@ def early_part(response: Array) -> Array:
 
 
 def synthetic_room(rng: np.random.Generator) -> Array:
-    """A direct sound, and a tail whose high frequencies die sooner."""
+    """Synthesise a response: a direct sound, and a tail whose high frequencies die sooner."""
     seconds = rng.uniform(0.15, 1.1)
     time = np.arange(int(seconds * RATE)) / RATE
     hiss = rng.standard_normal(len(time))

@@ -47,7 +47,7 @@ class Track:
 
     @property
     def power(self) -> float:
-        """At full volume."""
+        """The track's mean power at full volume."""
         return (self.take.average * self.colour[:COARSE] ** 2) @ UNDO_EMPHASIS
 
     def louder(self, decibels: float) -> "Track":
@@ -74,7 +74,7 @@ class Scene(NamedTuple):
 
 @kernel
 def mixed_power(first: tuple[Array, ...], second: tuple[Array, ...], third: tuple[Array, ...]) -> Array:
-    """Of three `Track.sound`s together."""
+    """Compute the (frames, bins) power of three `Track.sound`s played together."""
     (a, a_colour, a_volume), (b, b_colour, b_volume), (c, c_colour, c_volume) = first, second, third
     power = np.empty(a.shape, np.float32)
     for t in span(len(a)):
@@ -104,13 +104,13 @@ class Director:
         self.hiss = noise_take(rng.standard_normal(GRID.window_shift * (TAKE_FRAMES + 3), np.float32))
 
     def _track(self, take: Take, frames: int, colour: Array) -> Track:
-        """At unit power."""
+        """Play a take from a random frame, at unit power."""
         start = int(self.rng.integers(TAKE_FRAMES - frames + 1))
         track = Track(take, start, colour, np.ones(frames, np.float32))
         return replace(track, colour=colour / np.sqrt(track.power + np.float32(1e-6)))
 
     def _switched(self, track: Track) -> Track:
-        """It starts and stops, at once or over some frames."""
+        """Make a track start and stop, at once or over some frames."""
         time = np.arange(len(track.volume))
         on, off = np.sort(self.rng.uniform(-0.3, 1.3, 2)) * len(time)
         edge = np.minimum(time - on, off - time) / self.rng.choice([1, 5, 40]) * self.rng.choice([-1, 1])
@@ -145,7 +145,7 @@ class Director:
         return replace(track, volume=volume).louder(self.rng.uniform(5, 30))
 
     def _neighbour(self, main: Scene, frames: slice, total: int) -> Scene:
-        """What happens in `frames`, before or after the main scene."""
+        """Draw what happens in `frames`, before or after the main scene."""
         rng = self.rng
         kind = rng.choice(["gain", "cut", "silence", "bang", "noise"], p=[0.14, 0.36, 0.26, 0.12, 0.12])
         if kind == "gain":
@@ -160,7 +160,7 @@ class Director:
         return main._replace(speech=main.speech.muted())
 
     def draw(self, frames: int) -> list[tuple[Scene, slice]]:
-        """Scenes, with the frames that each fills."""
+        """Draw the scenes of one example, with the frames that each fills."""
         rng, main = self.rng, self._scene(frames)
         if not self.steady and rng.random() < 0.01:  # noise alone
             return [(main._replace(speech=main.speech.muted()), slice(0, frames))]

@@ -18,7 +18,7 @@ from mdfront.network.grid import GRID
 from mdfront.network.training import RATE
 from mdfront.network.training.damage import damaged
 from mdfront.network.training.noises import Noises
-from mdfront.network.training.talkers import Speech, Talkers
+from mdfront.network.training.talkers import Talkers, Waveforms
 
 TAKE_FRAMES = 576
 COARSE = len(bin_frequencies(GRID))  # the bins behind the log-mels; the fine ones follow them
@@ -48,8 +48,8 @@ def _coarse(samples: Array, hop: int) -> Array:
     return transform(taper(frames, GRID)[0])
 
 
-def _take(recorded: Array, source: Speech, hop: int) -> Take:
-    """From waveforms, which may be one and the same."""
+def _take(recorded: Array, source: Waveforms, hop: int) -> Take:
+    """Analyse a recording and its source into a take. Their waveforms may be one and the same."""
     wet, dry = source.wet, source.dry
     centres = hop * np.arange(TAKE_FRAMES) + GRID.window_size // 2
     coarse, fine = _coarse(recorded, hop), fine_spectra(recorded, centres, RATE, centred=True)
@@ -66,7 +66,7 @@ def _take(recorded: Array, source: Speech, hop: int) -> Take:
 
 
 def noise_take(samples: Array) -> Take:
-    return _take(samples, Speech(samples, samples, np.ones(1, np.float32)), GRID.window_shift)
+    return _take(samples, Waveforms(samples, samples, np.ones(1, np.float32)), GRID.window_shift)
 
 
 def speech_take(talkers: Talkers, noises: Noises, steady: bool, rng: np.random.Generator) -> Take:
@@ -92,7 +92,7 @@ def speech_take(talkers: Talkers, noises: Noises, steady: bool, rng: np.random.G
 
 
 class Pool(Generic[Kept]):
-    """The latest `size` takes from `make`."""
+    """Keeps the latest `size` takes from `make`."""
 
     def __init__(self, make: Callable[[], Kept], size: int) -> None:
         self.make, self.size = make, size

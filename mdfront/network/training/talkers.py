@@ -17,8 +17,8 @@ _MOST_APART_DB = 28.0  # between the loudest talker and the quietest
 _FAR_ROOMS = 2.2  # A quieter talker is so many times as likely to be in a room.
 
 
-class Speech(NamedTuple):
-    """Waveforms of one length. `dry` is the very array `wet` where there is no room."""
+class Waveforms(NamedTuple):
+    """A sound with and without its room, at one length. `dry` is the very array `wet` where there is no room."""
 
     wet: Array
     dry: Array  # without late reverberation
@@ -26,7 +26,7 @@ class Speech(NamedTuple):
 
 
 class Talkers:
-    """Draws `Speech` of `length` samples. `room_share` of the talkers are in a room, and more of the quiet ones."""
+    """Draws speech of `length` samples. `room_share` of the talkers are in a room, and more of the quiet ones."""
 
     def __init__(self, voices: Voices, rooms: Rooms, room_share: float) -> None:
         self.voices, self.rooms, self.room_share = voices, rooms, room_share
@@ -46,17 +46,17 @@ class Talkers:
         scale = samples.std() / (wet.std() + np.float32(1e-9))
         return scale * wet, scale * dry
 
-    def monologue(self, length: int, rng: np.random.Generator) -> Speech:
+    def monologue(self, length: int, rng: np.random.Generator) -> Waveforms:
         wet, dry = self._in_room(self._voice(length, rng), self.room_share, rng)
-        return Speech(wet, dry, np.ones(length, np.float32))
+        return Waveforms(wet, dry, np.ones(length, np.float32))
 
-    def yell(self, length: int, rng: np.random.Generator) -> Speech:
+    def yell(self, length: int, rng: np.random.Generator) -> Waveforms:
         """Draw a raised, strained voice. Frames that are taken close together then draw its vowels out."""
         samples = strained(self.voices.talker(length, rng, faster=rng.uniform(1, 1.7)), rng)
         samples /= samples.std() + np.float32(1e-9)
-        return Speech(samples, samples, np.ones(length, np.float32))
+        return Waveforms(samples, samples, np.ones(length, np.float32))
 
-    def conversation(self, length: int, rng: np.random.Generator) -> Speech:
+    def conversation(self, length: int, rng: np.random.Generator) -> Waveforms:
         """Draw two or three talkers at different levels and distances."""
         count = rng.choice([2, 3], p=[0.75, 0.25])
         decibels = np.array([1, 0, rng.random()])[:count] * rng.triangular(0, 18, _MOST_APART_DB)
@@ -68,7 +68,7 @@ class Talkers:
             own_wet, own_dry = self._in_room(levels[talker] * gate * self._voice(length, rng), share, rng)
             wet += own_wet
             dry += own_dry
-        return Speech(wet, dry, levels[holder])
+        return Waveforms(wet, dry, levels[holder])
 
 
 def _turns(count: int, length: int, rng: np.random.Generator) -> tuple[Array, Array]:

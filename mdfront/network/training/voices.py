@@ -14,7 +14,7 @@ _MOST_SHARES = 10  # times the median recording's
 
 
 def stretch_of(recording: Array, length: int, rng: np.random.Generator, speed: float = 1.0) -> Array:
-    """`length` samples from a random place, played at `speed`. A short recording loops."""
+    """Take `length` samples from a random place, played at `speed`. A short recording loops."""
     step = round(_SPEED_STEPS * speed)
     needed = length * step // _SPEED_STEPS + _SPEED_STEPS
     start = rng.integers(len(recording))
@@ -26,7 +26,7 @@ def stretch_of(recording: Array, length: int, rng: np.random.Generator, speed: f
 
 
 def shares_of(recordings: Sequence[Array]) -> Array:
-    """How often to draw each: by its length, but so that a very long one cannot drown the others."""
+    """Say how often to draw each recording: by its length, but so that a very long one cannot drown the others."""
     lengths = np.array([len(recording) for recording in recordings], float)
     lengths = np.minimum(lengths, _MOST_SHARES * np.median(lengths))
     return lengths / lengths.sum()
