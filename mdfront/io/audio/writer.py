@@ -1,10 +1,11 @@
 """Writing audio."""
 
+import hashlib
 import io
 import re
 import struct
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import IO
 
@@ -14,6 +15,10 @@ from mdfront.io.audio.sound import Form, Labels
 
 FORMATS = {".wav": "WAV", ".flac": "FLAC"}
 SOFTWARE = "mdfront"  # starts the tag by which it knows its own recordings
+# Editors copy tags, so ours ends in a seal: a hash of all the file's other bytes.
+_OWN_TAG = re.compile(rf"{SOFTWARE}(?: (?P<digest>[0-9a-f]+))? sha256:(?P<seal>[0-9a-f]{{20}})".encode())
+_BLANK_SEAL = " sha256:" + 20 * "0"
+_HEAD_BYTES = 1 << 16  # hold all the tags
 _DEEP = {"PCM_24": "PCM_24", "ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "ALAC_32": "PCM_32"}
 _DEEP |= {name: name for name in ("PCM_32", "FLOAT", "DOUBLE")}
 _TAGS = {name: name for name in ("title", "artist", "album", "date", "comment", "copyright", "genre")}
@@ -21,6 +26,7 @@ _TAGS["track"] = "tracknumber"  # FFmpeg's names, and libsndfile's
 # The layouts that FLAC's counts of channels stand for.
 _FLAC_LAYOUTS = (0x7, 0x33, 0x603, 0x37, 0x607, 0x3F, 0x60F, 0x70F, 0x63F)
 _LONGEST_TAG = 500  # characters; libsndfile reads no tag after one of 2,048 bytes
+_NO_CHARACTER = re.compile("[\ufffe\uffff]")  # libFLAC refuses these, and libsndfile then frees the tag twice.
 _LAYOUT_PLACE = 40  # in the header of an extensible WAV file
 _BROADCAST_TEXTS = ("comment", "encoded_by", "originator_reference", "date", "creation_time")
 _BROADCAST_CHUNK = struct.Struct("<4sI256s32s32s10s8sQH254x")  # EBU Tech 3285: those texts, the timecode, the version
@@ -67,6 +73,24 @@ def _complete_wav(stream: IO[bytes], labels: Labels) -> None:
     stream.write(struct.pack("<I", size - 8))
 
 
+def _seal_of(stream: IO[bytes], tag: re.Match[bytes]) -> bytes:
+    """Hash a file but for the seal in `tag`, which was found in its first bytes."""
+    digest = hashlib.sha256(tag.string[: tag.start("seal")])
+    stream.seek(tag.end("seal"))
+    while chunk := stream.read(1 << 20):
+        digest.update(chunk)
+    return digest.hexdigest()[: len(tag["seal"])].encode()
+
+
+def _seal(stream: IO[bytes]) -> None:
+    """Fill in the seal of a finished file, if it has our tag."""
+    stream.seek(0)
+    if tag := _OWN_TAG.search(stream.read(_HEAD_BYTES)):
+        seal = _seal_of(stream, tag)
+        stream.seek(tag.start("seal"))
+        stream.write(seal)
+
+
 def write_blocks(
     target: IO[bytes] | Path, blocks: Iterable[Array], form: Form, kind: str, labels: Labels | None = None
 ) -> None:
@@ -77,18 +101,22 @@ def write_blocks(
     container = "WAVEX" if kind == "WAV" and labels.layout else kind
     try:
         with soundfile.SoundFile(target, "w", form.rate, form.channels, form.subtype, format=container) as sound:
-            for name, own_name in (_TAGS | {"software": "software"}).items():
+            if software := labels.tags.get("software"):  # It comes first, as another tag may quote an older one.
+                sound.software = software + _BLANK_SEAL
+            for name, own_name in _TAGS.items():
                 if text := labels.tags.get(name):
-                    setattr(sound, own_name, text[:_LONGEST_TAG])
+                    setattr(sound, own_name, _NO_CHARACTER.sub("\ufffd", text[:_LONGEST_TAG]))
             for block in blocks:
                 sound.write(block)
     except soundfile.LibsndfileError as error:
         if "ystem error" in error.error_string:
             raise InputError(f"cannot write {target}. Check the disk and its quota, and TMPDIR") from None
         raise InputError(f"{kind} cannot hold {form.channels} channels at {form.rate} Hz. Write a .wav file") from None
-    if kind == "WAV":
-        with target.open("r+b") if isinstance(target, Path) else nullcontext(target) as stream:
+    with target.open("r+b") if isinstance(target, Path) else nullcontext(target) as stream:
+        if kind == "WAV":
             _complete_wav(stream, labels)
+        if software:
+            _seal(stream)
 
 
 def encode_audio(samples: Array, rate: int) -> bytes:
@@ -99,16 +127,9 @@ def encode_audio(samples: Array, rate: int) -> bytes:
 
 
 def own_digest(path: Path) -> str | None:
-    """Return the digest in a recording that mdfront wrote, which may be empty; None for any other file."""
-    import soundfile
-
-    try:
-        with path.open("rb") as stream:
-            if not stream.read(4).startswith((b"RIFF", b"fLaC")):
-                return None
-            stream.seek(0)
-            with soundfile.SoundFile(stream) as sound:
-                match = re.match(rf"{SOFTWARE} ?([0-9a-f]*)", sound.software)
-                return match[1] if match else None
-    except (OSError, soundfile.LibsndfileError):
-        return None
+    """Return the digest, which may be empty, in a recording that is still as mdfront wrote it; else None."""
+    with suppress(OSError), path.open("rb") as stream:
+        tag = _OWN_TAG.search(stream.read(_HEAD_BYTES))
+        if tag and tag["seal"] == _seal_of(stream, tag):
+            return (tag["digest"] or b"").decode()
+    return None
