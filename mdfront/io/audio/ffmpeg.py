@@ -12,6 +12,7 @@ import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError
+from mdfront.io.audio.amr import FRAME_BYTES, decode_amr
 from mdfront.io.audio.formats import HEADERLESS, ends_whole, links_of
 from mdfront.io.audio.libsndfile import View
 from mdfront.io.audio.sound import BLOCK, SPEAKERS, Labels, Sound, require_short
@@ -121,7 +122,10 @@ class Compressed(Sound):
         if packet.size and self.container == "mp3" and self.last_packet.startswith((b"ID3", b"TAG")):
             return []  # Files were joined here.
         try:
-            return list(packet.decode())
+            decoder = packet.stream.codec_context
+            return list(
+                decode_amr(packet) if decoder.name in FRAME_BYTES and decoder.channels == 1 else packet.decode()
+            )
         except av.FFmpegError:
             self.damaged += 1
             return []

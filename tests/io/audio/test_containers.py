@@ -1,8 +1,11 @@
 """Any recording goes in, and all of it comes out."""
 
 import shutil
+import subprocess
+from fractions import Fraction
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 
@@ -78,9 +81,40 @@ def test_an_mp3_has_no_seams_between_blocks(made, heard):
     assert si_sdr(AUDIO, heard(made("best.mp3", "-b:a 160k").read_bytes())[0]) > 25
 
 
-def test_joined_waves_are_refused(heard):
+@pytest.mark.parametrize("kind", ["WAV", "RF64", "W64", "AIFF", "AU", "CAF"])
+def test_joined_waves_are_refused(heard, kind):
     with pytest.raises(InputError, match="several recordings"):
-        heard(2 * encoded())
+        heard(2 * encoded(kind=kind))
+
+
+def amr_frames(wide, kinds):
+    """Frames of the lowest bit rate, of comfort noise and of nothing. Any bits make a sound."""
+    types = {"speech": (0, 18 if wide else 13), "noise": (9 if wide else 8, 6), "nothing": (15, 1)}
+    rng = np.random.default_rng(0)
+    return [bytes([types[kind][0] << 3 | 4]) + rng.bytes(types[kind][1] - 1) for kind in kinds]
+
+
+@pytest.mark.parametrize(
+    ("wide", "container", "step"), [(False, "amr", 1), (True, "amr", 1), (False, "3gp", 1), (True, "3gp", 10)]
+)
+def test_amr_keeps_its_pauses(heard, tmp_path, wide, container, step):
+    """A packet holds `step` frames."""
+    pause = ["noise", *7 * ["nothing"]]
+    kinds = 3 * pause + 20 * ["speech"] + pause[:3] + 13 * ["speech"] + 5 * pause
+    frames, rate = amr_frames(wide, kinds), 16000 if wide else 8000
+    path = tmp_path / "a.amr"
+    path.write_bytes((b"#!AMR-WB\n" if wide else b"#!AMR\n") + b"".join(frames))
+    if container != "amr":
+        with av.open(str(path)) as source, av.open(str(path := tmp_path / "a.3gp"), "w") as file:
+            track = file.add_stream_from_template(source.streams.audio[0])
+            for first in range(0, len(frames), step):
+                packet = av.Packet(b"".join(frames[first : first + step]))
+                packet.stream, packet.time_base = track, Fraction(1, 50)
+                packet.pts = packet.dts = first
+                file.mux(packet)
+    samples, found, warnings = heard(path.read_bytes())
+    assert (found, warnings) == (rate, "")
+    assert list(samples.reshape(-1, rate // 50).any(axis=1)) == [kind == "speech" for kind in kinds]
 
 
 @pytest.mark.parametrize("kind", ["WAV", "AIFF", "AU", "RF64", "NIST", "FLAC"])
@@ -92,17 +126,67 @@ def test_a_stale_header_loses_nothing(heard, kind):
     assert "all of it is read" in warnings
 
 
-def test_samples_that_look_like_a_chunk_are_kept(heard):
-    lookalike = b"abcd" + (100).to_bytes(4, "little") + b"\1\2" * 4000
+@pytest.mark.parametrize("kind", ["WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "AU"])
+@pytest.mark.parametrize(("subtype", "used", "tracks"), [("PCM_24", 6, 8), ("PCM_16", 2, 4), ("FLOAT", 4, 16)])
+def test_a_stale_header_loses_nothing_beside_unused_tracks(kind, subtype, used, tracks):
+    channels = np.zeros((600, tracks), np.float32)
+    channels[:, :used] = np.random.default_rng(0).uniform(-0.9, 0.9, (600, used))
+    whole, header = encoded(channels, kind, subtype), len(encoded(channels[:0], kind, subtype))
+    for claimed in range(0, 400, 10):
+        stale = encoded(channels[:claimed], kind, subtype)[:header] + whole[header:]
+        np.testing.assert_allclose(np.transpose(Clip("a", data=stale).decode(True)[0]), channels, atol=1e-4)
+
+
+@pytest.mark.parametrize("codec", ["adpcm_ima_wav", "g722"])
+def test_a_stale_header_loses_nothing_whatever_the_codec(made, heard, codec):
+    data = made(f"{codec}.wav", f"-codec:a {codec}").read_bytes()
+    place = data.index(b"data") + 4
+    samples, _, warnings = heard(data[:place] + (2048).to_bytes(4, "little") + data[place + 4 :])
+    assert np.array_equal(samples, heard(data)[0])
+    assert "all of it is read" in warnings
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        b"abcd" + (100).to_bytes(4, "little"),
+        b"abcd" + bytes(4) + b"efgh",
+        b"abcd" + bytes(6000),
+        bytes(range(1, 17)) + (100).to_bytes(8, "little"),
+        *(b"TAG!", b"ID3!", b"LIST", b"RIFF", b"data"),
+    ],
+    ids=lambda start: repr(start[:10]),
+)
+def test_samples_that_look_like_a_chunk_are_kept(heard, start):
+    lookalike = start + b"\1\2" * 4000
     samples, _, warnings = heard(encoded() + lookalike)
     assert len(samples) == len(SAMPLES) + len(lookalike) // 2
     assert "all of it is read" in warnings
 
 
-@pytest.mark.parametrize("trailer", [b"LIST\4\0\0\0INFO", b"cue \4\0\0\0\0\0\0\0", b"TAG" + bytes(125), bytes(300)])
+@pytest.mark.parametrize(
+    "trailer",
+    [
+        b"LIST\4\0\0\0INFO",
+        b"cue \4\0\0\0\0\0\0\0",
+        b"TAG" + bytes(125),
+        bytes(300),
+        b"iXML\3\0\0\0<a>\0" + b"_PMX\3\0\0\0<b>" + b"TAG" + 125 * b" ",
+        b"JUNK\0\x20\0\0" + bytes(9000),
+        b"ID3\3\0\0\0\0\0\x10TIT2\0\0\0\6\0\0\0title",
+        b"LIST\xf0\0\0\0INFOINAM cut short",
+    ],
+    ids=lambda trailer: repr(trailer[:10]),
+)
 def test_what_follows_the_samples_is_not_taken_for_more(heard, trailer):
     samples, _, warnings = heard(encoded() + trailer)
     assert np.array_equal(samples, SAMPLES) and not warnings
+
+
+@pytest.mark.parametrize("form", ["wav", "w64", "aiff", "au", "caf"])
+def test_what_ffmpeg_wrote_to_a_pipe_is_read_whole(made, heard, form):
+    data = subprocess.check_output(["ffmpeg", "-v", "error", "-i", made("a.wav"), "-f", form, "-"])
+    assert np.array_equal(heard(data)[0], AUDIO)
 
 
 def test_a_size_that_counts_the_header_is_no_reason_to_refuse(heard):
