@@ -110,7 +110,7 @@ def write_blocks(
                 sound.write(block)
     except soundfile.LibsndfileError as error:
         if "ystem error" in error.error_string:
-            raise InputError(f"cannot write {target}. Check the disk and its quota, and TMPDIR") from None
+            raise OSError(f"cannot write {target}") from None
         raise InputError(f"{kind} cannot hold {form.channels} channels at {form.rate} Hz. Write a .wav file") from None
     with target.open("r+b") if isinstance(target, Path) else nullcontext(target) as stream:
         if kind == "WAV":
