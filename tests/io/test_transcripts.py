@@ -123,6 +123,12 @@ def test_the_reported_files(shared, cli):
         ("Um zehn Uhr, Straße", "de", "um zehn uhr strasse"),
         ("नमस्ते, दुनिया।", None, "नमस्ते दुनिया"),
         ("Irmak İçin", "tr-TR", "ırmak için"),
+        ("Որտե՞ղ է։ Ա՛յս, ինչպե՜ս և ԵՎ", None, "որտեղ է այս ինչպես եվ եվ"),
+        ('צה״ל צה"ל שָׁלוֹם בית־ספר', None, "צהל צהל שלום בית ספר"),
+        ("مَرْحَبًا جمـــيل\u200f؟ می\u200cروم", None, "مرحبا جميل میروم"),
+        ("за\u0301мок и\u0306од", None, "замок йод"),
+        ("Zei\u00adtung col·legi ein\u200bmal", "de", "zeitung collegi ein mal"),
+        ("news\u00adpa\u2060per", None, "newspaper"),
     ],
 )
 def test_normalising_keeps_what_was_said(text, language, plain):
