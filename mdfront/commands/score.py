@@ -45,8 +45,8 @@ def checked_words(text: str, path: str, key: str) -> list[str]:
 def score_table(job: ScoreJob) -> list[tuple[str, ...]]:
     """Return a row for each condition, then one for all."""
     reference, hypotheses, conditions = job.reference, job.hypotheses, job.conditions
-    found = read_transcripts(hypotheses, {}, job.text_column)
-    truth = read_transcripts(reference, dict.fromkeys(found, ""), job.text_column)
+    found = read_transcripts(hypotheses, {}, job.text_column, job.language)
+    truth = read_transcripts(reference, dict.fromkeys(found, ""), job.text_column, job.language)
     labels = read_table(conditions, needs="condition") if conditions else {}
     if strays := sorted(found.keys() - truth.keys()):
         raise InputError(

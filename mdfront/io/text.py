@@ -75,8 +75,8 @@ def as_utf8(stream: Stream, name: str) -> Stream:
     return stream
 
 
-def lines_of(stream: Stream, name: str) -> Iterator[tuple[str, str]]:
-    """(where, line) for each line that is not blank, trimmed; `where` is "name:number"."""
+def lines_of(stream: Stream, name: str, blanks: bool = False) -> Iterator[tuple[str, str]]:
+    """Yield "name:number" and the trimmed text of each line. Blank ones come only with `blanks`."""
     text = io.TextIOWrapper(as_utf8(stream, name), "utf-8", "surrogateescape")
     warned = False
     try:
@@ -86,7 +86,7 @@ def lines_of(stream: Stream, name: str) -> Iterator[tuple[str, str]]:
                     f"{name}:{number}: this is not text, or is UTF-16 without a byte-order mark. "
                     "Check that it is the right file, and save it as UTF-8"
                 )
-            if line := line.strip(_BLANKS):
+            if (line := line.strip(_BLANKS)) or blanks:
                 where = f"{name}:{number}"
                 warned = warned or warn_unless_utf8(line, where)
                 yield where, line
@@ -99,6 +99,12 @@ def read_lines(path: Path | str) -> Iterator[tuple[str, str]]:
     """Yield "name:number" and the trimmed text of each line of a file that is not blank."""
     with open_file(path) as stream:
         yield from lines_of(stream, str(path))
+
+
+def read_text(path: Path) -> str:
+    """Read the whole of a file, with each line trimmed."""
+    with open_file(path) as stream:
+        return "\n".join(line for _, line in lines_of(stream, str(path), blanks=True)).strip("\n")
 
 
 @contextmanager

@@ -1,11 +1,9 @@
 """Transcripts as people have them: Kaldi's `text`, CSV and TSV, and subtitles or labels beside the audio."""
 
 import csv
-import html
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +11,13 @@ from mdfront.errors import InputError
 from mdfront.io.audio.formats import SUFFIXES, TRANSCRIPT_SUFFIXES, files_below
 from mdfront.io.kaldi.text_tables import table_lines
 from mdfront.io.text import MAX_LINE, keyed, read_lines, words_of
+from mdfront.io.transcript_files import Transcript, read_transcript, transcript_files
 
 _TEXT_HEADING = re.compile(r"(\w+[_ ])?(text|transcript|transcription|sentence)s?|words|wrd|ref(erence)?|hyp(othesis)?")
 _KEY_HEADING = re.compile(
     r"(utt(erance)?[_ ]?)?id|utt(erance)?|key|name|wav|audio|(\w+[_ ])?(file([_ ]?name)?|(file)?path)"
 )
 _SEPARATORS = "\t|;,"
-_TIMED = re.compile(r"([0-9.]+)\s+([0-9.]+)(?:\s+(.*))?")  # TIMIT's, HTK's and Audacity's lines
-_ARROW, _STYLE = "-->", re.compile(r"<[^<>]*>|\{\\[^{}]*\}")  # of subtitles
-_PAUSES = ("sil", "sp", "h#")
-_YEAR_DIGITS = 4  # A single line may start with two numbers that were spoken.
 
 Lines = Sequence[tuple[str, str]]  # where each is, and its text
 Names = Mapping[str, str]  # the keys that are wanted, each with its recording's path if that is known
@@ -36,7 +31,7 @@ def _tails(name: str) -> list[str]:
     return ["-".join(parts[n:]) for n in range(len(parts))] or [name]
 
 
-class _Matcher:
+class Matcher:
     """Finds the key that a name stands for: the same, or one whose path ends the other's."""
 
     def __init__(self, names: Names) -> None:
@@ -69,7 +64,7 @@ def _cells(lines: Lines, separator: str) -> list[tuple[str, list[str]]]:
         raise InputError(f"{lines[reader.line_num - 1][0]}: {error}. Check the quotes") from None
 
 
-def _headings(line: str, separator: str, match: _Matcher, column: str | None) -> list[str] | None:
+def _headings(line: str, separator: str, match: Matcher, column: str | None) -> list[str] | None:
     """Return the first line's cells, if they are the names of columns."""
     cells = [cell.strip(' "').casefold() for cell in line.split(separator)]
     has_text = any(map(_TEXT_HEADING.fullmatch, cells)) or (column or "").casefold() in cells
@@ -80,7 +75,7 @@ def _headings(line: str, separator: str, match: _Matcher, column: str | None) ->
     return cells if len(cells) > 1 and is_header and not match(words_of(line)[0]) else None
 
 
-def _separator(lines: Lines, match: _Matcher) -> str | None:
+def _separator(lines: Lines, match: Matcher) -> str | None:
     """Find what parts the columns of a table without a header. Kaldi's `text` has none, though it may have tabs."""
     texts = [line for _, line in lines]
     if len({line.count("\t") for line in texts}) == 1 and texts[0].count("\t") > 1:
@@ -105,7 +100,7 @@ def _text_column(where: str, headings: list[str] | None, width: int, column: str
 
 
 def _from_columns(
-    lines: Lines, separator: str, headings: list[str] | None, match: _Matcher, column: str | None
+    lines: Lines, separator: str, headings: list[str] | None, match: Matcher, column: str | None
 ) -> list[tuple[str, str, str]]:
     rows = _cells(lines, separator)[bool(headings) :]
     width = len(headings) if headings else max(len(cells) for _, cells in rows)
@@ -121,7 +116,7 @@ def _from_columns(
     return [(where, cells[key], cells[text]) for where, cells in rows]
 
 
-def _entries(lines: Lines, match: _Matcher, column: str | None) -> list[tuple[str, str, str]]:
+def _entries(lines: Lines, match: Matcher, column: str | None) -> list[tuple[str, str, str]]:
     """Return where each transcript is, its name and its words."""
     for separator in _SEPARATORS if lines else "":
         if headings := _headings(lines[0][1], separator, match, column):
@@ -132,61 +127,47 @@ def _entries(lines: Lines, match: _Matcher, column: str | None) -> list[tuple[st
     return [(where, *entry) for (where, _), entry in zip(lines, keyed(iter(lines)).items(), strict=True)]
 
 
-def _cue_texts(lines: Lines) -> Iterator[str]:
-    """Yield the lines that follow each cue's times, up to a blank one."""
-    numbers = [int(where.rpartition(":")[2]) for where, _ in lines]
-    steps = [after - before for before, after in pairwise([numbers[0] - 1, *numbers])]
-    usual, is_cue = min(steps[1:], default=1), False  # A file may have a blank line after every line.
-    for step, (_, line), (_, following) in zip(steps, lines, [*lines[1:], ("", "")], strict=True):
-        is_cue = is_cue and step <= usual
-        if is_cue and _ARROW not in line and not (line.isdecimal() and _ARROW in following):
-            yield html.unescape(_STYLE.sub("", line))
-        is_cue = is_cue or _ARROW in line
+def _in_files(
+    paths: Sequence[Path], folder: Path, match: Matcher, language: str | None
+) -> list[tuple[str, str, Transcript]]:
+    names = {path: path.relative_to(folder).with_suffix("").as_posix() for path in paths}
+    chosen = transcript_files(names, match, language)
+    return [(str(path), name, read_transcript(path)) for name, path in chosen.items()]
 
 
-def read_beside(path: Path) -> str:
-    """Read the words of one recording, without the times, numbers and styles of subtitles and label files."""
-    lines = list(read_lines(path))
-    if any(_ARROW in line for _, line in lines):
-        return " ".join(_cue_texts(lines))
-    timed = [match for _, line in lines if (match := _TIMED.fullmatch(line))]
-    is_timed = len(timed) > 1 or any(not own[1].strip("0.") or len(own[2]) > _YEAR_DIGITS for own in timed)
-    if is_timed and len(timed) == len(lines):
-        return " ".join(own[3] for own in timed if own[3] and own[3] not in _PAUSES)
-    return " ".join(line for _, line in lines)
-
-
-def _in_folder(folder: Path) -> list[tuple[str, str, str]]:
-    """Where a recording has several transcripts, the plainest kind counts."""
-    files = [path for path in files_below(folder) if path.suffix.lower() in TRANSCRIPT_SUFFIXES]
-    files.sort(key=lambda path: TRANSCRIPT_SUFFIXES.index(path.suffix.lower()), reverse=True)
-    chosen = {path.with_suffix(""): path for path in files}
-    return [(str(path), stem.relative_to(folder).as_posix(), read_beside(path)) for stem, path in chosen.items()]
-
-
-def read_transcripts(name: Path | str, names: Names, column: str | None = None) -> dict[str, str]:
+def read_with_cues(
+    name: Path | str, names: Names, column: str | None = None, language: str | None = None
+) -> dict[str, Transcript]:
     """Read a table, a data directory, or one or a folder of transcripts. A file's name becomes its key among `names`.
 
-    `column` is the heading or the number, from 1, of a table's words.
+    `column` is the heading or the number, from 1, of a table's words. `language` chooses among subtitles.
     """
-    path, match = Path(name), _Matcher(names)
+    path, match = Path(name), Matcher(names)
     if path.is_dir() and not (path / "text").is_file():
-        entries = _in_folder(path)
+        entries = _in_files(files_below(path), path, match, language)
     elif path.suffix.lower() in TRANSCRIPT_SUFFIXES[1:] or (path.suffix.lower() == ".txt" and _is_of_one(path, match)):
-        entries = [(str(path), path.stem, read_beside(path))]
+        entries = _in_files([path], path.parent, match, language)
     else:
-        entries = _entries(list(table_lines(path / "text" if path.is_dir() else name)), match, column)
-    table: dict[str, str] = {}
-    exact = {own_name for _, own_name, _ in entries}
-    for where, own_name, text in entries:
-        key = found if (found := match(own_name)) and found not in exact else own_name
+        rows = _entries(list(table_lines(path / "text" if path.is_dir() else name)), match, column)
+        entries = [(where, written, Transcript(text)) for where, written, text in rows]
+    table: dict[str, Transcript] = {}
+    exact = {written for _, written, _ in entries}
+    for where, written, transcript in entries:
+        key = found if (found := match(written)) and found not in exact else written
         if key in table:
             raise InputError(f"{where}: {key} has a second transcript. Remove one, or give whole paths")
-        table[key] = text
+        table[key] = transcript
     return table
 
 
-def _is_of_one(path: Path, match: _Matcher) -> bool:
+def read_transcripts(
+    name: Path | str, names: Names, column: str | None = None, language: str | None = None
+) -> dict[str, str]:
+    """Read just the words of what `read_with_cues` reads."""
+    return {key: transcript.text for key, transcript in read_with_cues(name, names, column, language).items()}
+
+
+def _is_of_one(path: Path, match: Matcher) -> bool:
     """A text file is one recording's if it has that name, and its first word is no key."""
     first = next(read_lines(path), ("", "-"))[1]
     return bool(match(path.stem)) and not match(words_of(first)[0])

@@ -32,7 +32,8 @@ from mdfront.io.kaldi.model import read_acoustic_model
 from mdfront.io.kaldi.tables import MatrixTable, load_matrix
 from mdfront.io.npy import ArrayForm, encode_npy, read_matrices
 from mdfront.io.rttm import read_rttm
-from mdfront.io.transcripts import read_beside, read_transcripts
+from mdfront.io.transcript_files import read_transcript
+from mdfront.io.transcripts import read_transcripts
 from mdfront.methods.table import SCORERS
 from tests.helpers import DEMO, ROOT, read_audio
 from tests.io.audio.test_clips import encoded, shortened
@@ -236,10 +237,13 @@ TARGETS = {
             b'id,file,text\n1,u.wav,"a, b"\n2,v.wav,c\n',
             b"u\t1.5\ta b\nv\t2\tc\n",
             b"1\n00:00:00,000 --> 00:00:01,000\n<i>a</i>\n",
+            b"WEBVTT\n\n00:00.000 --> 00:01.000\n \nAnn: a<00:00.500><c> b</c>\n\n00:01.000 --> 00:02.000\nb\nc\n",
             b"0 100 a\n100 200 b\n",
             b"SPEAKER r 1 0.5 1.5 <NA> <NA> a <NA> <NA>\n",
         ],
-        _lines(read_rttm, read_beside, *(partial(read_transcripts, names=names) for names in ({}, {"u": "", "v": ""}))),
+        _lines(
+            read_rttm, read_transcript, *(partial(read_transcripts, names=names) for names in ({}, {"u": "", "v": ""}))
+        ),
     ),
     "text": (
         lambda: [

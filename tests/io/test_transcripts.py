@@ -7,7 +7,8 @@ import pytest
 
 from mdfront import InputError
 from mdfront.decoder.normalising import normalised
-from mdfront.io.transcripts import read_beside, read_transcripts
+from mdfront.io.transcript_files import read_transcript
+from mdfront.io.transcripts import read_transcripts
 from tests.helpers import SAVED_AS
 
 NAMES = {"clips-u1": "corpus/clips/u1.mp3", "clips-u2": "corpus/clips/u2.mp3"}
@@ -93,7 +94,7 @@ def test_a_name_in_another_folder_is_another_recording(tmp_path):
 )
 def test_files_beside_the_audio(tmp_path, text, form):
     (tmp_path / "u1").write_bytes(SAVED_AS[form](text))
-    assert read_beside(tmp_path / "u1") == "1999 2000 & more"
+    assert read_transcript(tmp_path / "u1").text == "1999 2000 & more"
 
 
 def errors_of(cli, *words):

@@ -17,7 +17,8 @@ from mdfront.decoder.normalising import normalised
 from mdfront.decoder.word_errors import count_errors
 from mdfront.errors import InputError
 from mdfront.io.audio.formats import TRANSCRIPT_SUFFIXES
-from mdfront.io.transcripts import read_beside, read_transcripts
+from mdfront.io.transcript_files import read_transcript
+from mdfront.io.transcripts import read_transcripts
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.source import Source
@@ -37,7 +38,7 @@ def _beside(paths: dict[str, str]) -> dict[str, str]:
     for key, path in paths.items():
         names = (os.path.splitext(path)[0] + suffix for suffix in suffixes)
         if path and (name := next(filter(os.path.isfile, names), None)):
-            truth[key] = read_beside(Path(name))
+            truth[key] = read_transcript(Path(name)).text
     return truth
 
 

@@ -22,7 +22,7 @@ from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.formats import TRANSCRIPT_SUFFIXES
 from mdfront.io.resuming import fingerprint
 from mdfront.io.text import from_bytes
-from mdfront.io.transcripts import read_beside
+from mdfront.io.transcript_files import read_transcript
 
 _LONGEST_SECONDS, _PIECE_SECONDS = 30, (10, 20)  # Longer audio is cut into pieces of such lengths.
 _PAUSE_SECONDS = 0.2
@@ -76,7 +76,7 @@ class BatchCommand(Command):
         files = (path for suffix in reversed(TRANSCRIPT_SUFFIXES) for path in paths[0].parent.glob(f"*{suffix}"))
         written = {path.name.partition(".")[0]: path for path in files}
         if all(path.stem in written for path in paths):
-            return [read_beside(written[path.stem]) for path in paths]
+            return [read_transcript(written[path.stem]).text for path in paths]
         name = re.compile(rf"(?:.*[/\\])?([0-9a-f]{{{len(paths[0].stem)}}})(?:\.wav)?\W?(.*)")
         named = {match[1]: match[2] for line in lines if (match := name.fullmatch(line))}
         if all(path.stem in named for path in paths):
