@@ -13,6 +13,7 @@ from mdfront.decoder.normalising import normalised
 from mdfront.decoder.word_errors import count_errors
 from mdfront.io.text import read_keyed
 from tests.helpers import mix, read_audio, write_table
+from tests.io.test_subtitles import subtitles
 
 # It hears its last word only where the recording's start is quiet, and counts its calls.
 RECOGNISER = """import array, os, sys, wave
@@ -56,6 +57,64 @@ def test_a_kaldi_system_is_helped_in_noise(shared, cli):
     system = shared / "kaldi/mono"
     files = f"--gmm={system}/final.mdl", f"--graph={system}/HCLG.fst", f"--words={system}/words.txt"
     assert "mdfront helps" in cli("tune", *files, "data").out
+
+
+# A side of the call has a steady level that rises at each turn, and this says which turns it was given.
+LEVELS = """import array, sys, wave
+samples = array.array("h", wave.open(sys.argv[1]).readframes(10**7))
+print(*(f"turn{level // 100}" for level in dict.fromkeys(samples) if level and level % 100 == 0))
+"""
+
+
+@pytest.mark.parametrize("given", ["beside", "listed"])
+def test_both_sides_of_a_call_are_cut_at_their_cues(cli, given):
+    Path("hear.py").write_text(LEVELS)
+    for folder in ("beside", "listed"):
+        Path(folder).mkdir()
+    samples, cues = np.zeros((80_000, 2), np.int16), ([], [])
+    for turn, start in enumerate((1, 3, 6, 8), 1):
+        samples[8000 * start : 8000 * start + 8000, turn % 2] = 100 * turn
+        cues[turn % 2].append((start, start + 1, f"turn{turn}"))
+    soundfile.write("beside/call.wav", samples, 8000)
+    for side, spoken in zip("AB", cues, strict=True):
+        Path(given, f"call.{side}.en.vtt").write_text(subtitles(spoken))
+    words = (
+        "tune",
+        f"--command={sys.executable} -S hear.py",
+        *(["--text=listed"] if given == "listed" else []),
+        "beside",
+    )
+    for flags, count in (((), 4), (("--channel=1",), 2)):
+        run = cli(*words, *flags)
+        assert run.out.splitlines()[1].endswith(" 0.0%")
+        assert f"{count} utterances" in run.out
+        assert "beamform" not in run.out + run.err
+
+
+def test_too_little_is_said_before_the_recogniser_runs(cli, data_dir):
+    said = cli("tune", "--command=false", data_dir, status=255).err
+    assert 0 < said.index("3 utterances, 6 words. There is too little speech") < said.index("false failed")
+
+
+def test_a_kaldi_system_hears_a_subtitled_call(shared, cli, monkeypatch):
+    monkeypatch.setattr("mdfront.commands.tune.by_gmm.SETTINGS", ())
+    text, cues, samples = read_keyed(shared / "data/an4/train.text"), ([], []), np.zeros((16000 * 24, 2))
+    for n, key in enumerate([key for key in text if len(text[key].split()) > 4][:3]):
+        speech = read_audio(shared / f"data/an4/train/{key}.flac")
+        samples[128_000 * n :, n % 2][: len(speech)] = speech
+        cues[n % 2].append((8 * n, 8 * n + len(speech) / 16000, text[key]))
+    soundfile.write("call.wav", samples + np.random.default_rng(0).normal(0, 2e-4, samples.shape), 16000)
+    Path("data").mkdir()
+    Path("data/wav.scp").write_text("call call.wav\n")
+    Path("data/utt2spk").write_text("call call\n")
+    for side, spoken in zip(("left", "right"), cues, strict=True):
+        Path(f"call_{side}.srt").write_text(subtitles(spoken, "srt"))
+    system = shared / "kaldi/mono"
+    files = f"--gmm={system}/final.mdl", f"--graph={system}/HCLG.fst", f"--words={system}/words.txt"
+    for given in ("call.wav", "data"):
+        printed = cli("tune", *files, given).out
+        assert "3 utterances" in printed
+        assert float(printed.splitlines()[1].split()[-1].rstrip("%")) < 50
 
 
 def test_a_rerun_notices_new_features(cli, data_dir, noisy, monkeypatch):

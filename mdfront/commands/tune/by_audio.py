@@ -5,15 +5,17 @@ import logging
 import sys
 import tempfile
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.commands.tune.job import Transcripts, TuneJob, has_array
+from mdfront.commands.tune.job import References, Transcripts, TuneJob, has_array
 from mdfront.commands.tune.memory import Memory
 from mdfront.commands.tune.transcribers import Transcriber, transcriber_for
 from mdfront.commands.tune.verdict import NOTHING, Setting
@@ -78,38 +80,50 @@ def _version(samples: Array, rate: int, enhancer: Enhancer | None) -> Array:
 
 
 def _queued(
-    source: Source, utterances: Iterable[Utterance], enhancers: dict[Setting, Enhancer | None], queue: _Queue
+    source: Source,
+    utterances: Iterable[Utterance],
+    references: References,
+    enhancers: dict[Setting, Enhancer | None],
+    queue: _Queue,
 ) -> Transcripts:
-    """Return digests in the place of the words."""
+    """Return digests in the place of the words. A recording is enhanced whole, as its user would, and then cut."""
 
-    def add(utterance: Utterance) -> tuple[str, list[str]]:
+    def add(utterance: Utterance) -> Transcripts:
         assert utterance.clip
+        digests: Transcripts = {setting: {} for setting in enhancers}
         with blaming(utterance.origin, utterance.key):
-            samples, rate = utterance.clip.read()
-            return utterance.key, [queue.add(_version(samples, rate, own), rate) for own in enhancers.values()]
+            for channel, group in groupby(references[utterance.key], attrgetter("channel")):
+                samples, rate = (utterance.clip if channel is None else replace(utterance.clip, channel=channel)).read()
+                spans = {reference.name: reference.span(len(samples), rate) for reference in group}
+                for setting, enhancer in enhancers.items():
+                    version = _version(samples, rate, enhancer)
+                    digests[setting] |= {name: queue.add(version[span], rate) for name, span in spans.items()}
+        return digests
 
-    digests, count = {}, len(source.keys() or ())
-    for key, own in source.map(add, items=utterances):
-        digests[key] = own
-        if not sys.stderr.isatty() and (len(digests) - 1) % max(1, count // _REPORTS) == 0:
-            log.info("tried %d settings on %d of %s utterances", len(enhancers), len(digests), count or "the")
-    return {setting: {key: own[n] for key, own in digests.items()} for n, setting in enumerate(enhancers)}
+    found: Transcripts = {setting: {} for setting in enhancers}
+    wanted, count = (utterance for utterance in utterances if utterance.key in references), len(references)
+    for done, digests in enumerate(source.map(add, items=wanted)):
+        for setting in found:
+            found[setting] |= digests[setting]
+        if not sys.stderr.isatty() and done % max(1, count // _REPORTS) == 0:
+            log.info("tried %d settings on %d of %d utterances or recordings", len(enhancers), done + 1, count)
+    return found
 
 
 def _enhancers(job: TuneJob, settings: Iterable[dict[str, Any]], *first: str) -> dict[Setting, Enhancer | None]:
     return {(*first, *job.flags(own)): Enhancer(model=job.model, options=Options(**own)) for own in settings}
 
 
-def transcribe_audio(job: TuneJob, source: Source, keys: Collection[str], memory: Memory) -> Transcripts:
-    """Have the recogniser hear the utterances of `keys` as they are, and by each setting."""
+def transcribe_audio(job: TuneJob, source: Source, references: References, memory: Memory) -> Transcripts:
+    """Have the recogniser hear the utterances of `references` as they are, and by each setting."""
     folder = Path(source.stack.enter_context(tempfile.TemporaryDirectory(prefix="mdfront-")))
     queue = _Queue(transcriber_for(job), memory, folder)
-    known = (utterance for utterance in source if utterance.key in keys)
-    digests = _queued(source, known, {NOTHING: None} | _enhancers(job, SETTINGS), queue)
-    if has_array(source):
+    digests = _queued(source, source, references, {NOTHING: None} | _enhancers(job, SETTINGS), queue)
+    if has_array(source, references):
         array = open_source(replace(source.options, array=ArrayOptions()), source.tally, source.stack)
-        known = (utterance for utterance in array if utterance.key in digests[NOTHING])
+        heard = {key for key, cut in references.items() if cut[0].name in digests[NOTHING]}
+        known = (utterance for utterance in array if utterance.key in heard)
         joined = beamformed(known, array, Enhancer(model=job.model))
-        digests |= _queued(array, joined, _enhancers(job, AFTER_BEAMFORMING, "--beamform"), queue)
+        digests |= _queued(array, joined, references, _enhancers(job, AFTER_BEAMFORMING, "--beamform"), queue)
     queue.flush()
     return {setting: {key: str(memory.known[own[key]]) for key in own} for setting, own in digests.items()}

@@ -7,9 +7,11 @@ from typing import Any
 from mdfront.commands.tune.verdict import Setting
 from mdfront.errors import InputError
 from mdfront.io.audio.microphones import microphones_beside
+from mdfront.io.references import Reference
 from mdfront.runs.source import Source, SourceOptions
 
 Transcripts = dict[Setting, dict[str, str]]  # each setting's words, by utterance
+References = dict[str, list[Reference]]  # the utterances of each of the source's keys
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,11 @@ class TuneJob:
         return (*flags, f"--model={self.model}") if self.model else tuple(flags)
 
 
-def has_array(source: Source) -> bool:
-    """Judge by the first recording, unless a channel was chosen."""
+def has_array(source: Source, references: References) -> bool:
+    """Judge by the first recording, unless a channel was chosen, or the channels are the sides of a call."""
     recordings, keys = source.recordings, source.keys()
-    if not (recordings and keys) or source.channel is not None:
+    has_calls = any(cut[0].channel is not None for cut in references.values())
+    if not (recordings and keys) or source.channel is not None or has_calls:
         return False
     try:
         clip = recordings[keys[0]]

@@ -1,27 +1,27 @@
 """Reading the transcripts, having the recogniser try each setting, and counting its errors."""
 
-import os
+import logging
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
+from itertools import chain
 
 import numpy as np
 
 from mdfront.commands.score import checked_words
 from mdfront.commands.tune.by_audio import transcribe_audio
 from mdfront.commands.tune.by_gmm import transcribe_features
-from mdfront.commands.tune.job import TuneJob
+from mdfront.commands.tune.job import References, TuneJob
 from mdfront.commands.tune.memory import Memory
-from mdfront.commands.tune.verdict import Counts, report
+from mdfront.commands.tune.verdict import Counts, report, too_little
 from mdfront.decoder.normalising import normalised
 from mdfront.decoder.word_errors import count_errors
 from mdfront.errors import InputError
-from mdfront.io.audio.formats import TRANSCRIPT_SUFFIXES
-from mdfront.io.transcript_files import read_transcript
-from mdfront.io.transcripts import read_transcripts
+from mdfront.io.references import read_references
 from mdfront.runs.opening import open_source
 from mdfront.runs.progress import Tally
 from mdfront.runs.source import Source
+
+log = logging.getLogger(__name__)
 
 
 def _paths(source: Source) -> dict[str, str]:
@@ -32,27 +32,25 @@ def _paths(source: Source) -> dict[str, str]:
     return {key: str(recordings.tree[key].path) if recordings.tree else recordings[key].location for key in keys}
 
 
-def _beside(paths: dict[str, str]) -> dict[str, str]:
-    suffixes = [own for suffix in TRANSCRIPT_SUFFIXES for own in (suffix, suffix.upper())]
-    truth = {}
-    for key, path in paths.items():
-        names = (os.path.splitext(path)[0] + suffix for suffix in suffixes)
-        if path and (name := next(filter(os.path.isfile, names), None)):
-            truth[key] = read_transcript(Path(name)).text
-    return truth
-
-
-def _truth(job: TuneJob, source: Source) -> dict[str, str]:
+def _references(job: TuneJob, source: Source) -> References:
     listed, paths = job.text or source.options.in_folder("text"), _paths(source)
-    truth = read_transcripts(listed, paths, job.text_column) if listed else _beside(paths)
-    if not any(truth.values()):
+    known = read_references(listed, paths, job.text_column, job.language)
+    if not any(reference.text for references in known.values() for reference in references):
         raise InputError(
             f"{listed or source.name} has no transcripts. Give --text FILE, or a .txt beside each recording"
         )
-    if missing := [key for key in paths if key not in truth]:
-        advice = "Add its words" if len(missing) < len(paths) else f"It has {min(truth)}; give them the same names"
+    if missing := [key for key in paths if key not in known]:
+        advice = "Add its words" if len(missing) < len(paths) else f"It has {min(known)}; give them the same names"
         source.tally.bad(InputError(f"{listed or source.name} has no transcript for {missing[0]}. {advice}"))
-    return truth
+    return {
+        key: [
+            reference
+            for reference in known[key]
+            if source.channel is None or reference.channel in (None, source.channel)
+        ]
+        for key in paths or known
+        if key in known
+    }
 
 
 def _check(job: TuneJob) -> None:
@@ -74,8 +72,12 @@ def tune(job: TuneJob) -> list[str]:
         if not job.gmm or options.in_folder("wav.scp"):  # Only its keys and files are wanted.
             options = replace(options, input_type="audio", folder_config=False)
         source = open_source(options, tally, stack, need="stored", cepstral=job.mfcc_config)
-        truth = _truth(job, source)
-        found = transcribe_features(job, source, memory) if job.gmm else transcribe_audio(job, source, truth, memory)
+        references = _references(job, source)
+        truth = {reference.name: reference.text for reference in chain(*references.values())}
+        words = sum(len(normalised([text], job.language)[0].split()) for text in truth.values())
+        if warning := too_little(len(truth), words):
+            log.warning("%d utterances, %d words. %s", len(truth), words, warning)
+        found = (transcribe_features if job.gmm else transcribe_audio)(job, source, references, memory)
     rows = []
     for key in sorted(set(truth).intersection(*found.values())):
         texts = normalised([truth[key], *(transcripts[key] for transcripts in found.values())], job.language)
@@ -83,5 +85,5 @@ def tune(job: TuneJob) -> list[str]:
         rows.append([len(said), *(sum(count_errors(said, words)[1:]) for words in recognised)])
     if not any(row[0] for row in rows):
         raise InputError(f"no utterance of {source.name} has both a transcript and a result. Check their names")
-    words, *errors = np.array(rows).T
-    return report(Counts(words, dict(zip(found, errors, strict=True))))
+    lengths, *errors = np.array(rows).T
+    return report(Counts(lengths, dict(zip(found, errors, strict=True))))

@@ -32,12 +32,17 @@ def _title(setting: Setting) -> str:
     return "no enhancement" if setting is None else shlex.join(setting) or "no flags"
 
 
+def too_little(utterances: int, words: int) -> str | None:
+    """Give the verdict on so little speech, if no result could change it."""
+    if utterances >= LEAST_UTTERANCES and words >= LEAST_WORDS:
+        return None
+    return f"There is too little speech to tell. Give at least {LEAST_UTTERANCES} utterances and {LEAST_WORDS} words."
+
+
 def _verdict(counts: Counts) -> str:
     tried = {setting: counts.difference(setting) for setting in counts.errors if setting is not None}
-    if len(counts.words) < LEAST_UTTERANCES or counts.words.sum() < LEAST_WORDS:
-        return (
-            f"There is too little speech to tell. Give at least {LEAST_UTTERANCES} utterances and {LEAST_WORDS} words."
-        )
+    if verdict := too_little(len(counts.words), counts.words.sum()):
+        return verdict
     if min(map(counts.rate, counts.errors)) >= _HOPELESS:
         return "Nothing helps, but hardly a word is right. Check that the transcripts belong to the recordings."
     if helping := [setting for setting, difference in tried.items() if difference.high < 0]:
