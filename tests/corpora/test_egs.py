@@ -22,7 +22,10 @@ def run_recipe(name, *words):
     return [dict(zip(head, row, strict=False)) for row in rows]
 
 
-@pytest.mark.parametrize("name", ["an4", "fsdd", "tidigits", "aurora2", "aurora4", "rm", "wsj"])
+LONG = [pytest.param(name, marks=pytest.mark.long) for name in ("tidigits", "aurora2", "aurora4", "rm", "wsj")]
+
+
+@pytest.mark.parametrize("name", ["an4", "fsdd", *LONG])
 def test_a_recipe_learns_its_words(shared, tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     make(name, shared, Path("the corpus"))
