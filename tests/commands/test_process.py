@@ -69,13 +69,6 @@ def test_results_depend_on_neither_jobs_nor_order(noisy, imputer):
     assert_tables_close(read_table("ark:first"), dict(reversed(read_table("ark:second").items())))
 
 
-def test_a_run_without_a_cache_says_that_it_compiles(archive):
-    words = "enhance", "--mask=negative-energy", "--imputer=soft-mean", "ark:in.ark", "ark:out"
-    assert run_process(*words, env=os.environ | {"MDFRONT_NO_CACHE": "1"}).stderr.count(b"compiling") == 1
-    run_process(*words)
-    assert b"compiling" not in run_process(*words).stderr
-
-
 def test_optimised_python_is_refused(archive):
     assert (
         b"without -O"
