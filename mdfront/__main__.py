@@ -1,6 +1,6 @@
 """`python -m mdfront`."""
 
-from mdfront.cli.main import run
+from mdfront.commands.main import run
 
 if __name__ == "__main__":
     run()

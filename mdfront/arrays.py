@@ -79,6 +79,11 @@ def aligned(values: Array, dtype: type = np.float32) -> Array:
     return copy
 
 
+def stretch_of(signal: Signal, start: int, stop: int) -> Signal:
+    """Return the samples from `start` up to `stop`, without reading them."""
+    return LazySignal(stop - start, lambda first, last: signal[start + first : start + last])
+
+
 def without_offset(samples: Samples) -> Samples:
     """Subtract the mean from samples. A lazy signal stays lazy."""
     total = sum(samples[first : first + _BLOCK].sum(dtype=float) for first in range(0, len(samples), _BLOCK))
@@ -129,6 +134,6 @@ class Rows:
         return self._rows[first - start : last - start]
 
     def between(self, first: int, last: int) -> Array:
-        """It forgets the rows before `first`."""
+        """Return these rows, and forget those before them."""
         self._rows = self.peek(first, self.end)
         return self._rows[: last - first]

@@ -2,8 +2,10 @@
 
 import contextlib
 import numbers
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
 
 # A step's job reads a copy of the user's tables. These variables of its environment name the two folders.
 COPY_VARIABLE, ORIGINAL_VARIABLE = "MDFRONT_COPY", "MDFRONT_ORIGINAL"
@@ -30,6 +32,14 @@ def blaming(file: object, utterance: str | None = None) -> Iterator[None]:
         where = f"{file}, utterance {utterance}" if utterance else file
         kind = TooShortError if isinstance(error, TooShortError) else InputError
         raise kind(f"{where}: {error}") from None
+
+
+def attempt(work: Callable[[Any], Result], item: Any) -> Result | InputError:
+    """Return the result of some work, or the `InputError` that it raised."""
+    try:
+        return work(item)
+    except InputError as error:
+        return error
 
 
 def require_type(value: object, kind: type | tuple[type, ...], what: str, optional: bool = False) -> None:

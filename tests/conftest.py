@@ -12,7 +12,7 @@ import soundfile
 from hypothesis import settings
 
 import mdfront
-from mdfront.cli.main import main
+from mdfront.commands.main import main
 from tests.helpers import DEMO, ROOT, write_table
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)

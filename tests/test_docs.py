@@ -17,10 +17,11 @@ import pytest
 import soundfile
 
 import mdfront
-from mdfront.cli.main import COMMANDS, main
+from mdfront.commands.main import COMMANDS, main
 from mdfront.corpora.manifests import encode_manifest, recording_of
 from mdfront.features import kind_table
 from mdfront.methods import table as methods
+from mdfront.sources.input import AUDIO_SOURCES
 from tests.conftest import lacking
 from tests.helpers import CLEAN, DEMO, ROOT, assert_prints_what_it_says, examples, read_audio, read_table
 from tests.spatial.room import FIRST, heard, with_noise
@@ -132,6 +133,15 @@ def test_the_contributors_kind_plugs_in(monkeypatch, cli, noisy):
     cli("features", "--type=roots", "--dither=0", DEMO, "ark:roots")
     cli("enhance", "--input-type=roots", "ark:roots", "ark:out")
     np.testing.assert_allclose(3 * np.log(read_table("ark:out")["noisy"]), mdfront.enhance(noisy), atol=0.05)
+
+
+def test_the_contributors_source_plugs_in(monkeypatch, cli):
+    exec(blocks(ROOT / "CONTRIBUTING.md", "python")[2], names := {})
+    monkeypatch.setattr("mdfront.sources.input.AUDIO_SOURCES", (names["Playlist"], *AUDIO_SOURCES))
+    Path("talks.m3u").write_text(f"#EXTM3U\n{DEMO}\n")
+    cli("enhance", "talks.m3u", "ark:listed")
+    cli("enhance", DEMO, "ark:named")
+    assert Path("listed").read_bytes() == Path("named").read_bytes()
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from graphlib import TopologicalSorter
 
 from mdfront.io.audio.shorten import tighten_limits
-from mdfront.runs.dead_pool import release
+from mdfront.jobs.dead_pool import release
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "mdfront"

@@ -5,7 +5,6 @@ Reads a Kaldi data directory and writes a new one. Each pass uses every recordin
 
 import argparse
 from collections import defaultdict
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from mdfront.arrays import Array
 from mdfront.io.audio.writer import encode_audio
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import format_keyed, read_keyed
-from mdfront.runs.recordings import Recordings
+from mdfront.sources.input import clips_of
 
 RATE = 8000
 LENGTHS = (1, 2, 3, 4, 5, 7)
@@ -40,9 +39,8 @@ def main() -> None:
     words, by_speaker, tables = read_keyed(args.digits / "text"), defaultdict(list), defaultdict[str, dict](dict)
     for key, speaker in sorted(read_keyed(args.digits / "utt2spk").items()):
         by_speaker[speaker].append(key)
-    with ExitStack() as stack, Outputs() as outputs:
-        segments = args.digits / "segments" if (args.digits / "segments").exists() else None
-        audio, folder = Recordings(f"scp:{args.digits}/wav.scp", segments, None, stack), outputs.new_folder(args.out)
+    with Outputs() as outputs:
+        audio, folder = clips_of(args.digits), outputs.new_folder(args.out)
         for speaker, keys in by_speaker.items():
             left = [key for _ in range(args.passes) for key in rng.permutation(keys)]
             while left:

@@ -1,120 +1,103 @@
-"""Enhancing every utterance of a table or data directory."""
+"""Enhancing every utterance of an input, into features or into audio."""
 
 import logging
+import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from mdfront.commands.feature_worker import Done, FeatureWorker
 from mdfront.errors import InputError
 from mdfront.features.config import FeatureConfig
 from mdfront.features.description import Description
 from mdfront.features.kind_table import KALDI_KINDS
 from mdfront.features.stored import renormalised
+from mdfront.flags.enhancing import EnhanceFlags
+from mdfront.io.inputs import real_path
 from mdfront.io.kaldi.config import read_mel_config
-from mdfront.io.kaldi.mark import mark_for
-from mdfront.io.kaldi.pitch import Pitch
-from mdfront.io.kaldi.specifiers import parse_wspecifier
-from mdfront.io.kaldi.table_writer import TableWriter
-from mdfront.io.outputs import Outputs
-from mdfront.runs.aux_tables import WithAuxTables
-from mdfront.runs.beamforming import beamformed
-from mdfront.runs.destination import Destination
-from mdfront.runs.front_end import MethodFlags, engine_for
-from mdfront.runs.layouts import cepstral_layout
-from mdfront.runs.opening import open_source
-from mdfront.runs.progress import Tally
-from mdfront.runs.rendering import pitch_file, renderer_for
-from mdfront.runs.source import Source, SourceOptions
-from mdfront.runs.speaker_cmvn import BySpeaker
+from mdfront.sinks.audio import open_audio_sink, require_room_for_tree
+from mdfront.sinks.features import open_feature_sink
+from mdfront.sources.input import Input, open_source
+from mdfront.sources.layouts import cepstral_layout
+from mdfront.waveform.stft import audio_config
+from mdfront.workers.audio import AudioWorker
+from mdfront.workers.enhancing import enhancer_for, title_of
+from mdfront.workers.features import Features, FeatureWorker
+from mdfront.workers.rendering import renderer_for
+from mdfront.workers.speaker_cmvn import normalised
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class EnhanceJob:
-    """The command line's flags of the same names."""
-
-    source: SourceOptions
-    method: MethodFlags
-    pitch: Pitch | None
-    out: str
-    mask_out: str | None
-    variance_out: str | None
-    write_utt2dur: str | None
-    output: str | None
-    mfcc_config: str | None
-    bits: int | None
-    compress: bool
-    skip_bad: bool
-    jobs: int
-
-
-def _output_layout(job: EnhanceJob, description: Description) -> FeatureConfig:
-    if not job.mfcc_config and job.output in (None, description.layout.kind):
+def _output_layout(flags: EnhanceFlags, description: Description) -> FeatureConfig:
+    if not flags.mfcc_config and flags.output in (None, description.layout.kind):
         return description.layout
-    if job.output == "whisper":
+    if flags.output == "whisper":
         raise InputError("Whisper's features come only from audio or from their like. Give one of those")
-    if job.output and job.output not in ("mfcc", "plp"):
-        return FeatureConfig(mel=description.mel, kind=job.output)
-    return cepstral_layout(job.output, job.mfcc_config, description.stated)
+    if flags.output and flags.output not in ("mfcc", "plp"):
+        return FeatureConfig(mel=description.mel, kind=flags.output)
+    return cepstral_layout(flags.output, flags.mfcc_config, description.stated)
 
 
-def _renormalised(results: Iterator[Done], source: Source) -> Iterator[Done]:
-    """Normalised as the input was. A speaker's utterances wait on disk until the last has come."""
+def _normalised_as_input(results: Iterator[Features], source: Input) -> Iterator[Features]:
     description = source.description
-    if description.normalised == "utterance":
-        for done in results:
-            if done.stats is not None:
-                done = done._replace(features=renormalised(done.features[:], done.stats[0], done.stats[1], description))
-            yield done
-        return
-    if source.speakers is None:
+    if description.normalised == "speaker" and source.speakers is None:
         log.warning("enhancing moves each speaker's mean. Give --utt2spk, or run apply-cmvn on the result")
-        yield from results
-        return
-    waiting = BySpeaker(source)
-    for done in results:
-        extras = [np.empty(0) if matrix is None else matrix[:] for matrix in (done.mask, done.variance)]
-        stats = np.zeros((2, 2, description.kind.width + 1)) if done.stats is None else done.stats
-        waiting.add(done.key, stats, done.features[:], np.array(done.seconds), *extras)
-    for key, (before, after), (features, seconds, mask, variance) in waiting:
-        features = renormalised(features, before, after, description) if len(features) else features
-        yield Done(key, features, float(seconds), mask, variance)
+    elif by := description.normalised:
+        return normalised(results, source, by, lambda rows, stats: renormalised(rows, stats[0], stats[1], description))
+    return results
 
 
-def enhance_all(job: EnhanceJob) -> Tally:
-    """Enhance every utterance into features, and write them with any masks and variances."""
-    tally, method = Tally(job.skip_bad), job.method
-    if job.bits:
+def _enhance_features(flags: EnhanceFlags) -> Input:
+    if flags.bits:
         raise InputError("--bits goes with audio, not with features. Leave it out")
-    with ExitStack() as stack:
-        usual = read_mel_config(job.mfcc_config) if job.mfcc_config else method.usual
-        wanted = job.output if job.output not in KALDI_KINDS else None
-        source = open_source(
-            job.source, tally, stack, usual=usual, cepstral=job.mfcc_config, wanted=wanted, lazily=True
-        )
-        layout = _output_layout(job, source.description)
-        render = renderer_for(source, layout, job.pitch)
-        engine = engine_for(method, source, variance=bool(job.variance_out))
-        worker = FeatureWorker(source.description, engine, render, bool(job.mask_out), job.jobs)
-        utterances = WithAuxTables(source, method.sides, stack)
-        outputs = stack.enter_context(Outputs(lambda: [*utterances.files(), method.model, job.mfcc_config]))
-        files = mark_for(method.title(engine)) | pitch_file(render.pitch, source)
-        destination = Destination(
-            job.out, source, layout, outputs, compress=job.compress, utt2dur=job.write_utt2dur, files=files
-        )
-        extras = [
-            None if name is None else TableWriter(parse_wspecifier(name), outputs, frame_shift=layout.mel.frame_shift)
-            for name in (job.mask_out, job.variance_out)
-        ]
-        results = source.map(worker, job.jobs, beamformed(utterances, source, engine, job.jobs))
-        for done in _renormalised(results, source) if source.description.normalised else results:
-            if destination.write(done.key, done.features, done.seconds):
-                for writer, matrix in zip(extras, (done.mask, done.variance), strict=True):
-                    if writer and matrix is not None:
-                        writer.write(done.key, matrix)
-        destination.finish()
-    return tally
+    usual = read_mel_config(flags.mfcc_config) if flags.mfcc_config else flags.usual
+    wanted = flags.output if flags.output not in KALDI_KINDS else None
+    with open_source(flags, usual=usual, cepstral=flags.mfcc_config, wanted=wanted, lazily=True) as source:
+        render = renderer_for(source, _output_layout(flags, source.description), flags)
+        enhancer = enhancer_for(flags, source, variance=bool(flags.variance_out))
+        worker = FeatureWorker(enhancer, render, bool(flags.mask_out), flags.jobs)
+        source.add_sides(**flags.sides)
+        source.beamform(enhancer)
+        with open_feature_sink(flags, source, render.layout, title_of(flags, enhancer)) as sink:
+            for result in _normalised_as_input(source.map(worker), source):
+                sink.write(result)
+    return source
+
+
+def _clues_for_audio(flags: EnhanceFlags) -> dict[str, Any]:
+    """Say that any rate will do, and that the bands are the network's own, unless something else depends on them."""
+    options: dict[str, Any] = {"allow_downsample": True, "allow_upsample": True, "dither": 0.0}
+    is_free, bands = not (flags.config or flags.usual), audio_config(16000)
+    if is_free and not flags.sides:
+        options |= {"num_mel_bins": bands.num_mel_bins, "snip_edges": bands.snip_edges}
+    if flags.has_free_bands or (is_free and flags.mask == "band"):
+        options["sample_frequency"] = bands.sample_frequency
+    clues = {"flags": options | flags.feature_options, "usual": flags.usual}
+    return clues if flags.sides else clues | {"own": ()}
+
+
+def _enhance_audio(flags: EnhanceFlags) -> Input:
+    if flags.is_tree:
+        require_room_for_tree(flags)
+    flags.require_audio_output()
+    as_audio = replace(flags, input_type="audio", min_segment_length=0)
+    with (
+        tempfile.TemporaryDirectory(prefix="mdfront-") as scratch,
+        open_source(as_audio, audio_out=real_path(flags.out), **_clues_for_audio(flags)) as source,
+    ):
+        enhancer = enhancer_for(flags, source, audio_bands=source.description.mel if flags.has_free_bands else None)
+        worker = AudioWorker(source.description, enhancer, flags.bits, Path(scratch), flags.jobs)
+        source.add_sides(**flags.sides)
+        with open_audio_sink(flags, source, title_of(flags, enhancer)) as sink:
+            source.select(sink.lacks)
+            source.beamform(enhancer)
+            for draft in source.map(worker, map(sink.order, source)):
+                sink.write(draft)
+    return source
+
+
+def enhance(flags: EnhanceFlags) -> None:
+    """Enhance every utterance, and write the results."""
+    source = _enhance_audio(flags) if flags.wants_audio else _enhance_features(flags)
+    log.info("enhanced %s", source.tally)

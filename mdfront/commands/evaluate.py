@@ -1,51 +1,41 @@
 """Comparing masks with the oracle, and features with clean ones."""
 
+import logging
+import sys
 from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.errors import InputError, blaming
 from mdfront.features.plausibility import checked_mask, checked_matrix
+from mdfront.flags.judging import EvaluateFlags
 from mdfront.io.kaldi.specifiers import parse_wspecifier
 from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.kaldi.tables import MatrixTable
-from mdfront.io.outputs import Outputs
+from mdfront.io.outputs import Outputs, print_lines
+from mdfront.jobs.progress import Tally
 from mdfront.methods.masks.oracle import oracle_mask
 from mdfront.methods.observation import RELIABLE, Observation
 from mdfront.methods.options import Options
-from mdfront.runs.progress import Tally
+
+log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class EvaluateJob:
-    """The command line's flags of the same names."""
-
-    features: str | None
-    mask_in: str | None
-    speech: str
-    noise: str | None
-    noisy: str | None
-    threshold: float | None
-    cost_of_imputing: str | None
-    cost_of_noise: str | None
-    skip_bad: bool
-
-
-def _check(job: EvaluateJob) -> None:
-    has_oracle = job.noise or job.noisy
-    if not (job.features or job.mask_in):
+def _check(flags: EvaluateFlags) -> None:
+    has_oracle = flags.noise or flags.noisy
+    if not (flags.features or flags.mask_in):
         raise InputError("there is nothing to evaluate. Give FEATS, --mask-in, or both")
-    if job.mask_in and not has_oracle:
+    if flags.mask_in and not has_oracle:
         raise InputError("a mask is judged against the oracle, which needs --noise or --noisy too. Give one")
-    if (job.cost_of_imputing or job.cost_of_noise) and not (job.features and has_oracle):
+    if (flags.cost_of_imputing or flags.cost_of_noise) and not (flags.features and has_oracle):
         raise InputError("the two experiments need FEATS and a mask. Give FEATS, and --noise or --noisy")
 
 
 def _sums(found: dict[str, Array], oracle: Array | None) -> dict[str, float]:
-    """Over the cells of one utterance, by the name of the figure that each is the mean of."""
+    """Sum over the cells of one utterance, under the name of the figure that each sum is to give."""
     sums: dict[str, float] = {}
     if "mask" in found and oracle is not None:
         reliable = found["mask"] >= RELIABLE
@@ -63,55 +53,51 @@ def _sums(found: dict[str, Array], oracle: Array | None) -> dict[str, float]:
     return sums
 
 
-def evaluate_all(job: EvaluateJob) -> tuple[dict[str, float], Tally]:
-    """Measure masks and estimates against the clean speech. Returns each measure by name, and the counts."""
-    _check(job)
-    names = {
-        "features": job.features,
-        "mask": job.mask_in,
-        "speech": job.speech,
-        "noise": job.noise,
-        "noisy": job.noisy,
-    }
-    tally, options, totals, cells = Tally(job.skip_bad), Options(threshold=job.threshold), Counter[str](), 0
+def _checked(tables: dict[str, MatrixTable], record: tuple[str, Array]) -> tuple[str, dict[str, Array]]:
+    """Return what each table has for a record of the first, by the table's role."""
+    key, first = record
+    found = {name: table[key] if n else first for n, (name, table) in enumerate(tables.items())}
+    for name, table in tables.items() if first.size else ():
+        with blaming(table.name, key):
+            check = checked_mask if name == "mask" else partial(checked_matrix, what=f"{name} values")
+            found[name] = check(found[name], shape=first.shape)
+    return key, found
+
+
+def evaluate(flags: EvaluateFlags) -> None:
+    """Measure masks and estimates against the clean speech, and print each measure."""
+    _check(flags)
+    names = {"features": flags.features, "mask": flags.mask_in}
+    names |= {"speech": flags.speech, "noise": flags.noise, "noisy": flags.noisy}
+    tally, options, totals, cells = Tally(flags.skip_bad), Options(threshold=flags.threshold), Counter[str](), 0
+    experiments = {True: flags.cost_of_imputing, False: flags.cost_of_noise}  # by which cells get clean values
     with ExitStack() as stack:
-        tables: dict[str, MatrixTable] = {
-            name: stack.enter_context(MatrixTable(text)) for name, text in names.items() if text
-        }
+        tables = {name: stack.enter_context(MatrixTable(text)) for name, text in names.items() if text}
         outputs = stack.enter_context(Outputs(lambda: [name for table in tables.values() for name in table.files()]))
-        experiments = {True: job.cost_of_imputing, False: job.cost_of_noise}  # by which cells get clean values
         writers = {kind: TableWriter(parse_wspecifier(text), outputs) for kind, text in experiments.items() if text}
         leader = next(iter(tables.values()))
-        for key, first in leader.records(tally.bad):
-            try:
-                found = {name: first if table is leader else table[key] for name, table in tables.items()}
-                for name, table in tables.items() if first.size else ():
-                    with blaming(table.name, key):
-                        found[name] = (
-                            checked_mask(found[name], first.shape)
-                            if name == "mask"
-                            else checked_matrix(found[name], f"{name} values", first.shape)
-                        )
-            except InputError as error:
-                tally.bad(error)
-                continue
-            if not first.size:
+        for key, found in tally.survivors(partial(_checked, tables), leader.records(tally.bad)):
+            if not (first := next(iter(found.values()))).size:
                 for writer in writers.values():
                     writer.write(key, first)
                 continue
             oracle = None
-            if job.noise or job.noisy:
-                parts = Observation(
-                    found.get("noisy", found["speech"]), speech=found["speech"], noise=found.get("noise")
-                )
+            if flags.noise or flags.noisy:
+                speech = found["speech"]
+                parts = Observation(found.get("noisy", speech), speech=speech, noise=found.get("noise"))
                 oracle = oracle_mask(parts, options).reliability > 0
             totals.update(_sums(found, oracle))
             for kind, writer in writers.items():
-                reliable = found["mask"] >= RELIABLE if job.mask_in else oracle
+                reliable = found["mask"] >= RELIABLE if flags.mask_in else oracle
                 writer.write(key, np.where(reliable == kind, found["speech"], found["features"]))
             tally.count(len(first))
             cells += first.size
         for table in tables.values():
             table.finish()
         tally.close(leader.name)
-    return {name: (total / cells) ** (0.5 if "rms" in name else 1) for name, total in totals.items()}, tally
+    lines = [f"{name} {(total / cells) ** (0.5 if 'rms' in name else 1):.3f}" for name, total in totals.items()]
+    if any(text and text.endswith((":-", ":")) for text in experiments.values()):  # Standard output is taken.
+        print(*lines, sep="\n", file=sys.stderr)
+    else:
+        print_lines(lines)
+    log.info("evaluated %s", tally)

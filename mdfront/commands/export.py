@@ -1,47 +1,35 @@
 """Writing the network as an ONNX model."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib.util import find_spec
 
 from mdfront.errors import InputError
 from mdfront.features.describe import describe
 from mdfront.features.description import Clues
 from mdfront.features.kind_table import KALDI_KINDS
-from mdfront.io.kaldi.config import parse_flags, read_config_file
-from mdfront.io.model_file import load_model
+from mdfront.flags.enhancing import ExportFlags
+from mdfront.io.kaldi.config import read_config_file
 from mdfront.io.outputs import Outputs
-from mdfront.methods.options import Options
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class ExportJob:
-    """The command line's flags of the same names."""
-
-    out: str
-    config: Sequence[str]
-    settings: Sequence[str]
-    input_type: str | None
-    model: str | None
-    options: Options
-
-
-def export(job: ExportJob) -> None:
-    """Write the default method, for the log-mels of the job's configuration."""
+def export(flags: ExportFlags) -> None:
+    """Write the default method, for the log-mels of the flags' configuration."""
     if not all(map(find_spec, ("torch", "onnxscript"))):
         raise InputError("this needs torch and onnxscript. Install mdfront with its extra: pip install '.[export]'")
-    model, given = load_model(job.model), tuple(map(read_config_file, job.config))
-    usual = None if model.general else model.config
-    layout = describe(Clues(given=given, flags=parse_flags(job.settings), usual=usual, wanted=job.input_type)).layout
+    given = tuple(map(read_config_file, flags.config))
+    layout = describe(
+        Clues(given=given, flags=flags.feature_options, usual=flags.usual, wanted=flags.input_type)
+    ).layout
     config = replace(layout.mel, units="log" if layout.kind in KALDI_KINDS else layout.kind)
-    with Outputs(lambda: [job.model, *job.config]) as outputs:
-        sink = outputs.open(job.out)
+    with Outputs(lambda: [flags.model, *flags.config]) as outputs:
+        file = outputs.open(flags.out)
         from mdfront.torch.enhancer import Enhancer
         from mdfront.torch.export import encode_onnx
 
-        enhancer = Enhancer(config, model=model, options=job.options)
+        enhancer = Enhancer(config, model=flags.loaded, options=flags.options)
         log.info("exporting for log-mels of %s; it takes a few minutes", config)
-        sink.write(encode_onnx(enhancer))
+        file.write(encode_onnx(enhancer))
+    log.info("wrote %s", flags.out)

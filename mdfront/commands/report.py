@@ -1,10 +1,9 @@
 """A page that sums up a run, and shows its worst utterances."""
 
 import heapq
+import logging
 from collections import Counter
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -14,48 +13,26 @@ from mdfront.decoder.word_errors import count_errors
 from mdfront.enhancer.enhancer import Enhancer
 from mdfront.errors import InputError
 from mdfront.features.description import Description
+from mdfront.flags.judging import ReportFlags
 from mdfront.io.audio.writer import encode_audio
 from mdfront.io.kaldi.text_tables import read_table
-from mdfront.io.outputs import Outputs
-from mdfront.io.page import Example, encode_page
+from mdfront.io.page import Section, encode_page
 from mdfront.io.pictures import encode_picture
 from mdfront.methods.masks.threshold import NATS_PER_DB
 from mdfront.methods.observation import RELIABLE, Enhanced
 from mdfront.pictures.plots import plot_utterance, require_matplotlib
-from mdfront.runs.aux_tables import WithAuxTables
-from mdfront.runs.front_end import (
-    MethodFlags,
-    clean_log_mels,
-    engine_for,
-    enhanced_audio,
-    enhanced_features,
-    has_free_bands,
-)
-from mdfront.runs.opening import open_source
-from mdfront.runs.progress import Tally
-from mdfront.runs.source import SourceOptions
-from mdfront.runs.utterances import Utterance
+from mdfront.sources.analysis import clean_log_mels
+from mdfront.sources.base import Utterance
+from mdfront.sources.input import open_source
 from mdfront.waveform.levels import headroom
 from mdfront.waveform.stft import audio_config
+from mdfront.workers.enhancing import enhanced_audio, enhanced_features, enhancer_for, title_of
+
+log = logging.getLogger(__name__)
 
 SHOWN_SECONDS = 30  # of each utterance, which keeps the page small
 
 Sums = dict[str, float]
-
-
-@dataclass(frozen=True)
-class ReportJob:
-    """The command line's flags of the same names."""
-
-    source: SourceOptions
-    method: MethodFlags
-    out: str
-    worst: int
-    text: str | None
-    before: str | None
-    after: str | None
-    skip_bad: bool
-    jobs: int
 
 
 @dataclass(frozen=True)
@@ -70,14 +47,14 @@ class _Seen:
 
 
 @dataclass(frozen=True)
-class _Worker:
+class _Examiner:
     description: Description
-    engine: Enhancer
+    enhancer: Enhancer
 
     def __call__(self, utterance: Utterance) -> _Seen:
-        analysis, _, result = enhanced_features(utterance, self.description, self.engine)
-        noisy, config = analysis.log_mel, self.description.mel
-        clean = clean_log_mels(utterance, self.description, noisy.shape) if len(noisy) else None
+        heard, result = enhanced_features(utterance, self.description, self.enhancer)
+        noisy, config = heard.noisy.log_mel, self.description.mel
+        clean = clean_log_mels(utterance, self.description, noisy.shape)
         sums = {"frames": len(noisy), "cells": noisy.size, "unreliable": (result.mask < RELIABLE).sum()}
         for name, matrix in () if clean is None else (("before", noisy), ("after", result.log_mel)):
             sums[f"squares {name}"] = np.square(matrix - clean).sum(dtype=float) * (1 if config.use_power else 4)
@@ -90,12 +67,12 @@ class _Worker:
 class _Transcripts:
     """The reference, and the recogniser's words before and after, as far as they were given."""
 
-    def __init__(self, job: ReportJob, folder: Path | None) -> None:
-        text = job.text or (str(folder / "text") if folder and (folder / "text").is_file() else None)
-        if (job.before or job.after) and not text:
+    def __init__(self, flags: ReportFlags) -> None:
+        text = flags.text or str(flags.in_folder("text") or "")
+        if (flags.before or flags.after) and not text:
             raise InputError("word errors need the transcripts. Give them with --text")
         self.paths = {
-            name: path for name, path in (("text", text), ("before", job.before), ("after", job.after)) if path
+            name: path for name, path in (("text", text), ("before", flags.before), ("after", flags.after)) if path
         }
         self.tables = {name: read_table(path) for name, path in self.paths.items()}
 
@@ -128,7 +105,7 @@ def _facts(sums: Sums, frame_shift: float) -> dict[str, str]:
 
 
 def _badness(sums: Sums) -> tuple[float, float, str]:
-    """What to rank by, what breaks ties, and the words for it."""
+    """Return what to rank an utterance by, what breaks ties, and the words for it."""
     unreliable = sums["unreliable"] / sums["cells"]
     if "errors after" in sums:
         return sums["errors after"], unreliable, "the most word errors"
@@ -137,13 +114,14 @@ def _badness(sums: Sums) -> tuple[float, float, str]:
     return unreliable, 0, "the most unreliable cells"
 
 
-def _sounds(utterance: Utterance, worker: _Worker) -> dict[str, bytes]:
+def _sounds(utterance: Utterance, worker: _Examiner) -> dict[str, bytes]:
     """Encode the start of an utterance's audio, and of what `mdfront enhance` writes for it."""
-    if utterance.clip is None:
+    if utterance.audio is None:
         return {}
-    samples, rate = utterance.clip.signal()
-    new_rate, blocks = worker.engine.output_rate(rate), []
-    for block in enhanced_audio(utterance, samples, rate, worker.description, worker.engine):
+    audio = utterance.audio.decode()
+    samples, rate = audio.signal()
+    new_rate, blocks = worker.enhancer.output_rate(rate), []
+    for block in enhanced_audio(utterance, audio, worker.description, worker.enhancer):
         blocks.append(block)
         if sum(map(len, blocks)) >= SHOWN_SECONDS * new_rate:
             break
@@ -152,46 +130,45 @@ def _sounds(utterance: Utterance, worker: _Worker) -> dict[str, bytes]:
     return {"Before": encode_audio(gain * before, rate), "After": encode_audio(gain * after, new_rate)}
 
 
-def _example(seen: _Seen, worker: _Worker, transcripts: _Transcripts) -> Example:
+def _example(seen: _Seen, worker: _Examiner, transcripts: _Transcripts) -> Section:
     config = worker.description.mel
     facts = _facts(seen.sums, config.frame_shift) | transcripts.facts(seen.utterance.key)
     if seen.sums["frames"] > len(seen.noisy):
         facts["Shown"] = f"the first {SHOWN_SECONDS} s"
     figure = plot_utterance(seen.noisy, seen.result, config, clean=seen.clean)
-    return Example(seen.utterance.key, facts, encode_picture(figure, "png"), _sounds(seen.utterance, worker))
+    return Section(seen.utterance.key, facts, encode_picture(figure, "png"), _sounds(seen.utterance, worker))
 
 
-def write_report(job: ReportJob) -> Tally:
+def write_report(flags: ReportFlags) -> None:
     """Enhance every utterance, and write one page with a summary and the worst of them."""
     require_matplotlib()
-    tally, totals, worst = Tally(job.skip_bad), Counter[str](), list[tuple[tuple[float, float, str], str, _Seen]]()
-    with ExitStack() as stack:
-        source = open_source(job.source, tally, stack, usual=job.method.usual)
-        bands = audio_config(16000) if has_free_bands(job.source, job.method) else None
-        engine = engine_for(job.method, source, variance=True, audio_bands=bands)
-        worker, config = _Worker(source.description, engine), source.description.mel
-        transcripts = _Transcripts(job, source.folder)
+    totals, worst = Counter[str](), list[tuple[tuple[float, float, str], str, _Seen]]()
+    with open_source(flags, usual=flags.usual) as source:
+        bands = audio_config(16000) if flags.has_free_bands else None
+        enhancer = enhancer_for(flags, source, variance=True, audio_bands=bands)
+        worker, config, tally = _Examiner(source.description, enhancer), source.description.mel, source.tally
+        transcripts = _Transcripts(flags)
         if source.has_audio:
-            source.use_audio()
-        utterances = WithAuxTables(source, job.method.sides, stack)
-        outputs = Outputs(lambda: [*utterances.files(), job.method.model, *transcripts.paths.values()])
-        sink = stack.enter_context(outputs).open(job.out)
-        for seen in source.map(worker, job.jobs, utterances):
+            source.add_audio()
+        source.add_sides(**flags.sides, clean=flags.clean)
+        source.outputs.protect(*transcripts.paths.values())
+        file = source.outputs.open(flags.out)
+        for seen in source.map(worker):
             if not len(seen.noisy):
                 tally.skip(f"{source.name}, utterance {seen.utterance.key}: it is shorter than one frame")
                 continue
             seen.sums.update(transcripts.sums(seen.utterance.key))
             totals.update(seen.sums)
             tally.count(int(seen.sums["frames"]))
-            (heapq.heappush if len(worst) < job.worst else heapq.heappushpop)(
+            (heapq.heappush if len(worst) < flags.worst else heapq.heappushpop)(
                 worst, (_badness(seen.sums), seen.utterance.key, seen)
             )
         tally.close(source.name)
-        summary = {"Input": job.source.input, "Method": job.method.title(engine), "Bands": str(config)}
+        summary = {"Input": flags.input, "Method": title_of(flags, enhancer), "Bands": str(config)}
         summary["Utterances"] = f"{tally.done:,}" + f", and {tally.skipped:,} skipped" * bool(tally.skipped)
         summary |= _facts(dict(totals), config.frame_shift)
         if not source.has_audio:
             summary["Audio"] = "none was given, so there are no players"
         examples = [_example(seen, worker, transcripts) for *_, seen in sorted(worst, reverse=True)]
-        sink.write(encode_page(summary, f"The utterances with {worst[0][0][2]}", examples))
-    return tally
+        file.write(encode_page(summary, f"The utterances with {worst[0][0][2]}", examples))
+    log.info("reported on %s", tally)

@@ -2,68 +2,43 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.decoder.options import ScorerOptions
 from mdfront.decoder.scorers.scorer import Observations
 from mdfront.enhancer.enhancer import Enhancer
 from mdfront.errors import InputError, blaming
-from mdfront.features.description import Need
 from mdfront.features.kinds import kind_of
-from mdfront.features.plausibility import MAX_VARIANCE, checked_matrix, require_log_mels
+from mdfront.features.plausibility import MAX_VARIANCE
+from mdfront.flags.decoding import LoglikesFlags
 from mdfront.io.kaldi.config import read_mel_config
 from mdfront.io.kaldi.tables import MatrixTable
 from mdfront.methods.options import Options
 from mdfront.methods.table import SCORERS
-from mdfront.recognition.acoustics import NOTHING, Acoustics, Cells, SystemOptions, fitted
+from mdfront.recognition.acoustics import NOTHING, Acoustics, Cells, fitted
 from mdfront.recognition.recogniser import Task
-from mdfront.runs.aux_tables import WithAuxTables
-from mdfront.runs.beamforming import beamformed
-from mdfront.runs.by_speaker import read_matrices
-from mdfront.runs.front_end import MethodFlags, engine_for, enhanced_features
-from mdfront.runs.opening import open_source
-from mdfront.runs.progress import Tally
-from mdfront.runs.rendering import Renderer, renderer_for
-from mdfront.runs.source import SourceOptions
-from mdfront.runs.speaker_cmvn import BySpeaker
-from mdfront.runs.utterances import Utterance, log_mels_of
+from mdfront.sources.analysis import analysed
+from mdfront.sources.base import Utterance
+from mdfront.sources.input import Input, open_source
+from mdfront.sources.lookups import read_matrices
+from mdfront.workers.enhancing import enhanced_features, enhancer_for
+from mdfront.workers.rendering import Renderer, renderer_for
+from mdfront.workers.speaker_cmvn import BySpeaker
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class ScorerInputJob:
-    """The command line's flags of the same names."""
-
-    source: SourceOptions
-    method: MethodFlags
-    system: SystemOptions
-    scoring: ScorerOptions
-    variance_in: str | None
-    jobs: int
-
-    def needs_front_end(self, masked: bool) -> bool:
-        method, scorer = self.method, self.system.scorer
-        asked = method.mask or method.imputer or method.model or method.sides or method.options != Options()
-        needed = bool(asked or masked or self.source.array)
-        if self.variance_in and (needed or scorer != "uncertainty"):
-            raise InputError("--variance-in is for --scorer uncertainty on enhanced features, without mask options")
-        if self.system.transforms and masked:
-            raise InputError("fMLLR mixes the bands. Use --transforms with --scorer plain or uncertainty alone")
-        return needed or (scorer == "uncertainty" and not self.variance_in)
-
-
-@dataclass(frozen=True)
 class _CellReader:
+    """Gives what the scorer reads of an utterance, enhanced if there is an `enhancer`."""
+
     render: Renderer
     projection: Array
-    engine: Enhancer | None
+    enhancer: Enhancer | None
     check: bool
     masked: bool
 
@@ -73,7 +48,7 @@ class _CellReader:
 
     @cached_property
     def _is_linear(self) -> bool:
-        """Whether the projection of the log-mels is the statics as it stands."""
+        """Say whether the projection of the log-mels is the statics as it stands."""
         layout, description = self.render.layout, self.render.description
         whole = description.from_audio or (description.kind.whole and not description.normalised)
         same_width = self.projection.shape[1] == kind_of(layout).width
@@ -88,29 +63,25 @@ class _CellReader:
 
     def __call__(self, utterance: Utterance) -> tuple[str, Cells]:
         description = self.render.description
-        if self.engine:
-            noisy, samples, result = enhanced_features(utterance, description, self.engine)
+        if self.enhancer:
+            heard, result = enhanced_features(utterance, description, self.enhancer)
             cells = Cells(result.log_mel, variance=NOTHING if result.variance is None else result.variance)
             if self.masked:
                 cells = cells._replace(observed=result.observed, mask=result.mask)
         else:
-            with blaming(utterance.origin, utterance.key):
-                noisy, samples = log_mels_of(utterance, description)
-                cells = Cells(checked_matrix(noisy.log_mel, "features"))
-                if self.check and len(cells.log_mel):
-                    require_log_mels(cells.log_mel)
+            heard = analysed(utterance, description, self.check)
+            cells = Cells(heard.noisy.log_mel)
             if len(cells.log_mel) and utterance.sides:
                 cells = cells._replace(variance=self._given_variance(utterance, cells.log_mel.shape))
         if self._is_linear or not len(cells.log_mel):
             return utterance.key, cells
-        with blaming(utterance.origin, utterance.key):
-            features = self.render(utterance, noisy, cells.log_mel, samples)
+        features = self.render(utterance, heard, cells.log_mel)
         return utterance.key, fitted(cells, features, self.projection, self._inverse)
 
 
-def _is_normalised(source: SourceOptions) -> bool:
-    """False where a recipe turned it off with `compute_cmvn_stats.sh --fake`, whose sums are zero."""
-    if not (listed := source.in_folder("cmvn.scp")):
+def _is_normalised(flags: LoglikesFlags) -> bool:
+    """Say whether to normalise. A recipe turns that off with `compute_cmvn_stats.sh --fake`, whose sums are zero."""
+    if not (listed := flags.in_folder("cmvn.scp")):
         return True
     sums = np.ones(1)
     with suppress(InputError, StopIteration, IndexError), MatrixTable(f"scp:{listed}") as table:
@@ -120,69 +91,65 @@ def _is_normalised(source: SourceOptions) -> bool:
     return bool(sums.any())
 
 
-class ScorerInput:
-    """Opens a job's input and model. `fills` says that masks are wanted, whatever the scorer."""
+def _needs_enhancer(flags: LoglikesFlags, masked: bool) -> bool:
+    is_asked = flags.mask or flags.imputer or flags.model or flags.sides or flags.options != Options()
+    is_needed = bool(is_asked or masked or flags.beamform)
+    if flags.variance_in and (is_needed or flags.scorer != "uncertainty"):
+        raise InputError("--variance-in is for --scorer uncertainty on enhanced features, without mask options")
+    if flags.transforms and masked:
+        raise InputError("fMLLR mixes the bands. Use --transforms with --scorer plain or uncertainty alone")
+    return is_needed or (flags.scorer == "uncertainty" and not flags.variance_in)
 
-    def __init__(self, job: ScorerInputJob, tally: Tally, stack: ExitStack, fills: bool = False) -> None:
-        self.job, system = job, job.system
-        masked = fills or SCORERS[system.scorer].masked
-        enhancing = job.needs_front_end(masked)
-        need: Need = "best" if enhancing else "stored"
-        if system.takes_log_mels:
-            need = "whole"
-        usual = read_mel_config(system.config_file) if system.config_file else job.method.usual
-        cepstral = None if system.takes_log_mels else system.config_file
-        self.source = source = open_source(job.source, tally, stack, need=need, usual=usual, cepstral=cepstral)
-        description = source.description
-        engine = engine_for(job.method, source, variance=system.scorer == "uncertainty") if enhancing else None
-        scoring = replace(job.scoring, bounded=engine is None or engine.settings.options.bounded)
-        self.acoustics = Acoustics(system, scoring, description, _is_normalised(job.source))
-        render = renderer_for(source, self.acoustics.layout)
-        check = job.source.check and not description.from_audio
-        self.read_cells = _CellReader(render, self.acoustics.pipeline.projection, engine, check, masked)
-        self.transforms = read_matrices(system.transforms, source.speakers) if system.transforms else None
-        self.utterances = WithAuxTables(
-            source, {"variance": job.variance_in} if job.variance_in else job.method.sides, stack
-        )
-        self.engine = engine
-        self._report()
 
-    def _report(self) -> None:
-        acoustics, system, source = self.acoustics, self.job.system, self.source
-        kind = kind_of(acoustics.layout)
-        log.info("the model gets %d %s", kind.width, kind.title)
-        if acoustics.passed < source.description.passed:
-            log.warning("the model does not take the last %d columns of %s", source.description.passed, source.name)
-        if acoustics.pipeline.norm_means and source.speakers is None:
-            log.warning("no --utt2spk: normalising each utterance by itself")
-        if (system.folder / "final.alimdl").is_file() and not system.transforms and "alimdl" not in system.system:
-            log.warning("%s is of a SAT system. Give its fMLLR --transforms, or decode final.alimdl", system.system)
+def _report(flags: LoglikesFlags, source: Input, acoustics: Acoustics) -> None:
+    kind = kind_of(acoustics.layout)
+    log.info("the model gets %d %s", kind.width, kind.title)
+    if acoustics.passed < source.description.passed:
+        log.warning("the model does not take the last %d columns of %s", source.description.passed, source.name)
+    if acoustics.pipeline.norm_means and source.speakers is None:
+        log.warning("no --utt2spk: normalising each utterance by itself")
+    if (flags.system_folder / "final.alimdl").is_file() and not flags.transforms and "alimdl" not in flags.system:
+        log.warning("%s is of a SAT system. Give its fMLLR --transforms, or decode final.alimdl", flags.system)
 
-    def files(self) -> list[Any]:
-        return [*self.utterances.files(), *self.job.system.files(), self.job.method.model]
 
-    def _transform(self, key: str) -> Array | None:
-        if self.transforms is None:
-            return None
-        transform = self.transforms[key]
-        with blaming(self.transforms.name, key):
-            self.acoustics.pipeline.adapted(transform)
-        return transform
+def _tasks(source: Input, read_cells: _CellReader, acoustics: Acoustics) -> Iterator[Task]:
+    """Yield each utterance's task, after reading all: normalising needs the whole of each speaker."""
+    name, waiting = acoustics.flags.transforms, BySpeaker(source)
+    transforms = read_matrices(name, source.speakers) if name else None
+    for key, cells in source.map(read_cells):
+        if len(cells.log_mel):
+            waiting.add(key, acoustics.pipeline.stats(cells.log_mel), *cells)
+        else:
+            source.tally.skip(f"{source.name}, utterance {key}: it has no frames")
 
-    def tasks(self) -> Iterator[Task]:
-        """All the input is read before the first comes, since normalising needs the whole of each speaker."""
-        source, waiting = self.source, BySpeaker(self.source)
-        utterances = beamformed(self.utterances, source, self.engine, self.job.jobs) if self.engine else self.utterances
-        for key, cells in source.map(self.read_cells, self.job.jobs, utterances):
-            if len(cells.log_mel):
-                waiting.add(key, self.acoustics.pipeline.stats(cells.log_mel), *cells)
-            else:
-                source.tally.skip(f"{source.name}, utterance {key}: it has no frames")
-        return self._waited(waiting)
+    def task_of(entry: tuple[str, Array, list[Array]]) -> Task:
+        key, stats, (log_mel, observed, mask, variance, shift) = entry
+        transform = transforms[key] if transforms else None
+        if transforms and transform is not None:
+            with blaming(transforms.name, key):
+                acoustics.pipeline.adapted(transform)
+        return Task(key, Observations(log_mel, observed, mask, variance, stats, transform), shift)
 
-    def _waited(self, waiting: BySpeaker) -> Iterator[Task]:
-        for key, stats, (log_mel, observed, mask, variance, shift) in waiting:
-            try:
-                yield Task(key, Observations(log_mel, observed, mask, variance, stats, self._transform(key)), shift)
-            except InputError as error:
-                self.source.tally.bad(error)
+    yield from source.tally.survivors(task_of, waiting)
+
+
+@contextmanager
+def open_scorer_input(flags: LoglikesFlags, fills: bool = False) -> Iterator[tuple[Input, Acoustics, Iterator[Task]]]:
+    """Open the input and the model, and yield them with the tasks. `fills` asks for masks, whatever the scorer."""
+    masked = fills or SCORERS[flags.scorer].masked
+    enhances = _needs_enhancer(flags, masked)
+    need = "whole" if flags.takes_log_mels else "best" if enhances else "stored"
+    usual = read_mel_config(flags.system_config) if flags.system_config else flags.usual
+    cepstral = None if flags.takes_log_mels else flags.system_config
+    with open_source(flags, need=need, usual=usual, cepstral=cepstral) as source:
+        enhancer = enhancer_for(flags, source, variance=flags.scorer == "uncertainty") if enhances else None
+        scoring = replace(flags.scoring, bounded=enhancer is None or enhancer.settings.options.bounded)
+        acoustics = Acoustics(replace(flags, scoring=scoring), source.description, _is_normalised(flags))
+        render = renderer_for(source, acoustics.layout)
+        source.add_sides(**flags.sides, variance=flags.variance_in)
+        source.outputs.protect(*acoustics.files())
+        if enhancer:
+            source.beamform(enhancer)
+        _report(flags, source, acoustics)
+        read_cells = _CellReader(render, acoustics.pipeline.projection, enhancer, flags.check, masked)
+        yield source, acoustics, _tasks(source, read_cells, acoustics)

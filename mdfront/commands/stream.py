@@ -2,8 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -16,31 +15,19 @@ from mdfront.errors import InputError, NothingDoneError, blaming
 from mdfront.features.describe import describe
 from mdfront.features.description import Clues
 from mdfront.features.extract import Analysis
+from mdfront.flags.enhancing import StreamFlags
 from mdfront.io.audio.formats import frame_length, has_header
 from mdfront.io.inputs import open_input
-from mdfront.io.kaldi.config import parse_flags, read_config_file
+from mdfront.io.kaldi.config import read_config_file
 from mdfront.io.outputs import Outputs
-from mdfront.runs.front_end import MethodFlags
 
 log = logging.getLogger(__name__)
 
 _READ_BYTES = 1 << 14
 
 
-@dataclass(frozen=True)
-class StreamJob:
-    """The command line's flags of the same names."""
-
-    method: MethodFlags
-    config: Sequence[str]
-    settings: Sequence[str]
-    encoding: str
-    format: str | None
-    output: str
-
-
 def _chunks(encoding: str) -> Iterator[Array]:
-    """The samples that have come so far, again and again."""
+    """Yield chunks of input as they arrive."""
     kind = np.dtype(encoding).newbyteorder("<")
     with open_input("-") as source:
         if source.isatty():
@@ -73,7 +60,7 @@ def _encoded_samples(samples: Array, encoding: str) -> bytes:
 
 
 def _pump(stream: Stream | AudioStream, rate: float, encoding: str, encode: Callable[[Array], bytes]) -> int:
-    """Gives the count of frames or samples."""
+    """Run standard input through a stream to standard output. Returns the count of frames or samples."""
     stream.push(np.random.default_rng(0).normal(0, 0.1, round(rate)))  # Loads the kernels before it matters.
     stream.finish()
 
@@ -84,39 +71,36 @@ def _pump(stream: Stream | AudioStream, rate: float, encoding: str, encode: Call
 
     total = 0
     with Outputs() as outputs:
-        sink = outputs.open("-")
+        file = outputs.open("-")
         for rows in filter(len, results()):
-            sink.write(encode(rows), flush=True)
+            file.write(encode(rows), flush=True)
             total += len(rows)
     if not total:
         raise NothingDoneError("standard input held less than a frame. Pipe raw audio into mdfront stream")
     return total
 
 
-def stream_all(job: StreamJob) -> str:
-    """Says how much it made."""
-    method, flags = job.method, parse_flags(job.settings)
-    given = tuple(map(read_config_file, job.config))
-    description = describe(Clues(given=given, flags=flags, usual=method.usual))
+def stream(flags: StreamFlags) -> None:
+    """Enhance standard input to standard output, as it arrives."""
+    given = tuple(map(read_config_file, flags.config))
+    description = describe(Clues(given=given, flags=flags.feature_options, usual=flags.usual))
     layout, rate = description.layout, description.mel.sample_frequency
-    choice: dict[str, Any] = {
-        "model": method.loaded,
-        "mask": method.mask,
-        "imputer": method.imputer,
-        "options": method.options,
-    }
-    if job.output == "audio":
-        if job.format or job.config or flags.keys() - {"sample_frequency"}:
+    choice: Any = {"model": flags.loaded, "mask": flags.mask, "imputer": flags.imputer, "options": flags.options}
+    if flags.output == "audio":
+        if flags.format or flags.config or flags.feature_options.keys() - {"sample_frequency"}:
             raise InputError("--output audio takes --sample-frequency and --encoding, and no options of features")
         live = AudioStream(round(rate), **choice)
         log.info("audio at %d Hz, mask %s, imputer %s, delay %.0f ms", rate, live.mask, live.imputer, 1000 * live.delay)
-        return f"{_pump(live, rate, job.encoding, partial(_encoded_samples, encoding=job.encoding))} samples"
+        samples = _pump(live, rate, flags.encoding, partial(_encoded_samples, encoding=flags.encoding))
+        return log.info("enhanced %d samples", samples)
     log.info("standard input holds %s", description)
     if layout.use_energy:
         raise InputError("a stream has no energy column. Give --use-energy=false")
     if layout.vtln_warp != 1 or description.audio.vtln_map:
         raise InputError("a stream has no VTLN. Leave out its options")
-    stream, kind = Stream(layout.mel, **choice), description.kind
-    log.info("mask %s, imputer %s, look-ahead %.0f ms", stream.mask, stream.imputer, 1000 * stream.look_ahead)
-    frames = _pump(stream, rate, job.encoding, lambda rows: _encoded_frames(kind.compute(Analysis(rows)), job.format))
-    return f"{frames} frames"
+    frames, kind = Stream(layout.mel, **choice), description.kind
+    log.info("mask %s, imputer %s, look-ahead %.0f ms", frames.mask, frames.imputer, 1000 * frames.look_ahead)
+    count = _pump(
+        frames, rate, flags.encoding, lambda rows: _encoded_frames(kind.compute(Analysis(rows)), flags.format)
+    )
+    log.info("enhanced %d frames", count)

@@ -14,9 +14,9 @@ from mdfront.errors import InputError, blaming
 from mdfront.io.inputs import open_file
 from mdfront.io.npz import encode_npz, read_npz
 from mdfront.io.outputs import Outputs
+from mdfront.jobs.progress import progress_bar
 from mdfront.network.training import RATE
 from mdfront.network.training.loop import Loop
-from mdfront.runs.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def _resume(trainer: Loop, checkpoint: Path, identity: dict[str, Any]) -> None:
 
 
 def train_network(trainer: Loop, checkpoint: Path) -> tuple[dict[str, Array], dict[str, Any]]:
-    """The weights, and notes on the run. The caller deletes the checkpoint once they are safe."""
+    """Train to the end, and return the weights and notes on the run. The caller deletes the checkpoint."""
     plan, corpus = trainer.plan, trainer.corpus
     samples = [sum(map(len, group)) for group in (corpus.speech, corpus.noises, corpus.rooms)]
     identity = {"plan": asdict(plan), "samples": samples}

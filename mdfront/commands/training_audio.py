@@ -25,7 +25,7 @@ class Surroundings(NamedTuple):
 
 
 class AudioSample:
-    """A random method of what it is shown, up to so many hours, as 16-bit samples at the network's rate."""
+    """Keeps a random sample of the training audio, up to so many hours, as 16-bit samples at the network's rate."""
 
     def __init__(self, hours: float, seed: int) -> None:
         self.room, self.rng = int(hours * 3600 * RATE), np.random.default_rng(seed)
@@ -47,7 +47,7 @@ class AudioSample:
                 self.room += len(heapq.heappop(self.pieces)[-1])
 
     def take(self) -> list[Array]:
-        """One recording for each group."""
+        """Return what was kept, as one recording for each group."""
         groups = defaultdict(list)
         for _, _, group, piece in sorted(self.pieces, key=lambda item: item[1]):
             groups[group].append(piece)
@@ -56,6 +56,7 @@ class AudioSample:
 
 
 def read_noises(folder: str, seed: int) -> list[Array]:
+    """Read a sample of the noise recordings in a folder."""
     sample = AudioSample(MAX_NOISE_HOURS, seed)
     for path in audio_files(Path(folder)):
         sample.add(str(path), *Clip(str(path), channel=0).read())
@@ -65,6 +66,7 @@ def read_noises(folder: str, seed: int) -> list[Array]:
 
 
 def read_rooms(folder: str) -> list[Array]:
+    """Read the impulse responses in a folder."""
     from mdfront.network.training.rooms import checked_response  # SciPy's signal package is slow to import.
 
     paths = audio_files(Path(folder))
@@ -72,7 +74,7 @@ def read_rooms(folder: str) -> list[Array]:
         raise InputError(f"{folder} holds {len(paths)} recordings. Give a folder of 1 to {MAX_ROOMS} impulse responses")
     responses = []
     for path in paths:
-        signal, rate = Clip(str(path), channel=0).signal()
+        signal, rate = Clip(str(path), channel=0).decode().signal()
         if len(signal) > MAX_RESPONSE_SECONDS * rate:
             raise InputError(f"{path} lasts over {MAX_RESPONSE_SECONDS} s. Give --rooms impulse responses alone")
         with blaming(path):

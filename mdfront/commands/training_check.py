@@ -31,10 +31,10 @@ class NoiseCheck:
             entry = zlib.crc32(to_bytes(key)), key, log_mel[: _FRAMES[1]].copy()
             (heapq.heappush if len(self.kept) < _UTTERANCES else heapq.heappushpop)(self.kept, entry)
 
-    def _snr(self, engine: Enhancer, log_mel: Array) -> float:
+    def _snr(self, enhancer: Enhancer, log_mel: Array) -> float:
         """Return the median band's, in dB, so that neither rumble nor pre-emphasis decides."""
-        estimate = engine.features(log_mel, None, 0).log_mel
-        whole, speech = (np.exp(to_log_power(own, self.config), dtype=float) for own in (log_mel, estimate))
+        estimate = enhancer.features(log_mel, None, 0).log_mel
+        whole, speech = (np.exp(to_log_power(matrix, self.config), dtype=float) for matrix in (log_mel, estimate))
         share = np.median(speech.sum(axis=0) / whole.sum(axis=0))
         return float(10 * np.log10(share / max(1 - share, 1e-6) + 1e-6))
 
@@ -43,8 +43,8 @@ class NoiseCheck:
         if why_not_general(self.config) or not self.kept:
             return
         options = Options(dereverberate=False, recogniser="clean-trained")
-        engine = Enhancer(self.config, options=options, check=False)
-        snrs = {key: self._snr(engine, log_mel) for _, key, log_mel in self.kept}
+        enhancer = Enhancer(self.config, options=options, check=False)
+        snrs = {key: self._snr(enhancer, log_mel) for _, key, log_mel in self.kept}
         noisy = [key for key, snr in snrs.items() if snr < _NOISY_DB]
         if len(noisy) > _NOISY_SHARE * len(snrs):
             worst = min(noisy, key=snrs.__getitem__)

@@ -23,7 +23,7 @@ from mdfront.features.config import LOG_FLOOR
 from mdfront.features.plausibility import require_log_mels
 from mdfront.io.outputs import vacant_folder
 from mdfront.io.resuming import exclusive
-from mdfront.runs.parallel import even_shares, worker_pool
+from mdfront.jobs.pool import even_shares, worker_pool
 
 _LOG_MEL_TYPES = ("kaldi-fbank", "kaldifeat-fbank", "fbank", EnhancedFbank.name)
 

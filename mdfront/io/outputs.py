@@ -36,7 +36,7 @@ def vacant_folder(name: Path | str) -> Path:
     return path
 
 
-class Sink:
+class Output:
     """One open output, which counts its bytes and names itself in errors."""
 
     def __init__(self, name: str, stream: IO[bytes], command: Command | None = None, is_file: bool = False) -> None:
@@ -86,9 +86,9 @@ class Outputs:
     """
 
     def __init__(self, inputs: Callable[[], Iterable[Path | str | None]] = tuple) -> None:
-        self._inputs, self._protected = inputs, list[str]()
+        self._inputs, self._protected = inputs, list[Path | str | None]()
         self._input_ids: set[tuple[int, int]] | None = None
-        self._sinks: dict[str, Sink] = {}
+        self._files: dict[str, Output] = {}
         self._drafts: dict[Path, Path] = {}
         self._folders: dict[Path, Path] = {}
         self._kept: dict[Path, Path] = {}
@@ -107,48 +107,48 @@ class Outputs:
         if (status.st_dev, status.st_ino) in self._input_ids:
             raise InputError(f"{path} is an input of this run, and inputs are never changed. Name another output")
 
-    def protect(self, name: str) -> None:
-        """Count one more file among the inputs."""
-        self._protected.append(name)
+    def protect(self, *names: Path | str | None) -> None:
+        """Count more files among the inputs."""
+        self._protected += names
         self._input_ids = None
 
-    def _open_file(self, name: str, path: Path) -> Sink:
+    def _open_file(self, name: str, path: Path) -> Output:
         for folder, draft in self._folders.items():
             if path.is_relative_to(folder):
                 inside = draft / path.relative_to(folder)
                 inside.parent.mkdir(parents=True, exist_ok=True)
-                return Sink(name, inside.open("xb"), is_file=True)
+                return Output(name, inside.open("xb"), is_file=True)
         if Path(name).exists() and not Path(name).is_file():  # /dev/null, or a named pipe
-            return Sink(name, Path(name).open("wb"))
+            return Output(name, Path(name).open("wb"))
         self.refuse_input(path)
         self._drafts[path] = _draft_of(path)
-        return Sink(name, self._drafts[path].open("xb"), is_file=True)
+        return Output(name, self._drafts[path].open("xb"), is_file=True)
 
-    def open(self, target: str) -> Sink:
+    def open(self, target: str) -> Output:
         """A file, `| command`, or `-` for standard output."""
         piped = target in ("-", "") or target.startswith("|")
         identity = (target or "-") if piped else os.path.realpath(target)
-        if identity in self._sinks and identity != os.devnull:
+        if identity in self._files and identity != os.devnull:
             raise InputError(f"two outputs both go to '{target}'. Give each its own")
         if target.startswith("|"):
             command = Command(target[1:], stdin=subprocess.PIPE)
             assert command.process.stdin
-            sink = Sink(f"to '{target}'", command.process.stdin, command)
+            file = Output(f"to '{target}'", command.process.stdin, command)
         elif piped:
-            sink = Sink("standard output", open(sys.stdout.fileno(), "wb", closefd=False))  # noqa: SIM115
+            file = Output("standard output", open(sys.stdout.fileno(), "wb", closefd=False))  # noqa: SIM115
         elif target.endswith("|"):
             raise InputError(f"'{target}' is a pipe for reading. To write to a command, put the | before it")
         else:
             try:
-                sink = self._open_file(target, Path(identity))
+                file = self._open_file(target, Path(identity))
             except OSError as error:
                 raise InputError(f"cannot write {target}: {error.strerror}. Check the path and its folder") from None
-        return self._sinks.setdefault(identity, sink)
+        return self._files.setdefault(identity, file)
 
     def write(self, path: Path | str, data: bytes) -> None:
-        sink = self.open(str(path))
-        sink.write(data)
-        sink.close()
+        file = self.open(str(path))
+        file.write(data)
+        file.close()
 
     def keep_old(self, name: Path | str) -> Path:
         """The file that is there now will get this other name, rather than be replaced."""
@@ -173,8 +173,8 @@ class Outputs:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         try:
             if error is None:
-                for sink in self._sinks.values():
-                    sink.close()
+                for file in self._files.values():
+                    file.close()
                 for path, other in self._kept.items():
                     path.rename(other)
                 for path in filter(Path.is_dir, self._folders):  # Windows replaces not even an empty one.
@@ -182,8 +182,8 @@ class Outputs:
                 for path, draft in (*self._drafts.items(), *self._folders.items()):
                     os.replace(draft, path)
         finally:
-            for sink in self._sinks.values():
-                sink.abandon()
+            for file in self._files.values():
+                file.abandon()
             for draft in self._drafts.values():
                 with contextlib.suppress(OSError):
                     draft.unlink()

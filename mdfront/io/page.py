@@ -18,7 +18,7 @@ figure { display: inline-block; margin: .5rem 1.5rem .5rem 0; max-width: 100%; }
 
 
 @dataclass(frozen=True)
-class Example:
+class Section:
     key: str
     facts: Mapping[str, str]
     png: bytes
@@ -34,7 +34,7 @@ def _table(facts: Mapping[str, str]) -> str:
     return f"<table>\n{''.join(rows)}</table>"
 
 
-def _section(example: Example) -> str:
+def _section(example: Section) -> str:
     players = "".join(
         f"<figure><figcaption>{escape(caption)}</figcaption>"
         f'<audio controls aria-label="{escape(caption)}" src="{_data("audio/wav", wav)}"></audio></figure>\n'
@@ -44,7 +44,7 @@ def _section(example: Example) -> str:
     return f"<section>\n<h3>{escape(example.key)}</h3>\n{_table(example.facts)}\n{players}{picture}\n</section>\n"
 
 
-def encode_page(summary: Mapping[str, str], heading: str, examples: Sequence[Example]) -> bytes:
+def encode_page(summary: Mapping[str, str], heading: str, examples: Sequence[Section]) -> bytes:
     """Make the report as one HTML file, with its pictures and sounds inside."""
     page = f"""<!DOCTYPE html>
 <html lang="en">

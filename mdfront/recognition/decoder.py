@@ -19,11 +19,12 @@ from mdfront.features.extract import Analysis
 from mdfront.features.kinds import kind_of
 from mdfront.features.options import AudioRules
 from mdfront.features.plausibility import MAX_VARIANCE, checked_mask, checked_matrix, require_log_mels
+from mdfront.flags.decoding import SearchFlags, SystemFlags
 from mdfront.io.kaldi.config import read_mel_config
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.table import SCORERS
-from mdfront.recognition.acoustics import NOTHING, Acoustics, Cells, SystemOptions, fitted
-from mdfront.recognition.recogniser import Recogniser, RecogniserOptions, Task
+from mdfront.recognition.acoustics import NOTHING, Acoustics, Cells, fitted
+from mdfront.recognition.recogniser import Recogniser, Task
 
 PathLike = str | os.PathLike[str]
 Transcript = str | Sequence[str]
@@ -55,9 +56,9 @@ def _words(transcript: Transcript) -> list[str]:
 
 
 def _is_list(utterances: Any) -> bool:
-    """A list of rows is one utterance."""
+    """Say whether these are several utterances. A list of rows is one."""
     return isinstance(utterances, list | tuple) and all(
-        isinstance(own, Enhanced) or np.ndim(own) == 2 for own in utterances[:1]
+        isinstance(first, Enhanced) or np.ndim(first) == 2 for first in utterances[:1]
     )
 
 
@@ -86,15 +87,19 @@ class Decoder:
     ) -> None:
         require_type(config, MelConfig, "config", optional=True)
         search = {option.name: options.pop(option.name) for option in fields(SearchOptions) if option.name in options}
-        system = SystemOptions(os.fspath(model), None, os.fspath(mfcc_config) if mfcc_config else None, scorer, None)
-        self.config = config or (read_mel_config(system.config_file) if system.config_file else MelConfig())
+        cepstra = os.fspath(mfcc_config) if mfcc_config else None
+        system = SystemFlags(
+            system=os.fspath(model), mfcc_config=cepstra, scorer=scorer, scoring=ScorerOptions(**options)
+        )
+        self.config = config or (read_mel_config(system.system_config) if system.system_config else MelConfig())
         if self.config.units != "log":
             raise InputError(f"a GMM takes natural logs, not {self.config.units}. Give a config with units='log'")
         layout = FeatureConfig(mel=self.config)
         description = Description(layout=layout, stated=layout, audio=AudioRules())
-        self._acoustics = Acoustics(system, ScorerOptions(**options), description, normalise=True)
-        files = os.fspath(graph), os.fspath(words)
-        wanted = RecogniserOptions(*files, SearchOptions(**search), count_imputed=count_imputed)
+        self._acoustics = Acoustics(system, description, normalise=True)
+        wanted = SearchFlags(
+            graph=os.fspath(graph), words=os.fspath(words), search=SearchOptions(**search), count_imputed=count_imputed
+        )
         self._recogniser, self._scorer = Recogniser(wanted, self._acoustics), scorer
 
     def _given(self, utterance: Any) -> Cells:
@@ -116,7 +121,7 @@ class Decoder:
         return Cells(log_mel, variance=checked_matrix(utterance.variance, "variances", log_mel.shape, MAX_VARIANCE))
 
     def _tasks(self, utterances: Any) -> Iterator[Task]:
-        """They are normalised together."""
+        """Prepare the utterances for the scorer, normalised together."""
         layout, pipeline, speakers = self._acoustics.layout, self._acoustics.pipeline, []
         for n, utterance in enumerate(utterances if _is_list(utterances) else [utterances]):
             with blaming(f"utterance {n}"):
@@ -143,7 +148,7 @@ class Decoder:
             if isinstance(transcripts, str) or len(transcripts) != len(tasks):
                 raise InputError(f"there are {len(tasks)} utterances. Give a list with a transcript for each")
             words = (self._recogniser.word_ids(_words(transcript)) for transcript in transcripts)
-            tasks = [task._replace(transcript=own) for task, own in zip(tasks, words, strict=True)]
+            tasks = [task._replace(transcript=ids) for task, ids in zip(tasks, words, strict=True)]
         results = [self._decoded(task) for task in tasks]
         return results if _is_list(utterances) else results[0]
 
@@ -155,7 +160,7 @@ class Decoder:
 
 def word_errors(references: Any, hypotheses: Any) -> WordErrors:
     """Count word errors exactly, as Kaldi does. Each argument is a text, a list of texts, or a dict of them by key."""
-    references, hypotheses = ([own] if isinstance(own, str) else own for own in (references, hypotheses))
+    references, hypotheses = ([texts] if isinstance(texts, str) else texts for texts in (references, hypotheses))
     if isinstance(references, Mapping) != isinstance(hypotheses, Mapping):
         raise InputError("only one of the references and the hypotheses has keys. Give two lists, or two dicts")
     if isinstance(references, Mapping):

@@ -1,7 +1,6 @@
 """A GMM system with its graph, to recognise or align one utterance."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.decoder.forcing import forced_graph
-from mdfront.decoder.options import SearchOptions
 from mdfront.decoder.scorers.class_conditional import ClassConditionalScorer
 from mdfront.decoder.scorers.scorer import Observations
 from mdfront.decoder.search import Path as BestPath
@@ -17,33 +15,13 @@ from mdfront.decoder.search import Search
 from mdfront.decoder.spectra import LogMelView
 from mdfront.decoder.word_times import word_spans
 from mdfront.errors import InputError, blaming
+from mdfront.flags.decoding import SearchFlags
 from mdfront.io.kaldi.fst import read_graph
 from mdfront.io.kaldi.lexicon import read_align_lexicon, read_symbols
 from mdfront.recognition.acoustics import Acoustics
 
 ALIGN_LEXICON = "phones/align_lexicon.int"  # beside the graph, where mkgraph.sh puts it
 _FORCED_BEAM = 10  # times the usual one: a transcript has few paths, and none may be lost
-
-
-@dataclass(frozen=True)
-class RecogniserOptions:
-    """The command line's flags of the same names."""
-
-    graph: str
-    words: str
-    search: SearchOptions
-    ctm: str | None = None
-    features_out: str | None = None
-    loglikes_out: str | None = None
-    count_imputed: bool = False
-
-    @property
-    def lexicon(self) -> Path:
-        """A graph from a command has no folder, so it is then looked for beside the words."""
-        return Path(self.words if self.graph.endswith("|") else self.graph).parent / ALIGN_LEXICON
-
-    def files(self) -> list[Any]:
-        return [self.graph, self.words, self.lexicon]
 
 
 class Task(NamedTuple):
@@ -80,45 +58,47 @@ class Result(NamedTuple):
 
 
 class Recogniser:
-    """It pickles as its settings, and a worker process reads the files anew."""
+    """Recognises or aligns a `Task`. It pickles as its settings, and a worker process reads the files anew."""
 
-    def __init__(self, options: RecogniserOptions, acoustics: Acoustics) -> None:
-        self.options, self.acoustics, self.words = options, acoustics, read_symbols(options.words)
+    def __init__(self, flags: SearchFlags, acoustics: Acoustics) -> None:
+        self.flags, self.acoustics, self.words = flags, acoustics, read_symbols(flags.words)
         self._numbers = {word: number for number, word in self.words.items() if number}
         model, pipeline = acoustics.model, acoustics.pipeline
-        with blaming(acoustics.options.system):
-            self.view = LogMelView(model, pipeline, "--features-out") if options.features_out else None
-        if options.count_imputed and not isinstance(acoustics.scorer, ClassConditionalScorer):
+        with blaming(acoustics.flags.system):
+            self.view = LogMelView(model, pipeline, "--features-out") if flags.features_out else None
+        if flags.count_imputed and not isinstance(acoustics.scorer, ClassConditionalScorer):
             raise InputError("the count of imputed cells is for the class-conditional scorer. Choose that one")
-        self.scale = np.float32(options.search.acoustic_scale or pipeline.acoustic_scale)
-        graph = read_graph(options.graph)
+        self.scale = np.float32(flags.search.acoustic_scale or pipeline.acoustic_scale)
+        graph = read_graph(flags.graph)
         if unknown := set(np.unique(graph.outputs).tolist()) - {0, *self.words}:
             raise InputError(
-                f"{options.words} lacks word {min(unknown)}, which {options.graph} has. "
+                f"{flags.words} lacks word {min(unknown)}, which {flags.graph} has. "
                 "Give the words.txt made with the graph"
             )
-        graph.weights[graph.outputs > 0] += options.search.word_penalty
-        with blaming(options.graph):
-            self.search = Search(graph, model.transitions.pdfs, options.search.beam, options.search.max_active)
-        self.spellings = read_align_lexicon(options.lexicon) if options.ctm and options.lexicon.is_file() else {}
+        graph.weights[graph.outputs > 0] += flags.search.word_penalty
+        with blaming(flags.graph):
+            self.search = Search(graph, model.transitions.pdfs, flags.search.beam, flags.search.max_active)
+        # A graph from a command has no folder, so the lexicon is then looked for beside the words.
+        self.lexicon = Path(flags.words if flags.graph.endswith("|") else flags.graph).parent / ALIGN_LEXICON
+        self.spellings = read_align_lexicon(self.lexicon) if flags.ctm and self.lexicon.is_file() else {}
 
     def __reduce__(self) -> Any:
-        return Recogniser, (self.options, self.acoustics)
+        return Recogniser, (self.flags, self.acoustics)
 
     def word_ids(self, words: list[str]) -> Array:
         """Number the words of a transcript as the graph does."""
         if unknown := [word for word in words if word not in self._numbers]:
-            raise InputError(f"{self.options.words} lacks {unknown[0]}. Replace it")
+            raise InputError(f"{self.flags.words} lacks {unknown[0]}. Replace it")
         return np.array([self._numbers[word] for word in words])
 
     def _best_path(self, task: Task, blocks: Iterable[Array], count: ImputedCount | None) -> BestPath:
-        options, transitions, search = self.options.search, self.acoustics.model.transitions, self.search
+        options, transitions, search = self.flags.search, self.acoustics.model.transitions, self.search
         if task.transcript is not None:
             graph = forced_graph(search.graph, task.transcript)
             search = Search(graph, transitions.pdfs, _FORCED_BEAM * options.beam, options.max_active)
         path = search((self.scale * scores for scores in blocks), count)
         if not transitions.allows(path.labels):
-            system = self.acoustics.options.system
+            system = self.acoustics.flags.system
             raise InputError(f"its paths are not those of {system}. Give the graph made for this model")
         if task.transcript is not None and not path.complete:
             raise InputError("the transcript does not fit into its frames. Check that they belong together")
@@ -134,15 +114,15 @@ class Recogniser:
         return filled[:, : self.acoustics.layout.mel.num_mel_bins]
 
     def __call__(self, task: Task) -> Result:
-        options = self.options
+        flags = self.flags
         blocks: Iterable[Array] = self.acoustics.scorer(task.observations)
         loglikes = None
-        if options.loglikes_out:
+        if flags.loglikes_out:
             blocks = list(blocks)
             loglikes = np.concatenate(blocks)
-        count = ImputedCount(self.acoustics.scorer, task.observations) if options.count_imputed else None
-        with blaming(options.graph, task.key):
+        count = ImputedCount(self.acoustics.scorer, task.observations) if flags.count_imputed else None
+        with blaming(flags.graph, task.key):
             path = self._best_path(task, blocks, count)
-        spans, exact = word_spans(path, self.acoustics.model.transitions, self.spellings) if options.ctm else ([], True)
+        spans, exact = word_spans(path, self.acoustics.model.transitions, self.spellings) if flags.ctm else ([], True)
         filled = self._filled(task, path.labels)
         return Result(task.key, path, spans, exact, filled, loglikes, count.sums if count else None)

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mdfront.cli.main import main
+from mdfront.commands.main import main
 from mdfront.io.text import read_keyed
 from tests.helpers import DEMO, read_table, write_table
 

@@ -92,11 +92,11 @@ import os, signal, subprocess, sys, multiprocessing
 del signal.SIGPIPE, signal.SIGHUP, signal.SIGKILL, os.killpg, os.sched_getaffinity
 sys.modules["fcntl"] = None
 import importlib, pkgutil, mdfront
-for folder in ("api", "cli", "commands", "io", "io.audio", "io.kaldi", "runs"):
+for folder in "enhancer pictures flags commands sources workers sinks jobs io io.audio io.kaldi".split():
     for module in pkgutil.iter_modules(importlib.import_module(f"mdfront.{folder}").__path__):
         if module.name != "train_network":
             importlib.import_module(f"mdfront.{folder}.{module.name}")
-mdfront.cli.main.run()
+mdfront.commands.main.run()
 """
     Path("wav.scp").write_text("a cat in/a.wav |\n")
     subprocess.run([sys.executable, "-c", script, "enhance", "scp:wav.scp", "ark:| cat >out.ark"], check=True)

@@ -11,6 +11,7 @@ from mdfront.commands.tune.verdict import NOTHING, Counts, report
 from mdfront.decoder.comparison import paired_difference
 from mdfront.decoder.normalising import normalised
 from mdfront.decoder.word_errors import count_errors
+from mdfront.flags.declaring import spelled
 from mdfront.io.text import read_keyed
 from tests.helpers import mix, read_audio, write_table
 from tests.io.test_subtitles import subtitles
@@ -120,7 +121,7 @@ def test_a_kaldi_system_hears_a_subtitled_call(shared, cli, monkeypatch):
 def test_a_rerun_notices_new_features(cli, data_dir, noisy, monkeypatch):
     runs = []
     monkeypatch.setattr(
-        "mdfront.commands.tune.by_gmm._decoded", lambda job, flags: runs.append(flags) or {"ann-1": "some"}
+        "mdfront.commands.tune.by_gmm._decoded", lambda job: runs.append(spelled(job)) or {"ann-1": "some"}
     )
     write_table(f"ark,scp:in.ark,{data_dir}/feats.scp", dict.fromkeys(("ann-1", "ann-2", "bob-1"), noisy))
     words = "tune", "--gmm=system/final.mdl", "--graph=HCLG.fst", "--words=words.txt", data_dir

@@ -10,7 +10,7 @@ from multiprocessing.context import SpawnProcess
 import pytest
 
 from mdfront.errors import InputError
-from mdfront.runs.parallel import worker_pool
+from mdfront.jobs.pool import worker_pool
 
 LARGE_WORK = partial(max, bytes(1 << 22))  # more than a pipe holds, as a model is
 

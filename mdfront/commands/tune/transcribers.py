@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from mdfront.arrays import Array
-from mdfront.commands.tune.job import TuneJob
 from mdfront.errors import InputError
 from mdfront.features.resampling import resample
+from mdfront.flags.judging import TuneFlags
 from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.formats import TRANSCRIPT_SUFFIXES
 from mdfront.io.resuming import fingerprint
@@ -37,8 +37,8 @@ class Transcriber(ABC):
         """Return the words of each file."""
 
 
-class Command(Transcriber):
-    """No shell runs it. The WAV file's name takes the place of {}, or else comes last."""
+class Program(Transcriber):
+    """A program that prints a WAV file's words. No shell runs it. The file's name replaces {}, or else comes last."""
 
     def __init__(self, command: str) -> None:
         try:
@@ -66,8 +66,8 @@ class Command(Transcriber):
         return [self._printed([path]) for path in paths]
 
 
-class BatchCommand(Command):
-    """It loads its model once. It writes a transcript beside each file, or prints a line for each."""
+class BatchProgram(Program):
+    """A program that takes many files, and writes a transcript beside each or prints a line for each."""
 
     BATCH = 1000  # so that the names fit on a command line
 
@@ -91,7 +91,7 @@ class BatchCommand(Command):
 
 @contextmanager
 def _explained(what: str, remedy: str) -> Iterator[None]:
-    """Models' libraries raise every kind of error."""
+    """Turn any error of a model's library into an `InputError`."""
     try:
         yield
     except Exception as error:
@@ -115,7 +115,7 @@ def pieces_of(samples: Array, rate: int) -> Iterator[Array]:
 
 
 class HuggingFace(Transcriber):
-    """Only safetensors are loaded, and none of the model's own code."""
+    """A model of transformers. Only safetensors are loaded, and none of the model's own code."""
 
     def __init__(self, name: str, language: str | None) -> None:
         if not (find_spec("transformers") and find_spec("torch")):
@@ -133,7 +133,7 @@ class HuggingFace(Transcriber):
             self.pipeline: Any = transformers.pipeline("automatic-speech-recognition", name, **settings)
 
     def _words(self, samples: Array, rate: int) -> str:
-        """The pipeline's own cutting loses all but the first piece with some kinds of model, so it is not used."""
+        """Recognise samples piece by piece. The pipeline's own cutting loses all but the first with some models."""
         model, options = self.pipeline.model, {}
         if model.config.model_type == "whisper":
             has_languages = self.language and getattr(model.generation_config, "is_multilingual", True)
@@ -147,7 +147,7 @@ class HuggingFace(Transcriber):
 
 
 class FasterWhisper(Transcriber):
-    """It decodes greedily and never samples, so that two settings differ only in their audio."""
+    """A Whisper in faster-whisper, which decodes greedily, so that two settings differ only in their audio."""
 
     def __init__(self, folder: str, language: str | None) -> None:
         if not find_spec("faster_whisper"):
@@ -169,9 +169,10 @@ class FasterWhisper(Transcriber):
             return list(map(self._words, paths))
 
 
-def transcriber_for(job: TuneJob) -> Transcriber:
-    if job.hugging_face:
-        return HuggingFace(job.hugging_face, job.language)
-    if job.faster_whisper:
-        return FasterWhisper(job.faster_whisper, job.language)
-    return BatchCommand(job.batch_command) if job.batch_command else Command(str(job.recogniser_command))
+def transcriber_for(flags: TuneFlags) -> Transcriber:
+    """Load the recogniser that the flags name."""
+    if flags.hugging_face:
+        return HuggingFace(flags.hugging_face, flags.language)
+    if flags.faster_whisper:
+        return FasterWhisper(flags.faster_whisper, flags.language)
+    return BatchProgram(flags.batch_command) if flags.batch_command else Program(str(flags.command))

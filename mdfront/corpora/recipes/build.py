@@ -17,8 +17,8 @@ from mdfront.corpora.manifests import encode_manifest, recording_of
 from mdfront.corpora.recipes.tree import Tree
 from mdfront.io.audio import corpus as corpus_audio
 from mdfront.io.outputs import Outputs
-from mdfront.runs.parallel import ordered_map
-from mdfront.runs.progress import progress_bar
+from mdfront.jobs.pool import ordered_map
+from mdfront.jobs.progress import progress_bar
 
 log = logging.getLogger(__name__)
 

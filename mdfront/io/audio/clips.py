@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -91,6 +91,29 @@ _decoded: dict[object, tuple[list[Signal], list[str]]] = {}
 _KEPT_RECORDINGS = 2
 
 
+class Audio(NamedTuple):
+    """Decoded channels, and what is known of the file that they are from."""
+
+    channels: list[Signal]
+    form: Form
+    location: str
+    labels: Labels
+    start: float = 0.0  # seconds into the file
+    first_channel: int = 0  # its number in the file
+
+    def decode(self) -> "Audio":
+        """Return itself, so that it can stand in for a `Clip`."""
+        return self
+
+    def signal(self) -> tuple[Signal, int]:
+        """Return the samples of the first channel, and their rate."""
+        return self.channels[0], self.form.rate
+
+    def size(self) -> int:
+        """Count its bytes."""
+        return 4 * sum(map(len, self.channels))
+
+
 @dataclass(frozen=True)
 class Clip:
     """Where a stretch of audio is. It is decoded only on request, so workers can share that cost."""
@@ -99,10 +122,9 @@ class Clip:
     start: float = 0.0
     end: float | None = None
     channel: int | None = None
-    shortest: float = 0.0  # seconds under which a segment gets no features
+    complete: bool = False  # whether to read its labels too, and every channel unless one was chosen
     data: bytes | Spool | None = field(default=None, repr=False)
     run: int | None = None  # Clips that share this may share the output of their command, or of its decoder.
-    beamformed: tuple[Signal, Form] | None = field(default=None, repr=False)  # takes the place of what is there
 
     def _source(self) -> IO[bytes]:
         if self.data is not None:
@@ -112,32 +134,24 @@ class Clip:
         return reader_of(fetch(self.location) if self.run is None else _fetch_once(self.location, self.run))
 
     @contextmanager
-    def opened(self) -> Iterator[Sound]:
-        """Open the whole recording, whatever the stretch and the channel."""
-        from mdfront.io.audio.decoders import open_sound  # Runs on archives never need libsndfile.
+    def opened(self) -> Iterator[tuple[Sound, Labels]]:
+        """Open the whole recording, whatever the stretch and the channel. Its notes are logged after the block."""
+        from mdfront.io.audio.decoders import labels_of, open_sound  # Runs on archives never need libsndfile.
 
         with self._source() as source, blaming(self.location), ExitStack() as stack:
-            yield open_sound(source, self.location, stack)
-
-    def labels(self) -> Labels:
-        """Read the recording's tags and the places of its channels."""
-        from mdfront.io.audio.decoders import labels_of
-
-        if self.beamformed and not os.path.isfile(self.location):
-            return Labels({})  # Its command is not run again.
-        with self._source() as source:
-            return labels_of(source)
+            labels = labels_of(source) if self.complete else Labels({})
+            source.seek(0)
+            yield (sound := open_sound(source, self.location, stack)), labels
+        for note in sound.notes:
+            log.warning("%s: %s", self.location, note)
 
     def form(self) -> Form:
-        if self.beamformed:
-            return self.beamformed[1]
-        with self.opened() as sound:
+        """Read the recording's rate, channels and kind of sample."""
+        with self.opened() as (sound, _):
             return sound.form
 
     def size(self) -> int:
-        """About how many bytes it is."""
-        if self.beamformed:
-            return 4 * len(self.beamformed[0])
+        """Estimate its bytes."""
         if self.data is not None:
             return len(self.data)
         if self.end is not None:
@@ -172,31 +186,21 @@ class Clip:
         channels = self._decoded_whole(sound, chosen)
         return [_copied(whole, *self.span(rate, len(whole))) for whole in channels]
 
-    def decode(self, every_channel: bool = False) -> tuple[list[Signal], Form]:
-        """Return the chosen channel's samples, and the file's form. With none chosen it is the first, or every one."""
-        if self.beamformed:
-            return [self.beamformed[0]], self.beamformed[1]
-        with self.opened() as sound:
+    def decode(self) -> Audio:
+        """Decode the chosen channel. With none chosen it is the first, or if `complete` every one."""
+        with self.opened() as (sound, labels):
             count = sound.form.channels
-            chosen = range(count) if every_channel and self.channel is None else [self.channel or 0]
+            chosen = range(count) if self.complete and self.channel is None else [self.channel or 0]
             if self.channel is None and count > len(chosen):
                 advice = "Choose with --channel, or join an array's with mdfront enhance --beamform"
                 log.warning("%s has %d channels; using the first. %s", self.location, count, advice)
             if chosen[-1] >= count:
                 raise InputError(f"there is no channel {self.channel}. Choose one of 0..{count - 1}")
-            channels = self._channels(sound, chosen)
-        for note in sound.notes:
-            log.warning("%s: %s", self.location, note)
-        return channels, sound.form
-
-    def signal(self) -> tuple[Signal, int]:
-        """Return the samples of one channel, and their rate."""
-        (samples,), form = self.decode()
-        return samples, form.rate
+            return Audio(self._channels(sound, chosen), sound.form, self.location, labels, self.start, chosen[0])
 
     def read(self) -> tuple[Array, int]:
-        """The same in memory, however long."""
-        samples, rate = self.signal()
+        """Return the samples of one channel in memory, however long, and their rate."""
+        samples, rate = self.decode().signal()
         return samples[:], rate
 
 

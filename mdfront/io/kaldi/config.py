@@ -3,7 +3,7 @@
 import os
 import re
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -58,11 +58,6 @@ def _parse_lines(lines: Iterable[tuple[str, str]]) -> dict[str, Any]:
                 name, value = _parse_line(line)
             values[name] = value
     return values
-
-
-def parse_flags(flags: Sequence[str]) -> dict[str, Any]:
-    """Feature options on the command line, each as --name=value."""
-    return _parse_lines(("the command line", flag) for flag in flags)
 
 
 def read_config_file(path: Path | str) -> ConfigFile:

@@ -27,7 +27,7 @@ def _through(program: str, config: str | None, archive: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class Pitch:
-    """The options of steps/make_mfcc_pitch.sh."""
+    """Computes pitch as steps/make_mfcc_pitch.sh does, with its options."""
 
     pitch_config: str
     pitch_postprocess_config: str | None

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -99,6 +99,14 @@ class Table(Generic[Value]):
 
     def _wrap(self, record: Array) -> Value:
         raise NotImplementedError
+
+    def keys(self) -> list[str] | None:
+        """List the keys, or return None for an archive, which does not."""
+        return None if self.locations is None else list(self.locations)
+
+    def places(self) -> Iterable[str]:
+        """List where the records are."""
+        return [self.spec.target] if self.locations is None else self.locations.values()
 
     def files(self) -> Iterator[str]:
         for location in {self.spec.target, *(self.locations or {}).values()}:

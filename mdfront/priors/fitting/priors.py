@@ -28,7 +28,7 @@ _RIDGE = 0.01
 
 @dataclass(frozen=True)
 class PriorPlan:
-    """The command line's flags of the same names."""
+    """The sizes of the priors, and the seed of their fit."""
 
     components: int
     max_frames: int

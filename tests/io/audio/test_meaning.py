@@ -211,6 +211,6 @@ def test_spooled_columns_are_the_matrixs(lengths, count, first, last):
 def test_flac_segments_are_sought_exactly(made):
     path = str(made("a.flac"))
     for start, end in ((0.0, 0.01), (0.288, 0.576), (0.3, 5.2), (5.29, 5.3)):
-        with Clip(path).opened() as sound:
+        with Clip(path).opened() as (sound, _):
             (found,) = clips.channels_of(sound, [0], span := (round(16000 * start), round(16000 * end)))
         np.testing.assert_array_equal(found, AUDIO[slice(*span)])

@@ -1,1 +1,0 @@
-"""The command line. Nothing heavy is imported until a command runs."""

@@ -1,1 +1,0 @@
-"""What the commands share: sources, destinations, jobs and progress."""

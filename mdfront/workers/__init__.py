@@ -1,0 +1,1 @@
+"""What a job does to one utterance, between a source and a sink."""
