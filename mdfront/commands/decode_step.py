@@ -22,7 +22,7 @@ from mdfront.flags.steps import DecodeStepFlags, LatticeFlags
 from mdfront.io.kaldi.config import read_assignments
 from mdfront.io.kaldi.data_dir import DataDir, split_by_speaker
 from mdfront.io.kaldi.model import read_acoustic_model
-from mdfront.io.outputs import Outputs
+from mdfront.io.outputs import Outputs, standard_output
 from mdfront.io.resuming import exclusive
 from mdfront.io.text import read_lines, unpacked_lines
 from mdfront.jobs.launcher import MDFRONT, Launcher, why_failed
@@ -154,9 +154,7 @@ def decode_step(flags: DecodeStepFlags) -> None:
         raise InputError(f"there is no {_SCORING} to run. Work in the recipe's folder, or add --skip-scoring true")
     if flags.stage <= 0:
         _make_lattices(flags, launcher)
-    folders = map(str, (flags.input, flags.graph_dir, out))
-    if not flags.skip_scoring and subprocess.call(
-        [_SCORING, "--cmd", flags.cmd, *flags.scoring_opts.split(), *folders]
-    ):
+    scoring = [_SCORING, "--cmd", flags.cmd, *flags.scoring_opts.split(), flags.input, str(flags.graph_dir), str(out)]
+    if not flags.skip_scoring and subprocess.call(scoring, stdout=standard_output()):
         raise InputError(f"{_SCORING} failed. The lattices are in {out}; to score them again, add --stage 1")
     log.info("decoded %s into %s", flags.input, out)

@@ -15,6 +15,7 @@ from mdfront.commands.logs import log, start_logging
 from mdfront.errors import InputError, NothingDoneError
 from mdfront.flags.declaring import Flags
 from mdfront.flags.parsing import Parser, filled, parse
+from mdfront.io.outputs import reserve_standard_output
 
 COMMANDS = {  # each one's class in mdfront.flags
     "enhance": "enhancing:EnhanceFlags",
@@ -66,7 +67,7 @@ def _terminate(number: int, frame: Any) -> NoReturn:
     raise SystemExit(128 + number)  # Unwinding removes the drafts and stops the pipes.
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, owns_process: bool = False) -> int:
     """Run a command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     kind = flags_of(command := _chosen_command(words))
@@ -74,6 +75,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Recipes start a job for each core, but a user's recogniser may have them all. This must precede NumPy's import.
     for name in _THREAD_LIMITS if command != "tune" else ():
         os.environ.setdefault(name, "1")
+    if owns_process:
+        reserve_standard_output()
     start_logging(f"mdfront-{command}")
     if values.get("print_args", kind.print_args) and not sys.stderr.isatty():
         print(shlex.join(["mdfront", *words]), file=sys.stderr)
@@ -112,6 +115,6 @@ def run() -> NoReturn:
             signal.signal(number, _terminate)
     _keep_freed_memory()
     gc.set_threshold(100_000)  # Importing Numba makes many objects, and none of them garbage.
-    status = main()
+    status = main(owns_process=True)
     gc.freeze()  # Likewise for the interpreter's exit.
     sys.exit(status)

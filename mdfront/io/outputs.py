@@ -5,7 +5,6 @@ import os
 import secrets
 import shutil
 import subprocess
-import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import TracebackType
@@ -17,6 +16,22 @@ from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.resuming import LOCK
 from mdfront.io.shell import Command
 from mdfront.io.text import to_bytes
+
+_STANDARD_OUTPUT = ("-", "", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+_reserved: int | None = None
+
+
+def reserve_standard_output() -> None:
+    """Keep standard output for results. What any other code prints, such as a user's mask, goes to standard error."""
+    global _reserved
+    with contextlib.suppress(OSError):  # Either may be closed.
+        _reserved = os.dup(1)
+        os.dup2(2, 1)
+
+
+def standard_output() -> int:
+    """Return the file descriptor to which results go."""
+    return 1 if _reserved is None else _reserved
 
 
 def _draft_of(path: Path) -> Path:
@@ -126,16 +141,16 @@ class Outputs:
 
     def open(self, target: str) -> Output:
         """A file, `| command`, or `-` for standard output."""
-        piped = target in ("-", "") or target.startswith("|")
-        identity = (target or "-") if piped else os.path.realpath(target)
+        piped = target in _STANDARD_OUTPUT or target.startswith("|")
+        identity = "-" if target in _STANDARD_OUTPUT else target if piped else os.path.realpath(target)
         if identity in self._files and identity != os.devnull:
             raise InputError(f"two outputs both go to '{target}'. Give each its own")
         if target.startswith("|"):
-            command = Command(target[1:], stdin=subprocess.PIPE)
+            command = Command(target[1:], stdin=subprocess.PIPE, stdout=standard_output())
             assert command.process.stdin
             file = Output(f"to '{target}'", command.process.stdin, command)
         elif piped:
-            file = Output("standard output", open(sys.stdout.fileno(), "wb", closefd=False))  # noqa: SIM115
+            file = Output("standard output", open(standard_output(), "wb", closefd=False))  # noqa: SIM115
         elif target.endswith("|"):
             raise InputError(f"'{target}' is a pipe for reading. To write to a command, put the | before it")
         else:

@@ -24,7 +24,7 @@ class Spool:
     """Bytes in a temporary file that has no name, and so is never left behind. All of this module rests on it."""
 
     def __init__(self, chunks: Iterable[bytes | bytearray] = ()) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._size = 0
         for chunk in chunks:
@@ -39,8 +39,10 @@ class Spool:
     def write(self, data: bytes | bytearray | memoryview) -> None:
         """Append bytes."""
         self._file.seek(self._size)
-        self._size += self._file.write(data)
-        self._file.flush()
+        rest = memoryview(data).cast("B")
+        while rest:  # A buffer would keep what a full disk refused, and fail again when the file closes.
+            self._size += (written := self._file.write(rest))
+            rest = rest[written:]
 
     def skip(self, count: int) -> None:
         """Append zeros, as a hole that takes no room on the disk."""

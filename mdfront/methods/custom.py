@@ -6,7 +6,7 @@ import numpy as np
 
 from mdfront.errors import InputError, blaming
 from mdfront.features.plausibility import MAX_VARIANCE, checked_mask, checked_matrix
-from mdfront.methods.importing import function_of
+from mdfront.methods.importing import called, function_of
 from mdfront.methods.observation import Estimate, Evidence, Mask, Observation
 from mdfront.methods.settings import Settings
 
@@ -22,11 +22,11 @@ class CustomMask:
 
     def __init__(self, settings: Settings) -> None:
         self.function, self.title = function_of(settings.mask), f"the mask {_title(settings.mask)}"
-        self.exponent = 1 if settings.config.use_power else 2
+        self.choice, self.exponent = settings.mask, 1 if settings.config.use_power else 2
 
     def __call__(self, observation: Observation) -> Mask:
-        found = self.function(observation.noisy / self.exponent)
         with blaming(self.title):
+            found = called(self.choice, self.function, observation.noisy / self.exponent)
             return Mask(checked_mask(found, observation.noisy.shape, _REMEDY))
 
 
@@ -50,6 +50,6 @@ class CustomImputer:
 
     def __call__(self, evidence: Evidence) -> Estimate:
         noisy = evidence.observation.noisy
-        found = self.function(noisy / self.exponent, evidence.reliability.copy())
         with blaming(self.title):
+            found = called(self.settings.imputer, self.function, noisy / self.exponent, evidence.reliability.copy())
             return self._checked(found, noisy.shape)
