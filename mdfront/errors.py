@@ -45,7 +45,7 @@ def attempt(work: Callable[[Any], Result], item: Any) -> Result | InputError:
 def require_type(value: object, kind: type | tuple[type, ...], what: str, optional: bool = False) -> None:
     """Raise a `TypeError` that names the argument `what`, unless the value is of that kind."""
     if not isinstance(value, kind) and not (optional and value is None):
-        wanted = " or ".join(own.__name__ for own in (kind if isinstance(kind, tuple) else (kind,)))
+        wanted = " or ".join(member.__name__ for member in (kind if isinstance(kind, tuple) else (kind,)))
         raise TypeError(f"{what} must be {wanted}, not {type(value).__name__}")
 
 

@@ -74,7 +74,7 @@ def _clues_for_audio(flags: EnhanceFlags) -> dict[str, Any]:
     if flags.has_free_bands or (is_free and flags.mask == "band"):
         options["sample_frequency"] = bands.sample_frequency
     clues = {"flags": options | flags.feature_options, "usual": flags.usual}
-    return clues if flags.sides else clues | {"own": ()}
+    return clues if flags.sides else clues | {"in_folder": ()}
 
 
 def _enhance_audio(flags: EnhanceFlags) -> Input:

@@ -46,19 +46,19 @@ class EnhancedFbankConfig(FbankConfig):
 
 
 def as_enhanced_config(config: Any) -> EnhancedFbankConfig:
-    """A plain `FbankConfig` gets the default method."""
+    """Return a config as an `EnhancedFbankConfig`. A plain `FbankConfig` gets the default method."""
     require_type(config, FbankConfig, "config", optional=True)
     return config if isinstance(config, EnhancedFbankConfig) else EnhancedFbankConfig(**vars(config or FbankConfig()))
 
 
 def _milliseconds(seconds: float, rate: int) -> float:
-    """That span the samples which Lhotse takes for these seconds, however it rounds."""
+    """Return the milliseconds that span the samples which Lhotse takes for these seconds, however it rounds."""
     samples, plain = math.floor(seconds * rate), round(1000 * seconds, 6)
     return plain if samples <= plain * rate / 1000 + 1e-3 < samples + 1 else 1000 * samples / rate
 
 
 def _between_padding(filled: Array) -> slice:
-    """From the first of these booleans that is true, to the last."""
+    """Return the slice from the first of these booleans that is true, to the last."""
     return slice(int(filled.argmax()), len(filled) - int(filled[::-1].argmax())) if filled.any() else slice(0, 0)
 
 
@@ -127,7 +127,7 @@ class EnhancedFbank(FeatureExtractor):
 
     @cached_property
     def _enhancer(self) -> Enhancer:
-        """Built on first use: Lhotse makes an extractor each time that it mixes features."""
+        """Build the enhancer on first use: Lhotse makes an extractor each time that it mixes features."""
         config = self.config
         return Enhancer(
             self._mel, model=config.model, mask=config.mask, imputer=config.imputer, options=self._options, check=False
@@ -178,9 +178,9 @@ class EnhancedFbank(FeatureExtractor):
         if not first and last == len(audio):
             return self._without_floor(noisy, audio)
         audio = audio[first * shift : last]
-        own = self._without_floor(self._log_mel(audio, sampling_rate), audio)
-        noisy[first : first + len(own.features)] = own.features
-        return own._replace(features=noisy, first=first + own.first)
+        inner = self._without_floor(self._log_mel(audio, sampling_rate), audio)
+        noisy[first : first + len(inner.features)] = inner.features
+        return inner._replace(features=noisy, first=first + inner.first)
 
     def _by_numba(self, item: _Unpadded, **parts: Array) -> Array:
         rows = slice(item.first, item.first + len(item.log_mel))
@@ -189,7 +189,7 @@ class EnhancedFbank(FeatureExtractor):
         return item.with_result(self._enhancer(item.log_mel, audio=item.audio, seed=seed, **sides).log_mel)
 
     def _by_torch(self, items: list[_Unpadded]) -> list[Array]:
-        """All the items make one batch."""
+        """Enhance all the items as one batch in torch."""
         self._module = self._module or TorchEnhancer(self._mel, model=self.config.model, options=self._options)
 
         def batch(arrays: list[Any]) -> tuple[torch.Tensor, list[int]]:
@@ -202,7 +202,7 @@ class EnhancedFbank(FeatureExtractor):
         return [item.with_result(rows[: len(item.log_mel)]) for item, rows in zip(items, enhanced, strict=True)]
 
     def _runs_in_torch(self) -> bool:
-        """On a CPU, Numba is quicker than any batch in torch."""
+        """Say whether to use torch. On a CPU, Numba is quicker than any batch."""
         return torch.device(self.device).type != "cpu"
 
     def _enhanced(self, items: list[_Unpadded], **parts: Array) -> list[Array]:
@@ -219,11 +219,11 @@ class EnhancedFbank(FeatureExtractor):
         return self._enhanced([item if use_audio else item._replace(audio=None)])[0]
 
     def extract(self, samples: Any, sampling_rate: int) -> Any:
-        """Of the first channel, as `Fbank` does. A tensor gives a tensor, on the extractor's device."""
+        """Compute the first channel's features, as `Fbank` does. A tensor gives one, on the extractor's device."""
         return self.extract_batch([samples], sampling_rate)[0]
 
     def extract_batch(self, samples: Any, sampling_rate: int, lengths: Any = None) -> Any:
-        """As `Fbank`'s: results of one length are stacked. Padding is cut off first, whatever its value."""
+        """Compute a batch's features, stacked if of one length. Padding is cut off first, whatever its value."""
         is_list = isinstance(samples, list) or lengths is not None
         rows = list(samples) if is_list or samples.ndim > 1 else [samples]
         if lengths is not None:

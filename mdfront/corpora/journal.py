@@ -44,7 +44,7 @@ class Journal:
 
     @contextmanager
     def kept(self) -> Iterator[None]:
-        """For the length of a run. One that is refused before it has done anything leaves the folder as it was."""
+        """Keep the journal for a run. One that is refused before it has done anything leaves the folder as it was."""
         existed = self.folder.is_dir()
         with exclusive(self.folder):
             if not (self.folder / _MARK).is_file():
@@ -73,7 +73,7 @@ class Journal:
             lines.write(f"{self._digest(cut)} {json.dumps([result.to_dict() for result in results])}\n")
 
     def finished(self, cuts: list[Any]) -> dict[str, Any]:
-        """By id. A killed run's last records may be ahead of its storage, so each is tried."""
+        """Return the finished results by id. A killed run's records may be ahead of its storage, so each is tried."""
         paths = sorted(self.folder.glob(f"*{_SUFFIX}"), key=os.path.getmtime)
         lines = (line.partition(" ") for path in paths for line in path.read_text("ascii", "replace").splitlines())
         records, found = {digest: text for digest, _, text in lines}, {}

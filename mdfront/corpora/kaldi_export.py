@@ -16,7 +16,7 @@ def _joined(*parts: str) -> str:
 
 
 def kaldi_key(condition: Sequence[str], speaker: str, name: str) -> str:
-    """It starts with its speaker, so that Kaldi's two orders agree."""
+    """Make an utterance's key. It starts with its speaker, so that Kaldi's two orders agree."""
     return _joined(*condition, name if name == speaker or name.startswith(f"{speaker}-") else f"{speaker}-{name}")
 
 
@@ -27,7 +27,7 @@ class KaldiExport:
         self.tables, self.speakers = defaultdict[str, dict[str, str]](dict), dict[str, str]()
 
     def add(self, key: str, condition: Sequence[str], speaker: str, text: str | None, **audio: str | None) -> None:
-        """`audio` gives the entries of wav.scp and any other NAME.scp."""
+        """Add an utterance. `audio` gives the entries of wav.scp and any other NAME.scp."""
         if key in self.speakers:
             raise InputError(f"two utterances would both be called {key}. Give each its own name")
         self.speakers[key] = _joined(*condition, speaker)

@@ -22,7 +22,7 @@ _MEASURES = ("start", "duration", "offset", "frame_shift", "snr", "feat_value")
 
 @contextlib.contextmanager
 def reading() -> Iterator[None]:
-    """Lhotse reports bad input by every kind of exception, assertions among them."""
+    """Turn Lhotse's complaints about input, which come as every kind of exception, into an `InputError`."""
     try:
         yield
     except (InputError, MemoryError):
@@ -33,13 +33,13 @@ def reading() -> Iterator[None]:
 
 
 def _form_of(name: Path | str) -> str:
-    """Lhotse goes by the name: .json and .yaml are one list, and anything else has an item on each line."""
+    """Choose a manifest's form by its name, as Lhotse does: .json and .yaml are one list, and others are lines."""
     suffix = Path(str(name).lower().removesuffix(".gz")).suffix
     return {".json": "json", ".yaml": "yaml", ".yml": "yaml"}.get(suffix, "jsonl")
 
 
 def _entries(path: Path | str) -> Iterator[tuple[str, Any]]:
-    """Each as text or parsed, with where it is. The content decides, since JSON lines are found under any name."""
+    """Yield each entry, as text or parsed, with its place. The content decides: JSON lines go by any name."""
     lines = unpacked_lines(str(path))
     if not (first := next(lines, None)):
         return
@@ -58,7 +58,7 @@ def _entries(path: Path | str) -> Iterator[tuple[str, Any]]:
 
 def _as_number(name: str, value: Any) -> Any:
     if isinstance(value, list):
-        return [_as_number(name, own) for own in value]
+        return [_as_number(name, item) for item in value]
     try:
         number = float(value)
         if math.isfinite(number) and (name not in _COUNTS or number.is_integer()):
@@ -81,7 +81,7 @@ def _with_numbers(entry: Any) -> Any:
 
 
 def read_manifest(path: Path | str, *kinds: type) -> list[Any]:
-    """The items of a manifest, which must be of these kinds."""
+    """Read the items of a manifest, which must be of these kinds."""
     items = {}
     for where, entry in _entries(path):
         with blaming(where):
@@ -98,7 +98,7 @@ def read_manifest(path: Path | str, *kinds: type) -> list[Any]:
 
 
 def encode_manifest(items: Iterable[Any], name: str = ".gz") -> bytes:
-    """In the form that the file's name asks for."""
+    """Encode a manifest in the form that the file's name asks for."""
     entries = [json.dumps(item.to_dict()) for item in items]
     if _form_of(name) == "jsonl":
         data = "".join(f"{entry}\n" for entry in entries).encode()

@@ -16,26 +16,26 @@ from mdfront.priors.mixture import Mixture
 
 @kernel
 def by_pdf(scores: Array, starts: Array) -> Array:
-    """From the (Gaussians, frames) log densities to the (frames, pdfs) log-likelihoods."""
+    """Sum the (Gaussians, frames) log densities into (frames, pdfs) log-likelihoods."""
     frames = scores.shape[1]
     likelihoods, total = np.empty((len(starts) - 1, frames), np.float32), np.empty(frames, np.float32)
     for pdf in span(len(likelihoods)):
-        own = scores[starts[pdf] : starts[pdf + 1]]
+        pdf_scores = scores[starts[pdf] : starts[pdf + 1]]
         for t in span(frames):
-            likelihoods[pdf, t], total[t] = own[0, t], 0
-        for k in span(len(own)):
+            likelihoods[pdf, t], total[t] = pdf_scores[0, t], 0
+        for k in span(len(pdf_scores)):
             for t in span(frames):
-                likelihoods[pdf, t] = max(likelihoods[pdf, t], own[k, t])
-        for k in span(len(own)):
+                likelihoods[pdf, t] = max(likelihoods[pdf, t], pdf_scores[k, t])
+        for k in span(len(pdf_scores)):
             for t in span(frames):
-                total[t] += exp(own[k, t] - likelihoods[pdf, t])
+                total[t] += exp(pdf_scores[k, t] - likelihoods[pdf, t])
         for t in span(frames):
             likelihoods[pdf, t] += log(total[t])
     return likelihoods.T.copy()
 
 
 def terms_of(features: Array) -> Array:
-    """Each frame's x, x² and 1, in which a diagonal Gaussian's log density is linear."""
+    """Return each frame's x, x² and 1, in which a diagonal Gaussian's log density is linear."""
     return np.column_stack([features, features**2, np.ones(len(features), np.float32)])
 
 
@@ -67,15 +67,15 @@ class AcousticModel:
 
     @cached_property
     def constants(self) -> Array:
-        """(Gaussians, width): each dimension's log density at zero."""
+        """Return (Gaussians, width): each dimension's log density at zero."""
         return -(np.log(2 * np.pi * self.variances) + self.means**2 / self.variances) / 2
 
     @cached_property
     def term_weights(self) -> Array:
-        """(Gaussians, terms), which turn `terms_of` a frame into weighted log densities."""
+        """Return (Gaussians, terms), which turn `terms_of` a frame into weighted log densities."""
         constants = np.log(self.weights) + self.constants.sum(axis=1)
         return as_float32(np.column_stack([self.means / self.variances, -0.5 / self.variances, constants]))
 
     def likelihoods(self, features: Array) -> Array:
-        """(frames, pdfs), as Kaldi's gmm-compute-likes gives them."""
+        """Return the (frames, pdfs) log-likelihoods, as Kaldi's gmm-compute-likes gives them."""
         return by_pdf(self.term_weights @ terms_of(features).T, self.starts)

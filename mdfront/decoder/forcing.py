@@ -12,7 +12,7 @@ MAX_FORCED_ARCS = 1 << 24
 
 @kernel
 def _compose(graph: Graph, words: Array) -> tuple[Array, Array]:
-    """A new state is an old one and a count of words spelt. Gives them, and the (source, old arc, target) rows."""
+    """Pair each state with a count of words spelt. Returns those, and the (source, old arc, target) rows."""
     size = len(graph.finals)
     keys, numbers, arcs = [np.int64(graph.first)], {np.int64(graph.first): 0}, [np.int32(0)][:0]
     source = 0
@@ -34,7 +34,7 @@ def _compose(graph: Graph, words: Array) -> tuple[Array, Array]:
 
 @kernel
 def _leading_to(ends: Array, sources: Array, starts: Array) -> Array:
-    """Which states can reach `ends`. The sources of the arcs into state s are `starts[s]` to `starts[s + 1]`."""
+    """Find the states that can reach `ends`. Arcs into state s come from `starts[s]` to `starts[s + 1]`."""
     reached, pending = ends.copy(), list(np.flatnonzero(ends))
     while pending:
         state = pending.pop()

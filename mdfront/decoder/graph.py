@@ -27,14 +27,14 @@ class Graph(NamedTuple):
     first: int
 
     def sources(self) -> Array:
-        """The state that each arc leaves."""
+        """Return the state that each arc leaves."""
         return np.repeat(np.arange(len(self.finals), dtype=np.int32), np.diff(self.starts))
 
 
 def graph_of(
     sources: Array, inputs: Array, outputs: Array, targets: Array, weights: Array, finals: Array, first: int = 0
 ) -> Graph:
-    """From arcs in any order."""
+    """Build a graph from arcs in any order."""
     keys = 2 * sources.astype(np.int32) + (inputs > 0)
     order = np.argsort(keys, kind="stable") if (keys[1:] < keys[:-1]).any() else slice(None)
     ends = np.cumsum(np.bincount(keys, minlength=2 * len(finals)))

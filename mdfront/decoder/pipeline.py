@@ -37,7 +37,7 @@ class Pipeline:
 
     @property
     def spectral(self) -> bool:
-        """Whether every feature is of one band."""
+        """Say whether every feature is of one band."""
         return not self.spliced and np.array_equal(self.projection, np.eye(len(self.projection)))
 
     @property
@@ -68,11 +68,11 @@ class Pipeline:
         return self._through(as_float32(statics), lambda windows: windows.reshape(len(windows), -1) @ weights)
 
     def stats(self, log_mel: Array) -> Array:
-        """Of the log-mels and the statics, side by side. The other methods take the sum of a speaker's."""
+        """Return the statistics of the log-mels and the statics, side by side. Other methods take a speaker's sum."""
         return np.sum([cmvn_stats(np.hstack([rows, rows @ self.projection])) for rows in _blocks(log_mel)], axis=0)
 
     def normalisation(self, stats: Array) -> tuple[Array, Array]:
-        """What to take from the log-mels, and what to multiply the statics by."""
+        """Return what to take from the log-mels, and what to multiply the statics by."""
         (mean, deviation), bands = cmvn_moments(stats), len(self.projection)
         return mean[:bands] * self.norm_means, deviation[bands:] ** -float(self.norm_vars)
 
@@ -84,13 +84,13 @@ class Pipeline:
         return features
 
     def reliabilities(self, mask: Array) -> Array:
-        """Of the features of a `spectral` pipeline: a delta is as reliable as the worst cell behind it."""
+        """Return those of a `spectral` pipeline's features: a delta is as reliable as the worst cell behind it."""
         reads = self.taps[:, 0, :: mask.shape[1]] != 0
         return self._through(mask, lambda windows: np.hstack([windows[:, taps].min(axis=1) for taps in reads.T]))
 
     @cached_property
     def _likeness(self) -> Array:
-        """By how much alike errors in neighbouring cells change each feature's variance, against independent ones."""
+        """Return how alike errors in neighbouring cells scale each feature's variance, against independent ones."""
         weights = self.projection @ self.taps
         in_time, across = (
             base ** np.abs(np.subtract.outer(*[np.arange(size)] * 2))
@@ -100,7 +100,7 @@ class Pipeline:
         return as_float32(alike / (np.square(weights).sum(axis=(0, 1)) + 1e-30))
 
     def variances(self, variance: Array, stats: Array) -> Array:
-        """Of the features, from those of the log-mels."""
+        """Return the variances of the features, from those of the log-mels."""
         return self._likeness * self._spread(
             variance, np.square(self.projection * self.normalisation(stats)[1] @ self.taps)
         )

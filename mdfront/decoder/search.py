@@ -75,7 +75,7 @@ def _close(graph: Graph, tokens: Tokens, count: int, slots: Array, store: Array,
 
 @kernel
 def _survivors(costs: Array, beam: float, max_active: int) -> tuple[Array, float]:
-    """The tokens to keep, and the beam that keeps them."""
+    """Return the tokens to keep, and the beam that keeps them."""
     best, least, inside = NEVER, min(_MIN_ACTIVE, max_active, len(costs)), 0
     for token in span(len(costs)):
         best = min(best, costs[token])
@@ -262,7 +262,7 @@ class Search:
         )
 
     def __call__(self, blocks: Iterable[Array], on_visits: Callable[[Array], None] | None = None) -> Path:
-        """`blocks` are successive float32 (frames, pdfs) log-likelihoods, already times the acoustic scale.
+        """Find the best path. `blocks` are successive float32 (frames, pdfs) log-likelihoods, already scaled.
 
         After each block, `on_visits` gets the count of paths that were scored by each of its values.
         """

@@ -17,16 +17,16 @@ _BLOCK = 1024
 
 @kernel
 def _expected(
-    values: Array, mask: Array, own: Array, log_weights: Array, means: Array, variances: Array, bounded: bool
+    values: Array, mask: Array, ranges: Array, log_weights: Array, means: Array, variances: Array, bounded: bool
 ) -> tuple[Array, Array]:
-    """For each frame, the mean of its state's Gaussians, `own[t, 0]` to `own[t, 1]`, by responsibility.
+    """Average the Gaussians of each frame's state, `ranges[t, 0]` to `ranges[t, 1]`, by responsibility.
 
     Also gives the most responsible one.
     """
     expected, best = np.zeros_like(values), np.empty(len(values), np.int64)
-    shares = np.empty((own[:, 1] - own[:, 0]).max(), np.float32)
+    shares = np.empty((ranges[:, 1] - ranges[:, 0]).max(), np.float32)
     for t in range(len(values)):
-        first, count = own[t, 0], own[t, 1] - own[t, 0]
+        first, count = ranges[t, 0], ranges[t, 1] - ranges[t, 0]
         for n in range(count):
             score = log_weights[first + n]
             for d in range(values.shape[1]):
@@ -57,11 +57,11 @@ class LogMelView:
         self._last: tuple[bytes, Array, Array] = b"", self.means, self.means
 
     def _back(self, stats: Array) -> Array:
-        """From a speaker's normalised statics to log-mels: C⁺."""
+        """Return C⁺, which maps a speaker's normalised statics to log-mels."""
         return self.inverse / self.pipeline.normalisation(stats)[1][:, None]
 
     def means_for(self, stats: Array) -> tuple[Array, Array]:
-        """The (Gaussians, parts, bands) means in a speaker's log-mels, and each band's floor."""
+        """Return the (Gaussians, parts, bands) means in a speaker's log-mels, and each band's floor."""
         if stats.tobytes() != self._last[0]:
             back = self._back(stats)
             means = (self.means.reshape(-1, len(back)) @ back).reshape(len(self.means), -1, back.shape[1])
@@ -76,14 +76,14 @@ class LogMelView:
         return np.linalg.solve(precisions, weighted @ gaps[:, :, None])[:, :, 0] @ back
 
     def fill(self, values: Array, mask: Array, stats: Array, labels: Array, bounded: bool) -> Array:
-        """The log-mels with unreliable cells taken from each frame's state. Frames beyond `labels` stay as they are."""
+        """Fill unreliable cells from each frame's state. Frames beyond `labels` stay as they are."""
         model, back, filled = self.model, self._back(stats), values.copy()
         spread = self.variances[:, 0] @ back**2 + (0 if self.pipeline.spectral else _DETAIL_VARIANCE)
         tables = as_float32(np.log(model.weights)), as_float32(self.means_for(stats)[0][:, 0]), as_float32(spread)
         for start in range(0, len(labels), _BLOCK):
             rows = slice(start, min(start + _BLOCK, len(labels)))
-            own = model.starts[model.transitions.pdfs[labels[rows], None] + np.arange(2)]
-            expected, best = _expected(values[rows], mask[rows], own, *tables, bounded)
+            ranges = model.starts[model.transitions.pdfs[labels[rows], None] + np.arange(2)]
+            expected, best = _expected(values[rows], mask[rows], ranges, *tables, bounded)
             if not self.pipeline.spectral:
                 expected += self._given_reliable(values[rows] - expected, mask[rows], self.variances[best, 0], back)
             change = expected - values[rows]

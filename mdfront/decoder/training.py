@@ -57,20 +57,20 @@ def _accumulate(terms: Array, pdfs: Array, weights: Array, starts: Array, sums: 
     """Add each frame's terms to the Gaussians of its pdf, by their posteriors."""
     shares = np.empty((starts[1:] - starts[:-1]).max(), np.float32)
     for t, pdf in enumerate(pdfs):
-        own, totals = weights[starts[pdf] : starts[pdf + 1]], sums[starts[pdf] : starts[pdf + 1]]
-        for k in span(len(own)):
+        members, totals = weights[starts[pdf] : starts[pdf + 1]], sums[starts[pdf] : starts[pdf + 1]]
+        for k in span(len(members)):
             score = np.float32(0)
             for i in span(terms.shape[1]):
-                score += own[k, i] * terms[t, i]
+                score += members[k, i] * terms[t, i]
             shares[k] = score
-        normalise_scores(shares, len(own))
-        for k in span(len(own)):
+        normalise_scores(shares, len(members))
+        for k in span(len(members)):
             for i in span(terms.shape[1]):
                 totals[k, i] += shares[k] * terms[t, i]
 
 
 def _flat_alignment(example: Example, compiler: Compiler) -> Array:
-    """The loud frames shared equally among the transcript's states, and the quiet ones among those of silence."""
+    """Share the loud frames equally among the transcript's states, and the quiet ones among those of silence."""
     transitions, loudness = compiler.transitions, example.loudness
     loops = np.flatnonzero(transitions.states == transitions.targets)[1:]
     spoken = [
@@ -87,7 +87,7 @@ def _flat_alignment(example: Example, compiler: Compiler) -> Array:
 
 
 def _align(example: Example, compiler: Compiler, model: AcousticModel, scale: float) -> Array:
-    """Each frame's transition id, or nothing if no path fits. Only the transcript's own pdfs are scored."""
+    """Return each frame's transition id, or nothing if no path fits. Only the transcript's own pdfs are scored."""
     graph, pdfs = compiler(word_sequence(example.words)), model.transitions.pdfs
     wanted = np.unique(pdfs[graph.inputs])
     sizes, columns = np.diff(model.starts), np.searchsorted(wanted, pdfs).clip(max=len(wanted) - 1)
@@ -122,14 +122,14 @@ def _split(mixture: Mixture, count: int) -> Mixture:
 
 
 def _mixtures(sums: Array, starts: Array, gaussians: int) -> list[Mixture]:
-    """A state that no frame reached gets the Gaussian of all the frames."""
+    """Estimate each state's mixture. One that no frame reached gets the Gaussian of all the frames."""
     everything, mixtures = sums.sum(axis=0, keepdims=True), []
     floor = _VARIANCE_FLOOR * np.maximum(_moments(everything)[1], 0) + 1e-5
-    for own in np.split(sums, starts[1:-1]):
-        kept = own[own[:, -1] >= _LEAST_FRAMES] if own[:, -1].max() >= _LEAST_FRAMES else everything
+    for members in np.split(sums, starts[1:-1]):
+        kept = members[members[:, -1] >= _LEAST_FRAMES] if members[:, -1].max() >= _LEAST_FRAMES else everything
         means, variances = _moments(kept)
         mixture = Mixture(kept[:, -1] / kept[:, -1].sum(), means, np.maximum(variances, floor))
-        mixtures.append(_split(mixture, min(gaussians, int(own[:, -1].sum() / _FRAMES_PER_GAUSSIAN))))
+        mixtures.append(_split(mixture, min(gaussians, int(members[:, -1].sum() / _FRAMES_PER_GAUSSIAN))))
     return mixtures
 
 

@@ -21,7 +21,7 @@ class Transitions(NamedTuple):
 
     @classmethod
     def of(cls, rows: Sequence[tuple[int, int, int, bool, int]], log_probs: Array) -> "Transitions":
-        """`rows` begin with id 1, and `log_probs`, as Kaldi's do, with the unused 0."""
+        """Build the transitions. `rows` begin with id 1, and `log_probs`, as Kaldi's do, with the unused 0."""
         if len(log_probs) != len(rows) + 1 or not rows:
             raise InputError("the transitions do not fit the topology. Write the model again")
         if np.isnan(log_probs).any():
@@ -30,14 +30,14 @@ class Transitions(NamedTuple):
         return cls(phones, states, targets, leaves, pdfs, log_probs.astype(np.float64))
 
     def allows(self, labels: Array) -> bool:
-        """Whether each step of an alignment starts where the last one ended. Self-loops may come early or late."""
+        """Say whether each step of an alignment starts where the last ended. Self-loops may come early or late."""
         steps = labels[self.states[labels] != self.targets[labels]]
         before, after = steps[:-1], steps[1:]
         within = (self.phones[before] == self.phones[after]) & (self.targets[before] == self.states[after])
         return bool(np.where(self.leaves[before], self.states[after] == 0, within).all())
 
     def phone_starts(self, labels: Array) -> Array:
-        """The first frame of each phone of an alignment. Kaldi's graphs put a state's loops after its exit."""
+        """Return the first frame of each phone of an alignment. Kaldi's graphs put a state's loops after its exit."""
         exits = np.flatnonzero(self.leaves[labels])
         same = (self.phones[labels[1:]] == self.phones[labels[:-1]]) & (
             self.states[labels[1:]] == self.states[labels[:-1]]

@@ -13,7 +13,7 @@ _USUAL_SILENCE = 1  # the phone that Kaldi's recipes give to pauses
 
 
 def _spell(words: list[int], phones: list[int], lexicon: Pronunciations) -> list[tuple[int, int]] | None:
-    """Each word's range of phones, by a depth-first search that tries no point twice."""
+    """Return each word's range of phones, by a depth-first search that tries no point twice."""
     pending = [(0, 0)]
     came_from = {(0, 0): (0, 0)}  # for (words, phones) used up
     while pending:
@@ -34,7 +34,7 @@ def _spell(words: list[int], phones: list[int], lexicon: Pronunciations) -> list
 
 
 def _guess(labelled: list[int], phones: list[int]) -> list[tuple[int, int]]:
-    """A word runs from the phone that bears its label to the next word's, less any pauses at its ends."""
+    """Guess that a word runs from the phone that bears its label to the next word's, less pauses at its ends."""
     spans = []
     for first, last in zip(labelled, [*labelled[1:], len(phones)], strict=False):
         spoken = [n for n in range(first, last) if phones[n] != _USUAL_SILENCE]

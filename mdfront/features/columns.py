@@ -26,13 +26,13 @@ class Deltas(NamedTuple):
 
 
 def correlations(a: Array, b: Array) -> Array:
-    """Of each column of `a` with the same of `b`; zero for a constant one."""
+    """Correlate each column of `a` with the same of `b`. A constant one gives zero."""
     a, b = a - a.mean(axis=0), b - b.mean(axis=0)
     return (a * b).mean(axis=0) / (a.std(axis=0) * b.std(axis=0) + _TINY)
 
 
 def _delta_candidates(matrix: Array) -> list[tuple[Deltas, Array, Array]]:
-    """Each way to read the columns, with the deltas that it finds there and those that it expects."""
+    """Yield each way to read the columns, with the deltas that it finds there and those that it expects."""
     matrix, found = matrix[:_DELTA_ROWS], []
     for order in (2, 1, 3, 4):
         statics, rest = divmod(matrix.shape[1], order + 1)
@@ -43,7 +43,7 @@ def _delta_candidates(matrix: Array) -> list[tuple[Deltas, Array, Array]]:
 
 
 def find_deltas(matrix: Array) -> Deltas:
-    """Whether the later columns are Kaldi's deltas of the first."""
+    """Find out whether the later columns are Kaldi's deltas of the first, and of which order."""
     errors = {
         deltas: np.linalg.norm(stored - stored.mean(axis=0) - expected + expected.mean(axis=0)) / size
         for deltas, stored, expected in _delta_candidates(matrix)
@@ -54,13 +54,13 @@ def find_deltas(matrix: Array) -> Deltas:
 
 
 def has_rescaled_deltas(matrix: Array) -> bool:
-    """Whether they follow Kaldi's deltas but for their size, as when they were normalised too."""
+    """Say whether later columns are Kaldi's deltas but for their size, as when they were normalised too."""
     candidates = _delta_candidates(matrix) if len(matrix) >= _ROWS_FOR_SPREADS else []
     return any(np.median(correlations(stored, expected)) > 0.9 for _, stored, expected in candidates)
 
 
 def count_held(matrix: Array) -> int:
-    """How many of the last columns change only now and then, and are unlike each other, as an i-vector's are."""
+    """Count the last columns that change only now and then, and are unlike each other, as an i-vector's are."""
     held = (np.diff(matrix, axis=0) == 0).mean(axis=0) > 0.8 if len(matrix) > _LEAST_ROWS else np.zeros(1, bool)
     count = 0 if held.all() else int(np.argmin(held[::-1]))
     return count if count > _PITCH_COLUMNS and np.ptp(matrix[0, -count:]) > 0.1 else 0
@@ -72,7 +72,7 @@ def _is_raw_pitch(columns: Array) -> bool:
 
 
 def may_be_pitch(matrix: Array, count: int) -> bool:
-    """Whether the last `count` columns could be Kaldi's pitch features, rather than more of the spectrum."""
+    """Say whether the last `count` columns could be Kaldi's pitch features, rather than more of the spectrum."""
     columns = matrix[:, -count:]
     if _is_raw_pitch(columns):
         return True
@@ -82,7 +82,7 @@ def may_be_pitch(matrix: Array, count: int) -> bool:
 
 
 def count_pitch(matrix: Array) -> int:
-    """How many of the last columns surely are. Voicing and pitch move slowly, yet not with their neighbours."""
+    """Count the last columns that surely are pitch. Voicing and pitch move slowly, yet not with their neighbours."""
     if len(matrix) < _LEAST_ROWS or matrix.shape[1] <= 2 * _PITCH_COLUMNS:
         return 0
     if _is_raw_pitch(matrix[:, -2:]) and np.median(matrix[:, -3]) < 20:
@@ -97,12 +97,12 @@ def count_pitch(matrix: Array) -> int:
 
 
 def _offset(rows: Array) -> float:
-    """The means of the columns, in their deviations."""
+    """Return the means of the columns, in their deviations."""
     return float(np.sqrt(np.mean((rows.mean(axis=0, dtype=float) / (rows.std(axis=0) + _TINY)) ** 2)))
 
 
 def find_normalisation(matrices: Sequence[Array]) -> str | None:
-    """Whose mean was taken out: each "utterance"'s, or else a "speaker"'s or some other group's."""
+    """Find whose mean was taken out: each "utterance"'s, or else a "speaker"'s or some other group's."""
     rows = np.concatenate(matrices)
     if len(rows) < _LEAST_ROWS or not rows.any() or _offset(rows) > _ZERO_MEAN:
         return None
@@ -117,7 +117,7 @@ def has_unit_variance(rows: Array) -> bool:
 
 
 def are_unrelated(rows: Array) -> bool:
-    """Whether neighbouring columns share nothing, unlike bands, whose filters overlap even in white noise."""
+    """Say whether neighbouring columns share nothing, unlike bands, whose filters overlap even in white noise."""
     moving = rows[:, rows.std(axis=0) > 1e-3]
     if len(moving) < _ROWS_FOR_SPREADS or moving.shape[1] < 3:
         return False
@@ -128,6 +128,6 @@ def are_unrelated(rows: Array) -> bool:
 
 
 def typical_spread(cepstra: Array, lifter: Array) -> float | None:
-    """The median deviation of the first cepstra after C0, without the lifter. None if the rows cannot tell."""
+    """Return the median deviation of the first cepstra after C0, unliftered, or None if the rows cannot tell."""
     spreads = cepstra.std(axis=0)[1:13] / (abs(lifter[1:13]) + _TINY)
     return float(np.median(spreads)) if len(cepstra) >= _ROWS_FOR_SPREADS and spreads.any() else None

@@ -45,7 +45,7 @@ def _require(condition: bool, message: str) -> None:
 
 
 def _samples_in(milliseconds: float, rate: float, scale: str) -> int:
-    """Kaldi keeps both in single precision, so that 9.9 ms at 10 kHz is 98 samples."""
+    """Count the samples in a span, in single precision as Kaldi does: 9.9 ms at 10 kHz is 98 samples."""
     if scale != "kaldi":
         return int(rate * 0.001 * milliseconds + 1e-3)
     milliseconds, rate = struct.unpack("ff", struct.pack("ff", milliseconds, rate))
@@ -53,13 +53,13 @@ def _samples_in(milliseconds: float, rate: float, scale: str) -> int:
 
 
 def _or_else(value: Any, default: Any, what: str) -> Any:
-    """An argument of librosa or torchaudio, for which None and 0 mean the default."""
+    """Return an argument of librosa or torchaudio, for which None and 0 mean the default."""
     require_like(0.0 if value is None else value, 0.0, what)
     return value or default
 
 
 def _bands(count: int, low: float, high: float | None, scale: str, norm: str | None, power: float) -> dict[str, Any]:
-    """From the arguments of librosa or torchaudio."""
+    """Return the settings of the bands, from the arguments of librosa or torchaudio."""
     require_type(norm, str, "norm", optional=True)
     require_type(scale, str, "mel_scale")
     require_like(power, 0.0, "power")
@@ -136,7 +136,7 @@ class MelConfig:
 
     @classmethod
     def lhotse(cls, **changes: Any) -> "MelConfig":
-        """The settings of Lhotse's default `Fbank` extractor, with any `changes`."""
+        """Return the settings of Lhotse's default `Fbank` extractor, with any `changes`."""
         settings: dict[str, Any] = {"num_mel_bins": 80, "high_freq": -400.0, "snip_edges": False, "scale": "lhotse"}
         return cls(**(settings | changes))
 
@@ -179,7 +179,7 @@ class MelConfig:
         center: bool = True,
         units: str = "decibels",
     ) -> "MelConfig":
-        """`power_to_db` of `librosa.feature.melspectrogram` with these arguments, or that in other `units`."""
+        """Return the settings of `power_to_db` of librosa's `melspectrogram` with these arguments, or other `units`."""
         require_like(htk, False, "htk")
         bands = _bands(n_mels, fmin, fmax, "htk" if htk else "slaney", norm, power)
         window = _or_else(win_length, n_fft, "win_length")
@@ -202,7 +202,7 @@ class MelConfig:
         center: bool = True,
         units: str = "decibels",
     ) -> "MelConfig":
-        """`AmplitudeToDB` of torchaudio's `MelSpectrogram` with these arguments, or that in other `units`."""
+        """Return the settings of `AmplitudeToDB` of a `MelSpectrogram` with these arguments, or other `units`."""
         require_like(n_fft, 0, "n_fft")
         bands = _bands(n_mels, f_min, f_max, mel_scale, norm, power)
         window = _or_else(win_length, n_fft, "win_length")
@@ -225,7 +225,7 @@ class MelConfig:
 
     @property
     def top_freq(self) -> float:
-        """The upper edge of the last band, in hertz."""
+        """Return the upper edge of the last band, in hertz."""
         return self.high_freq if self.high_freq > 0 else self.sample_frequency / 2 + self.high_freq
 
     def count_frames(self, samples: int) -> int:

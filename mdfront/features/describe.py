@@ -23,7 +23,7 @@ from mdfront.features.kind_table import KALDI_KINDS, KINDS
 from mdfront.features.kinds.cepstral import Cepstral
 from mdfront.features.options import build_config, config_of
 from mdfront.features.plausibility import BEYOND_UNDOING, NOT_BANDS, looks_like_cepstra, looks_like_log_mels
-from mdfront.features.stated import HIGHEST_ENERGY, are_not_bands, mean_the_same, own_columns, stated_config
+from mdfront.features.stated import HIGHEST_ENERGY, are_not_bands, mean_the_same, spectral_columns, stated_config
 from mdfront.features.units import other_units, units_error
 
 _ROWS = 20_000  # that are looked at, but for their means
@@ -35,7 +35,7 @@ def _noting(description: Description, fact: str) -> Description:
 
 
 def _usable(clues: Clues) -> dict[str, Array]:
-    """The matrices that are like the first. The others are reported when their turn comes."""
+    """Return the matrices that are like the first. The others are reported when their turn comes."""
     matrices = {key: matrix for key, matrix in (clues.sample or {}).items() if matrix.size}
     finite = {key: matrix for key, matrix in matrices.items() if abs(matrix).max() < 1e15}
     width = next((matrix.shape[1] for matrix in matrices.values()), 0)
@@ -52,26 +52,28 @@ def _deltas(matrices: list[Array], clues: Clues) -> Deltas:
 
 
 def _contradiction(description: Description, clues: Clues) -> str | None:
-    """How the configuration differs from the one that the directory's features were computed with."""
-    if not clues.own or not (clues.given or clues.flags):
+    """Say how the configuration differs from the one that the directory's features were computed with."""
+    if not clues.in_folder or not (clues.given or clues.flags):
         return None
-    if any(mean_the_same(config_of([own], {}).features, description.stated) for own in clues.own):
+    if any(mean_the_same(config_of([file], {}).features, description.stated) for file in clues.in_folder):
         return None
-    return f"the features were computed by {clues.own[0].name}, which differs from the configuration that was given"
+    return (
+        f"the features were computed by {clues.in_folder[0].name}, which differs from the configuration that was given"
+    )
 
 
 def _are_its_log_mels(description: Description, rows: Array, clues: Clues) -> bool:
-    """A config for cepstra may describe them, or the log-mels behind them."""
+    """Say whether the rows are not the cepstra of a config for such, but the log-mels behind them."""
     if clues.input_type == "fbank":
         return True
     if not isinstance(description.kind, Cepstral):
         return False
-    own, kind = own_columns(rows, clues), description.kind
-    if own.shape[1] != description.mel.num_mel_bins:
+    columns, kind = spectral_columns(rows, clues), description.kind
+    if columns.shape[1] != description.mel.num_mel_bins:
         return False
-    if own.shape[1] != kind.width:
-        return not are_not_bands(own)
-    if clues.input_type is None and looks_like_log_mels(own) and description.layout.kind == "mfcc":
+    if columns.shape[1] != kind.width:
+        return not are_not_bands(columns)
+    if clues.input_type is None and looks_like_log_mels(columns) and description.layout.kind == "mfcc":
         raise InputError("the configuration is for MFCCs, but these look like log-mels. Say which with --input-type")
     return False
 
@@ -127,7 +129,7 @@ def _check_values(description: Description, rows: Array, clues: Clues) -> None:
 
 
 def _with_origin(description: Description, clues: Clues) -> Description:
-    """Whether the log-mels are to come from the stored features, or from their audio."""
+    """Decide whether the log-mels are to come from the stored features, or from their audio."""
     if description.kind.whole and not (description.normalised and clues.need == "whole"):
         return description
     lack = "are normalised" if description.kind.whole else "do not hold all of the log-mels"
@@ -144,7 +146,7 @@ def _with_origin(description: Description, clues: Clues) -> Description:
 
 def _with_units(clues: Clues, first: Array, rows: Array) -> Clues:
     """Whisper's features say all about themselves. Those of other units are refused until they are announced."""
-    files = clues.given or clues.own
+    files = clues.given or clues.in_folder
     announced = [config_of([file], clues.flags).features for file in files] or [build_config(clues.flags).features]
     as_logs = all(layout.kind == "fbank" and layout.use_log_fbank for layout in announced)
     if not (clues.check and as_logs and clues.input_type is None) or clues.enhanced or clues.has_stats:
@@ -165,7 +167,7 @@ def _of_rows(matrices: list[Array], clues: Clues) -> Description:
     rows = np.concatenate([matrix[:_ROWS] for matrix in matrices])
     clues = _with_units(clues, matrices[0], rows)
     description = _as_stated(clues, rows)
-    is_open = clues.input_type in KINDS.keys() - {*KALDI_KINDS, "whisper"} and not (clues.given or clues.own)
+    is_open = clues.input_type in KINDS.keys() - {*KALDI_KINDS, "whisper"} and not (clues.given or clues.in_folder)
     if is_open and not {"sample_frequency", "frame_shift"} <= clues.flags.keys():
         guess = "the rate and the frames are a guess. Give --sample-frequency, --frame-shift and --frame-length"
         description = replace(description, warnings=(guess,))

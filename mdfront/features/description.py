@@ -23,7 +23,7 @@ class Clues:
 
     name: str = "the input"  # the file to blame
     given: tuple[ConfigFile, ...] = ()  # by --config
-    own: tuple[ConfigFile, ...] = ()  # the data directory's
+    in_folder: tuple[ConfigFile, ...] = ()  # the data directory's
     cepstral: ConfigFile | None = None  # stands in for those, if the rows are cepstra
     usual: MelConfig | None = None  # stands in for them otherwise
     flags: Values = field(default_factory=dict)  # feature options on the command line

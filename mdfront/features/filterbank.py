@@ -27,7 +27,7 @@ def mel_to_hertz(mel: ArrayLike) -> Array:
 
 
 def _slaney_edges(config: MelConfig) -> Array:
-    """In hertz."""
+    """Return the edges of Slaney's bands, in hertz."""
     ends = np.array([config.low_freq, config.top_freq]) / _SLANEY_CORNER
     low, top = np.minimum(ends, 1) + _SLANEY_SLOPE * np.log(np.maximum(ends, 1))
     steps = np.linspace(low, top, config.num_mel_bins + 2)
@@ -92,7 +92,7 @@ def _gammatones(config: MelConfig) -> Array:
 
 
 def _between(points: Array, edges: Array) -> Array:
-    """`triangles` whose two sides differ."""
+    """Return `triangles` whose two sides differ."""
     rising = (points[:, None] - edges[:-2]) / np.diff(edges)[:-1]
     falling = (edges[2:] - points[:, None]) / np.diff(edges)[1:]
     return np.maximum(np.minimum(rising, falling), 0)

@@ -53,7 +53,7 @@ def _tables() -> tuple[Array, Array, Array]:
 
 
 def _find_pitch(power: Array) -> tuple[Array, Array, Array]:
-    """The ripple of fine spectra about their envelope, the index of the period that fits it best, and how well."""
+    """Return the ripple of fine spectra about their envelope, the index of its best period, and that one's fit."""
     smoother, _, combs = _tables()
     magnitude = np.sqrt(power)
     envelope = magnitude @ smoother + np.float32(1e-20)
@@ -70,7 +70,7 @@ def pitch_periods(power: Array) -> Array:
 
 
 def describe_harmonics(power: Array) -> Array:
-    """(frames, FINE_WIDTH) features of fine power spectra. None depends on the gain.
+    """Compute (frames, FINE_WIDTH) features of fine power spectra. None depends on the gain.
 
     They are the ripple about the envelope; for each group of bins, how well the ripple fits the
     strongest pitch, and its depth; and that pitch's strength and value.

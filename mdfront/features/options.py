@@ -57,13 +57,13 @@ def kind_by_options(values: Values) -> str:
 
 
 def _kind_by_name(files: Sequence[ConfigFile]) -> str | None:
-    """A name with `fbank` says little: recipes keep the options of cepstra in such files too."""
+    """Return the kind that a file's name says. `fbank` says little: recipes keep cepstral options there too."""
     named = (kind_named(PurePath(file.name).name) for file in files)
     return next((kind for kind in named if kind not in (None, "fbank")), None)
 
 
 def build_config(values: Values, kind: str | None = None) -> KaldiConfig:
-    """Kaldi's defaults with these values. Fbank ignores cepstral ones, so that an mfcc.conf gives its log-mels."""
+    """Lay these values over Kaldi's defaults. Fbank ignores cepstral ones, so an mfcc.conf gives its log-mels."""
     kind = kind or kind_by_options(values)
     scale = values.get("scale", KINDS[kind].tool or "kaldi")
     values = {

@@ -16,7 +16,7 @@ _KALDI_CUTOFF, _KALDI_ZEROS = 0.99, 6  # of the lower Nyquist frequency; of the 
 
 
 def _low_pass(ratio: int, like_kaldi: bool) -> Array:
-    """At `ratio` times the lower rate."""
+    """Design the low-pass filter, at `ratio` times the lower rate."""
     if not like_kaldi:
         taps = np.sinc(np.arange(-REACH * ratio, REACH * ratio + 1) / ratio) * np.kaiser(2 * REACH * ratio + 1, 8.0)
         return as_float32(taps / taps.sum())
@@ -27,7 +27,7 @@ def _low_pass(ratio: int, like_kaldi: bool) -> Array:
 
 @lru_cache(maxsize=4)
 def _phases(up: int, down: int, like_kaldi: bool) -> tuple[Array, int]:
-    """The taps for each of `up` consecutive outputs, and how many inputs before its own time they start."""
+    """Return the taps for each of `up` consecutive outputs, and how many inputs before its own time they start."""
     taps = up * _low_pass(max(up, down), like_kaldi)
     centre = len(taps) // 2
     lead = centre // up

@@ -21,7 +21,7 @@ _BANG_RISE, _BANG_MARGIN, _BANG_FRAMES = 2.3, 1.8, 60
 
 
 def _steps(log_power: Array, levels: Array, scale: float) -> list[int]:
-    """The frames at which the floor of the bands jumps, up or down."""
+    """Return the frames at which the floor of the bands jumps, up or down."""
     shortest = round(_SHORTEST * scale)
     if len(levels) < shortest + _MARGIN * scale:
         return []
@@ -51,7 +51,7 @@ def _steps(log_power: Array, levels: Array, scale: float) -> list[int]:
 
 
 def _bang(levels: Array, scale: float) -> list[int]:
-    """The ends of a sound that starts at its peak, far above all else, and only dies away. No word does that."""
+    """Find the ends of a sound that starts at its peak, far above all else, and only dies away. No word does that."""
     peak, length = int(levels.argmax()), round(_BANG_FRAMES * scale)
     start = max(0, peak - _SMOOTHING)
     if len(levels) < 2 * length or (start and levels[peak] - levels[start - 1] < _BANG_RISE):

@@ -23,8 +23,8 @@ def are_not_bands(rows: Array) -> bool:
     return are_cepstra(rows) or (rows.shape[1] > 2 and are_unrelated(rows))
 
 
-def own_columns(rows: Array, clues: Clues) -> Array:
-    """Without any pitch or i-vectors after them."""
+def spectral_columns(rows: Array, clues: Clues) -> Array:
+    """Return the columns of the spectrum, without any pitch or i-vectors after them."""
     if clues.passed is not None or not clues.check or clues.input_type in KINDS.keys() - KALDI_KINDS:
         return rows[:, : rows.shape[1] - (clues.passed or 0)].copy()
     rows = rows[:, : rows.shape[1] - count_held(rows)]
@@ -40,35 +40,35 @@ def _starts_with_c0(cepstra: Array, kind: str) -> bool:
 
 
 def _fitted_defaults(clues: Clues, rows: Array | None, kind: str | None) -> dict[str, Any]:
-    """Where Kaldi's defaults must give way to the input."""
+    """Return the options in which Kaldi's defaults must give way to the input."""
     if rows is None:
         if kind == "whisper":
             return {"allow_downsample": True, "allow_upsample": True}
         if "sample_frequency" in clues.flags or not clues.rate:
             return {}
         return {"allow_downsample": True} if clues.rate > _HIGHEST_OWN_RATE else {"sample_frequency": float(clues.rate)}
-    own = own_columns(rows, clues)
+    columns = spectral_columns(rows, clues)
     if kind in (None, "fbank") or KINDS[str(kind)].tool:
-        return {"num_mel_bins": own.shape[1] - clues.flags.get("use_energy", False)}
-    values = {"num_ceps": own.shape[1], "num_mel_bins": max(own.shape[1], MelConfig.num_mel_bins)}
-    return values | ({"use_energy": False} if _starts_with_c0(own, str(kind)) else {})
+        return {"num_mel_bins": columns.shape[1] - clues.flags.get("use_energy", False)}
+    values = {"num_ceps": columns.shape[1], "num_mel_bins": max(columns.shape[1], MelConfig.num_mel_bins)}
+    return values | ({"use_energy": False} if _starts_with_c0(columns, str(kind)) else {})
 
 
-def only_own(clues: Clues) -> tuple[ConfigFile, ...]:
-    """The data directory's config, if it has just one for the kind in question."""
+def folders_config(clues: Clues) -> tuple[ConfigFile, ...]:
+    """Return the data directory's config, if it has just one for the kind in question."""
     kind = clues.wanted or clues.input_type
-    own = tuple(file for file in clues.own if kind in KINDS and kind in file.name.rpartition("/")[2])
-    own = own or (() if clues.wanted else clues.own)
-    if len(own) > 1:
-        raise InputError(f"there are both {' and '.join(file.name for file in own)}. Choose one with --config")
-    return own
+    files = tuple(file for file in clues.in_folder if kind in KINDS and kind in file.name.rpartition("/")[2])
+    files = files or (() if clues.wanted else clues.in_folder)
+    if len(files) > 1:
+        raise InputError(f"there are both {' and '.join(file.name for file in files)}. Choose one with --config")
+    return files
 
 
 def stated_config(clues: Clues, rows: Array | None) -> tuple[KaldiConfig, str]:
-    """The configuration, and where it is from. `rows` are the stored statics, if there are any."""
+    """Return the configuration, and where it is from. `rows` are the stored statics, if there are any."""
     kind = clues.wanted or (clues.input_type if clues.input_type in KINDS.keys() - {"fbank"} else None)
-    files = clues.given or only_own(clues)
-    foreign = rows is not None and not files and clues.check and are_not_bands(own_columns(rows, clues))
+    files = clues.given or folders_config(clues)
+    foreign = rows is not None and not files and clues.check and are_not_bands(spectral_columns(rows, clues))
     if not files and clues.cepstral and (kind or foreign):
         files = (clues.cepstral,)
     if files:

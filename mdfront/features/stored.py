@@ -12,7 +12,7 @@ _LARGEST_MEAN = 8.0  # nats; no utterance lies so far from its speaker's mean
 
 
 def _moments(description: Description, stats: Array | None) -> tuple[Array, Array | float]:
-    """What normalising took from the kind's columns, and what it divided them by."""
+    """Return what normalising took from the kind's columns, and what it divided them by."""
     width = description.kind.width
     if stats is None:
         return description.kind.mean, 1.0

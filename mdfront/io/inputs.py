@@ -106,7 +106,7 @@ def in_memory(data: bytes) -> Stream:
 
 
 def open_named(name: Path | str) -> contextlib.AbstractContextManager[Stream]:
-    """The file of that name if there is one, and else whatever Kaldi would open."""
+    """Open the file of that name if there is one, and else whatever Kaldi would open."""
     return open_file(name) if os.path.isfile(name) else open_input(str(name))
 
 

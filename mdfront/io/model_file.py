@@ -86,14 +86,14 @@ def _read_kaldi(stream: Stream, name: str) -> Model:
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
-    """Its parts are checked when they are first used."""
+    """Read a model file. Its parts are checked when they are first used."""
     with open_file(name := os.fsdecode(path)) as stream, blaming(name):
         return replace(_read_own(stream) if stream.peek(2).startswith(b"PK") else _read_kaldi(stream, name), name=name)
 
 
 @cache
 def built_in_model(fast: bool = False) -> Model:
-    """It is kept as several files, so that retraining one part leaves the others as they are."""
+    """Read the built-in model. It is several files, so that retraining one part leaves the others as they are."""
     paths = sorted(BUILT_IN.glob("*.mdf"))
     if fast:
         paths.remove(BUILT_IN / f"{REFINER}.mdf")  # It would slow audio out.

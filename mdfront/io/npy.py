@@ -57,7 +57,9 @@ def read_matrices(path: str, has_bands_first: Callable[[tuple[int, ...]], bool])
     stem = "_".join(Path(path).stem.split())
     keys: Iterator[str] = (f"{stem}-{n}" for n in range(len(array))) if form.is_batch else iter([stem])
     with np.errstate(all="ignore"):
-        matrices = [as_float32(own.T if form.bands_first else own) for own in array.reshape(-1, *array.shape[-2:])]
+        matrices = [
+            as_float32(matrix.T if form.bands_first else matrix) for matrix in array.reshape(-1, *array.shape[-2:])
+        ]
     return dict(zip(keys, matrices, strict=True)), form
 
 

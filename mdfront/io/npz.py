@@ -51,7 +51,7 @@ def _array_of(data: bytes) -> Array:
 
 
 def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
-    """No more than it claims to hold. zipfile can limit only these two methods."""
+    """Unpack no more than a member claims to hold. zipfile can limit only these two methods."""
     if (member := archive.getinfo(name)).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("it is not packed by deflate")
     with archive.open(member) as stream:

@@ -39,14 +39,14 @@ def _draft_of(path: Path) -> Path:
 
 
 def _files_named_in(name: str) -> list[str]:
-    """Those behind a specifier or a command."""
+    """List the files behind a specifier or a command."""
     return files_behind(name.partition(":")[2] if is_specifier(name) else name)
 
 
 def vacant_folder(name: Path | str) -> Path:
     """Return a folder's real path, or refuse it if it holds anything."""
     path = real_path(name)
-    if path.exists() and (not path.is_dir() or any(own.name != LOCK for own in path.iterdir())):
+    if path.exists() and (not path.is_dir() or any(other.name != LOCK for other in path.iterdir())):
         raise InputError(f"{name} already exists. Remove it, or name a new folder")
     return path
 
@@ -140,7 +140,7 @@ class Outputs:
         return Output(name, self._drafts[path].open("xb"), is_file=True)
 
     def open(self, target: str) -> Output:
-        """A file, `| command`, or `-` for standard output."""
+        """Open a file, `| command`, or `-` for standard output."""
         piped = target in _STANDARD_OUTPUT or target.startswith("|")
         identity = "-" if target in _STANDARD_OUTPUT else target if piped else os.path.realpath(target)
         if identity in self._files and identity != os.devnull:
@@ -166,10 +166,10 @@ class Outputs:
         file.close()
 
     def keep_old(self, name: Path | str) -> Path:
-        """The file that is there now will get this other name, rather than be replaced."""
+        """Have the file that is there now renamed, rather than replaced, and return its new name."""
         path = real_path(name)
         tags = (".orig", *(f".orig{n}" for n in range(2, 100_000)))
-        self._kept[path] = next(own for tag in tags if not os.path.lexists(own := path.with_stem(path.stem + tag)))
+        self._kept[path] = next(other for tag in tags if not os.path.lexists(other := path.with_stem(path.stem + tag)))
         return self._kept[path]
 
     def new_folder(self, name: Path | str) -> Path:

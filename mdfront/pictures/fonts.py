@@ -35,7 +35,7 @@ def _family_of(path: str) -> str | None:
 
 
 def drawable(text: str) -> tuple[str, list[str]]:
-    """The text, with an escape for each character that no font here has, and the families that draw it."""
+    """Escape each character that no font here has. Returns the text, and the families that draw it."""
     from matplotlib import font_manager, rcParams
 
     text = "".join(char if char.isprintable() else "?" for char in text)

@@ -42,7 +42,7 @@ def _figure(width: float, height: float) -> "Figure":
 
 
 def _label(text: object) -> dict[str, Any]:
-    """What matplotlib needs to show a user's text: no maths for its dollar signs, and fonts for its script."""
+    """Return matplotlib's settings for a user's text: no maths for its dollar signs, and fonts for its script."""
     shown, families = drawable(str(text)[:100])
     return {"text": shown, "fontfamily": families, "parse_math": False}
 

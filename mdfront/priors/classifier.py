@@ -28,18 +28,18 @@ def own_bands(config: MelConfig) -> MelConfig:
 
 
 class CellDescriber:
-    """Describes cells in the bands `own`, from log powers in the bands `config`."""
+    """Describes cells in the bands `bands`, from log powers in the bands `config`."""
 
-    def __init__(self, config: MelConfig, own: MelConfig) -> None:
-        self.own, self.onto = own, as_float32(band_map(config, own))
-        self.offset, self.white = as_float32(white_response(config) @ self.onto), as_float32(white_response(own))
+    def __init__(self, config: MelConfig, bands: MelConfig) -> None:
+        self.bands, self.onto = bands, as_float32(band_map(config, bands))
+        self.offset, self.white = as_float32(white_response(config) @ self.onto), as_float32(white_response(bands))
 
     def __call__(self, log_power: Array) -> Iterator[Array]:
         """Blocks of (bands, CELL_FEATURES, frames): a cell's height above the speech level and above its
         band's floor, which make its value free of the gain, and its differences from its eight neighbours.
         """
         values = log_power @ self.onto - self.offset
-        values = np.maximum(values - np.float32(speech_level(values + self.white, self.own)), -_RANGE)
+        values = np.maximum(values - np.float32(speech_level(values + self.white, self.bands)), -_RANGE)
         sounding = values.max(axis=1) > -_RANGE
         floor = quantile(values[sounding] if sounding.any() else values, _FLOOR_SHARE)[:, None]
         padded = np.pad(values, 1, mode="edge").T
@@ -52,7 +52,7 @@ class CellDescriber:
 
 @kernel
 def _log_odds(cells: Array, weights: Array) -> Array:
-    """`weights` is (bands, 2, components, TERMS), over a cell's 1, features, and their products."""
+    """Score each cell. `weights` is (bands, 2, components, TERMS), over its 1, features, and their products."""
     bands, count, frames = cells.shape
     odds, terms = np.zeros((bands, frames), np.float32), np.ones((TERMS, frames), np.float32)
     for band in range(bands):
@@ -81,5 +81,5 @@ class Classifier:
             raise InputError("the classifier is damaged. Train it again")
 
     def log_odds(self, cells: Array) -> Array:
-        """(frames, bands): of reliable against unreliable."""
+        """Return the (frames, bands) log odds of reliable against unreliable."""
         return _log_odds(cells, self.weights).T

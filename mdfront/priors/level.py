@@ -38,7 +38,7 @@ def _frame_powers(log_power: Array, reliability: Array, weights: Array, peak: fl
 
 
 def _weighed_level(log_power: Array, config: MelConfig, reliability: Array) -> tuple[float, float]:
-    """The level, and the log of the power that it rests on."""
+    """Return the level, and the log of the power that it rests on."""
     peak = float(log_power.max())
     powers = _frame_powers(log_power, reliability, _band_weights(config), peak)
     return peak + float(powers @ np.log(powers) / powers.sum()), peak + math.log(powers.sum())

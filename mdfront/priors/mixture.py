@@ -19,7 +19,7 @@ _UNSEEN_VARIANCE = 1.0  # of a band beyond the source's range
 
 
 def band_slopes(frames: Array, source: MelConfig, target: MelConfig) -> tuple[Array, Array]:
-    """The frames in the target's bands, and each one's (source, target) derivatives."""
+    """Return the frames in the target's bands, and each one's (source, target) derivatives."""
     shares = band_map(source, target) * np.exp(frames - white_response(source))[:, :, None]
     totals = shares.sum(axis=1)
     return np.log(totals) + white_response(target), shares / totals[:, None]
@@ -63,7 +63,7 @@ class Mixture:
 
     @property
     def floor(self) -> float:
-        """A log power that clean speech all but never goes under: the papers' zero."""
+        """Return a log power that clean speech all but never goes under: the papers' zero."""
         return float(floors_of(self.means, self.variances).min())
 
     def by_band(self) -> tuple[Array, Array, Array]:
@@ -71,7 +71,7 @@ class Mixture:
         return as_float32(np.log(self.weights)), as_float32(self.means.T), as_float32(self.variances.T**-0.5)
 
     def remapped(self, source: MelConfig, target: MelConfig) -> "Mixture":
-        """The same speech in other bands. Powers add, so each component is expanded about its mean."""
+        """Return the same speech in other bands. Powers add, so each component is expanded about its mean."""
         means, slopes = band_slopes(self.means, source, target)
         mapped = slopes.transpose(0, 2, 1) @ self.full_covariances @ slopes
         curvature = (self.variances[:, None] @ slopes)[:, 0] - np.diagonal(mapped, axis1=1, axis2=2)

@@ -58,7 +58,7 @@ class Context(NamedTuple):
     @property
     def channel(self) -> int | None:
         """Return the channel that the flags choose, or else a config file."""
-        in_config = merged(self.clues.given or self.clues.own, {}).get("channel", -1)
+        in_config = merged(self.clues.given or self.clues.in_folder, {}).get("channel", -1)
         return in_config if self.flags.channel is None and in_config >= 0 else self.flags.channel
 
 

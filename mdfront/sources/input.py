@@ -177,7 +177,7 @@ class Input(Wrapper):
         return Beamformed(self.inner, self.microphones, enhancer, self.description, self.speakers)
 
     def beamform(self, enhancer: Enhancer) -> None:
-        """With --beamform, have the utterances come from the `beamformed` source."""
+        """Have the utterances come from the `beamformed` source, if --beamform was given."""
         if self.flags.beamform:
             self.inner = self.beamformed(enhancer)
 
@@ -217,8 +217,8 @@ def open_source(
         has_stats=bool(flags.cmvn_stats),
         check=flags.check,
     )
-    if flags.folder and "own" not in said:
-        said["own"] = tuple(map(read_config_file, find_configs(flags.folder)))
+    if flags.folder and "in_folder" not in said:
+        said["in_folder"] = tuple(map(read_config_file, find_configs(flags.folder)))
     clues = replace(clues, **said)
     with ExitStack() as stack:
         yield Input(Context(flags, Tally(flags.skip_bad), stack, clues, audio_out, lazily))

@@ -39,7 +39,7 @@ class Case(NamedTuple):
 
 CASES = {
     "bare log-mels": Case(stored(FBANK_40), "fbank", 40, "no --config: taking Kaldi's defaults"),
-    "a directory's config": Case(stored(FBANK_40, own=(FBANK_CONF,)), "fbank", 40, "by conf/fbank.conf"),
+    "a directory's config": Case(stored(FBANK_40, in_folder=(FBANK_CONF,)), "fbank", 40, "by conf/fbank.conf"),
     "flags overrule": Case(Clues(given=(FBANK_CONF,), flags={"num_mel_bins": 30}), "fbank", 30, "audio", True),
     "a model's bands": Case(Clues(usual=MelConfig(num_mel_bins=64)), "fbank", 64, "the model's", True),
     "telephone audio": Case(Clues(rate=8000), "fbank", 23, "audio, for 23 log-mels", True, 8000),
@@ -47,11 +47,15 @@ CASES = {
     "cepstral options": Case(stored(HIRES, given=(HIRES_CONF,)), "mfcc", 40, "40 MFCCs"),
     "log-mels behind MFCCs": Case(stored(FBANK, given=(MFCC_CONF,)), "fbank", 23, "are its log-mels"),
     "announced log-mels": Case(stored(FBANK_40, given=(HIRES_CONF,), input_type="fbank"), "fbank", 40, "log-mels"),
-    "13 MFCCs with audio": Case(stored(MFCC, own=(MFCC_CONF,), has_audio=True), "mfcc", 23, "do not hold", True),
+    "13 MFCCs with audio": Case(stored(MFCC, in_folder=(MFCC_CONF,), has_audio=True), "mfcc", 23, "do not hold", True),
     "fbank from an mfcc.conf": Case(Clues(given=(HIRES_CONF,), wanted="fbank"), "fbank", 40, "hires.conf", True),
     "13 MFCCs alone": Case(stored(MFCC, given=(MFCC_CONF,)), "mfcc", 23, "13 MFCCs"),
-    "enhanced MFCCs": Case(stored(MFCC, own=(MFCC_CONF,), has_audio=True, enhanced=True), "mfcc", 23, "enhanced by"),
-    "MFCCs to decode": Case(stored(MFCC, own=(MFCC_CONF,), has_audio=True, need="stored"), "mfcc", 23, "13 MFCCs"),
+    "enhanced MFCCs": Case(
+        stored(MFCC, in_folder=(MFCC_CONF,), has_audio=True, enhanced=True), "mfcc", 23, "enhanced by"
+    ),
+    "MFCCs to decode": Case(
+        stored(MFCC, in_folder=(MFCC_CONF,), has_audio=True, need="stored"), "mfcc", 23, "13 MFCCs"
+    ),
     "announced MFCCs": Case(stored(MFCC, input_type="mfcc"), "mfcc", 23, "Kaldi's defaults"),
     "normalised": Case(stored(FBANK - FBANK.mean(axis=0)), "fbank", 23, "mean-normalised by utterance"),
     "unit variance, but not in the first utterance": Case(

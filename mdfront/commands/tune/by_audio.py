@@ -119,7 +119,7 @@ def transcribe_audio(flags: TuneFlags, source: Input, references: References, ca
     digests = _queued(source, references, {NOTHING: None} | _enhancers(flags, SETTINGS, False), queue)
     if has_array(source, references):
         heard = {key for key, parts in references.items() if parts[0].name in digests[NOTHING]}
-        with open_source(replace(source.flags, beamform=True), own=()) as array:
+        with open_source(replace(source.flags, beamform=True), in_folder=()) as array:
             array.select(lambda utterance: utterance.key in heard)
             array.beamform(Enhancer(model=flags.model))
             digests |= _queued(array, references, _enhancers(flags, AFTER_BEAMFORMING, True), queue)

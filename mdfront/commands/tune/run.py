@@ -70,7 +70,7 @@ def tune(flags: TuneFlags) -> None:
     cache, said = TranscriptCache(flags.work / "transcripts.jsonl"), dict[str, Any]()
     inputs = converted(flags, InputFlags)
     if not flags.gmm or inputs.in_folder("wav.scp"):  # Only its keys and files are wanted.
-        inputs, said = replace(inputs, input_type="audio"), {"own": ()}
+        inputs, said = replace(inputs, input_type="audio"), {"in_folder": ()}
     with open_source(
         inputs, need="stored", cepstral=flags.mfcc_config, rate=MelConfig.sample_frequency, **said
     ) as source:

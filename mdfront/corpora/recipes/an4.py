@@ -14,7 +14,7 @@ _SIZES = {"train": 948, "test": 130}
 
 
 def download_an4(target_dir: Folder = ".", force_download: bool = False, url: str = URL) -> Path:
-    """Gives the corpus's folder, `target_dir/an4`."""
+    """Download AN4, and return its folder, `target_dir/an4`."""
     return download(url, Path(target_dir) / "an4", force_download)
 
 
@@ -30,6 +30,6 @@ def _items(tree: Tree, part: str) -> Iterator[Item]:
 
 
 def prepare_an4(corpus_dir: Folder, output_dir: Folder | None = None, num_jobs: int = 1) -> Manifests:
-    """The subsets are train and test."""
+    """Prepare AN4's subsets, train and test."""
     tree = Tree("an4", corpus_dir)
     return build(tree, {part: list(_items(tree, part)) for part in _SIZES}, output_dir, num_jobs, _SIZES)

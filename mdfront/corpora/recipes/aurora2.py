@@ -23,7 +23,7 @@ def _folder(number: int, snr: int | None) -> str:
 
 
 def prepare_aurora2(corpus_dir: Folder, output_dir: Folder | None = None, num_jobs: int = 1) -> Manifests:
-    """The subsets are train_clean, train_multi, test_a, test_b and test_c. The words are 1 to 9, z and o."""
+    """Prepare Aurora-2's train_clean, train_multi, test_a, test_b and test_c. The words are 1 to 9, z and o."""
     tree, found, subsets = Tree("aurora2", corpus_dir), {}, {name: list[Item]() for name in _SIZES}
     for match, path in tree.matching(_FILE):
         part, number, snr = match[1], int(match[2] or match[3] or 0), match[4] and int(match[4])

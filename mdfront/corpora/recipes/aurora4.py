@@ -13,7 +13,7 @@ _TESTS = {"test": ("test", 330), "test_166": ("test", 166), "dev": ("devtest", 3
 
 
 def _listed(tree: Tree, name: str) -> dict[str, Path]:
-    """By utterance. One is listed for both microphones, and keeps the first."""
+    """Return a list's files by utterance. One that is listed for both microphones keeps the first."""
     paths = [tree.audio(line.split()[0], where) for where, line in tree.lines(f"lists/{name}.list")]
     return {path.stem.lower(): path for path in sorted(paths, key=lambda path: path.suffix.lower(), reverse=True)}
 
@@ -28,7 +28,7 @@ def _conditions(tree: Tree, prefix: str, size: int) -> Iterator[tuple[str, Path,
 def prepare_aurora4(
     corpus_dir: Folder, output_dir: Folder | None = None, num_jobs: int = 1, wsj0_dir: Folder | None = None
 ) -> Manifests:
-    """The subsets are train_clean, train_multi, test, and where they are listed test_166, dev and dev_1206.
+    """Prepare Aurora-4's train_clean, train_multi, test, and where they are listed test_166, dev and dev_1206.
 
     Each test set has all 14 conditions. The transcripts are WSJ0's, from `wsj0_dir` or else from `corpus_dir`.
     """

@@ -130,7 +130,7 @@ def build(
     sizes: Mapping[str, int],
     raw_rate: int | None = None,
 ) -> Manifests:
-    """`sizes` are those of a whole copy. `raw_rate` is the rate of any file that has no header."""
+    """Check and write the subsets. `sizes` are a whole copy's, and `raw_rate` is that of files without a header."""
     subsets = {name: _checked(tree, name, items, sizes.get(name)) for name, items in subsets.items()}
     paths = _numbered(item for items in subsets.values() for item in items)
     with Outputs() as outputs:

@@ -12,12 +12,12 @@ _TEST_TAKES = 5
 
 
 def download_fsdd(target_dir: Folder = ".", force_download: bool = False, url: str = URL) -> Path:
-    """Gives the corpus's folder, `target_dir/fsdd`."""
+    """Download FSDD, and return its folder, `target_dir/fsdd`."""
     return download(url, Path(target_dir) / "fsdd", force_download)
 
 
 def prepare_fsdd(corpus_dir: Folder, output_dir: Folder | None = None, num_jobs: int = 1) -> Manifests:
-    """The subsets are train and test, which have the same speakers."""
+    """Prepare FSDD's subsets, train and test, which have the same speakers."""
     tree, subsets = Tree("fsdd", corpus_dir), {"train": list[Item](), "test": list[Item]()}
     for match, path in tree.matching(f"([0-9])_([a-z]+)_([0-9]{{1,4}}){AUDIO}"):
         digit, speaker, take = int(match[1]), match[2], int(match[3])

@@ -12,7 +12,7 @@ _FILE = rf"(stat|move)/t([0-9]+)/(array[12]|headset[12]|lapel[12])/(5k|20k)/([^/
 
 
 def _transcripts(tree: Tree) -> dict[str, str]:
-    """From an HTK label file. A spelled letter gets its dot, which the last of a sentence lacks."""
+    """Read an HTK label file. A spelled letter gets its dot, which the last of a sentence lacks."""
     said, words = dict[str, list[str]](), list[str]()
     for _, line in tree.lines("mlf/wsj.mlf"):
         if match := re.fullmatch(r'".*?(\w+)\*?\.lab"', line):
@@ -25,7 +25,7 @@ def _transcripts(tree: Tree) -> dict[str, str]:
 def prepare_mc_wsj_av(
     corpus_dir: Folder, output_dir: Folder | None = None, num_jobs: int = 1, channel: int = 1
 ) -> Manifests:
-    """A subset for each part and microphone, such as dev_array1 and eval_headset1; moving talkers' end in _move.
+    """Prepare a subset for each part and microphone, such as dev_array1; moving talkers' end in _move.
 
     `channel` chooses one of an array's eight, and subsets such as dev_array1_all have all of them. Overlapping talkers
     and the adaptation sentences are left out.

@@ -15,7 +15,7 @@ _RATE = 19980  # of the MATLAB files, which do not record it
 
 
 def prepare_noisex92(corpus_dir: Folder, output_dir: Folder | None = None, num_jobs: int = 1) -> Manifests:
-    """One subset, all, with recordings alone. They may be MATLAB files, or audio at any rate."""
+    """Prepare one subset, all, of recordings alone. They may be MATLAB files, or audio at any rate."""
     tree = Tree("noisex92", corpus_dir)
     found = (
         (match[1].replace("floor", "").replace("cockpit", ""), path)

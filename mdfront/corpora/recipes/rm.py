@@ -11,7 +11,7 @@ _SIZES = {"train_si72": 2880, "train_si109": 3990, "test_mar87": 100, "test_oct8
 
 
 def prepare_rm(corpus_dir: Folder, output_dir: Folder | None = None, num_jobs: int = 1) -> Manifests:
-    """The subsets are train_si72, train_si109, the six tests from test_mar87 to test_sep92, and test, which pools them.
+    """Prepare train_si72, train_si109, the six tests from test_mar87 to test_sep92, and test, which pools them.
 
     Words keep the corpus's + for an apostrophe, as its lexicon and grammar do.
     """

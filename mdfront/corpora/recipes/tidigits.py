@@ -7,7 +7,7 @@ _GENDERS = {"man": "m", "woman": "f", "boy": "m", "girl": "f"}
 
 
 def prepare_tidigits(corpus_dir: Folder, output_dir: Folder | None = None, num_jobs: int = 1) -> Manifests:
-    """The subsets are the adults' train and test, and any children_train and children_test.
+    """Prepare the adults' train and test, and any children_train and children_test.
 
     The words are Kaldi's: 1 to 9, z and o.
     """

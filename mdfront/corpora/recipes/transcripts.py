@@ -21,7 +21,7 @@ def bracketed(lines: Iterable[tuple[str, str]]) -> dict[str, str]:
 
 
 def wsj_words(text: str) -> str:
-    """As Kaldi's WSJ recipe has them: a noise is <NOISE>, and marks of where one starts or overlaps are dropped."""
+    """Spell words as Kaldi's WSJ recipe does: a noise is <NOISE>, without marks of where it starts or overlaps."""
     words = []
     for word in text.upper().replace("\\", "").split():
         if word in ("~", ".") or re.fullmatch(r"\[[</].*\]|\[.*[>/]\]", word):
@@ -31,7 +31,7 @@ def wsj_words(text: str) -> str:
 
 
 def genders(tree: Tree, file: str) -> dict[str, str]:
-    """From the first two columns of any files of this name. The corpora do not cover every speaker."""
+    """Read genders from the first two columns of any files of this name. Some speakers are not listed."""
     rows = (line.lower().split() for _, path in tree.matching(rf"[^/]*{file}") for _, line in read_lines(path))
     return {row[0]: row[1] for row in rows if len(row) > 1 and row[1] in ("f", "m")}
 

@@ -14,7 +14,7 @@ _LEAST_PARTS = 3  # of a listed path that must agree: the subset's folder, the s
 
 
 def _parts(path: str) -> tuple[str, ...]:
-    """In lower case, and without the suffix."""
+    """Split a path into its parts, in lower case and without the suffix."""
     return PurePosixPath(os.path.splitext(path.lower().replace("\\", "/"))[0]).parts
 
 
@@ -40,7 +40,7 @@ class Tree:
         return InputError(f"{self.corpus} in {where} lacks {what}. Check the folder, and that the copy is whole")
 
     def matching(self, pattern: str) -> Iterator[tuple[re.Match[str], Path]]:
-        """The files whose paths, in lower case, end like this."""
+        """List the files whose paths, in lower case, end like this."""
         search = re.compile(f"/{pattern}$").search
         return ((match, path) for key, path in self.files.items() if (match := search(key)))
 
@@ -49,13 +49,13 @@ class Tree:
         return next((self.files[key] for key in keys if key.endswith(f"/{ending}")), None)
 
     def lines(self, ending: str) -> list[tuple[str, str]]:
-        """Of a file that the corpus must have, but for the comments."""
+        """Read the lines of a file that the corpus must have, without its comments."""
         if not (path := self.find(ending)):
             raise self.lacks(ending)
         return [(where, line) for where, line in read_lines(path) if not line.startswith(";")]
 
     def audio(self, listed: str, where: str) -> Path:
-        """The file that a list names. Its suffix may differ, unless it tells the second microphone."""
+        """Find the file that a list names. Its suffix may differ, unless it tells the second microphone."""
         wanted = tuple(part for part in _parts(listed) if part != "/")
         pattern = r"\.wv2$" if listed.lower().endswith(".wv2") else f"{AUDIO}$"
         keys = [key for key in self._by_stem.get(wanted[-1] if wanted else "", ()) if re.search(pattern, key)]

@@ -33,7 +33,7 @@ def _items(tree: Tree, said: WsjTranscripts, indices: list[str]) -> Iterator[Ite
 def prepare_wsj(
     corpus_dir: Folder, output_dir: Folder | None = None, num_jobs: int = 1, wsj1_dir: Folder | None = None
 ) -> Manifests:
-    """The subsets have Kaldi's names. Those of WSJ1 come if it is in `corpus_dir` too, or in `wsj1_dir`."""
+    """Prepare the subsets, by Kaldi's names. Those of WSJ1 come if it is in `corpus_dir` too, or in `wsj1_dir`."""
     tree = Tree("wsj", corpus_dir, wsj1_dir)
     wanted = _WSJ0 | (_WSJ1 if wsj1_dir or any(tree.matching(r"wsj1/doc/.*")) else {})
     said = WsjTranscripts(tree)

@@ -27,7 +27,7 @@ def _score(
     precisions: Array,
     peaks: Array,
 ) -> Array:
-    """(Gaussians, frames) log densities. The parts are the log-mels and each order of their deltas.
+    """Return (Gaussians, frames) log densities. The parts are the log-mels and each order of their deltas.
 
     `values` is (parts, bands, frames), `doubt` (bands, frames), and `means` (Gaussians, parts, bands).
     A static cell is replaced only above its limit, α μˡ. The DCT is linear, so it is applied to the residuals.
@@ -81,7 +81,7 @@ class ClassConditionalScorer(Scorer):
         return values, 1 - observations.mask
 
     def _limits(self, observations: Observations) -> Array:
-        """(Gaussians, bands): the log-mels above which each Gaussian imputes an unreliable cell."""
+        """Return (Gaussians, bands): the log-mels above which each Gaussian imputes an unreliable cell."""
         means, floors = self.view.means_for(observations.stats)
         if not self.options.bounded:
             return np.full_like(means[:, 0], -1e9)

@@ -75,7 +75,7 @@ class MarginalScorer(Scorer):
         )
 
     def densities(self, features: Array, mask: Array) -> Array:
-        """(Gaussians, frames), in logs, with the mixture weights."""
+        """Return the (Gaussians, frames) log densities, with the mixture weights."""
         scores = marginal_densities(self.weights, features[:, self.bands :], mask[:, self.bands :])
         if self.bounded:
             values, trust = np.maximum(features[:, : self.bands], self.floors + FLOOR_MARGIN), mask[:, : self.bands]

@@ -30,7 +30,7 @@ class Scorer:
         self._adapted = b"", pipeline
 
     def pipeline_for(self, observations: Observations) -> Pipeline:
-        """A speaker's utterances come together, so the last adapted one is kept."""
+        """Return the adapted pipeline. A speaker's utterances come together, so the last is kept."""
         if observations.transform is None:
             return self.pipeline
         if observations.transform.tobytes() != self._adapted[0]:
@@ -42,7 +42,7 @@ class Scorer:
         return (self.pipeline_for(observations).features(observations.log_mel, observations.stats),)
 
     def score(self, observations: Observations, *block: Array) -> Array:
-        """The (frames, pdfs) log-likelihoods of some rows of `inputs`."""
+        """Return the (frames, pdfs) log-likelihoods of some rows of `inputs`."""
         raise NotImplementedError
 
     def __call__(self, observations: Observations) -> Iterator[Array]:

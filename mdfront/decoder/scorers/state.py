@@ -25,7 +25,7 @@ def _score_filled(
     precisions: Array,
     peaks: Array,
 ) -> Array:
-    """Each Gaussian's log density for the frames as its own state fills them. Frames are the last axis.
+    """Return each Gaussian's log density for the frames as its own state fills them. Frames are the last axis.
 
     `densities` are of the reliable cells, and `totals` their sums by pdf; the former are overwritten.
     """
@@ -33,9 +33,14 @@ def _score_filled(
     scores, filled = np.empty_like(densities), np.empty(frames, np.float32)
     headroom = f32(0) if bounded else f32(1e9)
     for pdf in range(len(totals)):
-        own = slice(starts[pdf], starts[pdf + 1])
-        shares, centres, sharpness, out = densities[own], means[own], precisions[own], scores[own]
-        for k, peak in enumerate(peaks[own]):
+        gaussians = slice(starts[pdf], starts[pdf + 1])
+        shares, centres, sharpness, out = (
+            densities[gaussians],
+            means[gaussians],
+            precisions[gaussians],
+            scores[gaussians],
+        )
+        for k, peak in enumerate(peaks[gaussians]):
             for t in span(frames):
                 shares[k, t], out[k, t] = exp(max(shares[k, t] - totals[pdf, t], f32(-40))), peak
         for d in span(len(features)):

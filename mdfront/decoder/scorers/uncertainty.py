@@ -20,7 +20,7 @@ _WIDEST = 1e8  # Three of these multiply inside float32.
 
 @kernel
 def _widened(features: Array, extra: Array, constants: Array, means: Array, variances: Array) -> Array:
-    """(frames, Gaussians) log densities. `means` and `variances` are (width, Gaussians), in threes."""
+    """Return (frames, Gaussians) log densities. `means` and `variances` are (width, Gaussians), in threes."""
     scores = np.empty((len(features), len(constants)), np.float32)
     for t in range(len(features)):
         row = scores[t]

@@ -27,28 +27,28 @@ class Kind(ABC):
 
     @abstractmethod
     def compute(self, analysis: Analysis) -> Array:
-        """The features, as their own tool makes them."""
+        """Compute the features, as their own tool does."""
 
     @abstractmethod
     def log_mels(self, matrix: Array) -> Analysis:
-        """What masks and imputers read."""
+        """Return the log-mels of stored features, which masks and imputers read."""
 
     def changed(self, noisy: Analysis, enhanced: Array) -> Analysis:
-        """The `enhanced` log-mels, with the energy that goes with them."""
+        """Return the `enhanced` log-mels, with the energy that goes with them."""
         return noisy._replace(log_mel=enhanced)
 
     def apply(self, matrix: Array, noisy: Analysis, enhanced: Array) -> Array:
-        """The stored `matrix`, changed as its log-mels were."""
+        """Return the stored `matrix`, changed as its log-mels were."""
         return self.compute(self.changed(noisy, enhanced))
 
     @property
     @abstractmethod
     def linear(self) -> Array:
-        """(bands, width): how the features move with the log-mels, or a linear map near that."""
+        """Return (bands, width): how the features move with the log-mels, or a linear map near that."""
 
     @cached_property
     def typical(self) -> Analysis:
-        """One frame, which stands in for a mean or for cepstra that were not stored."""
+        """Return one frame, which stands in for a mean or for cepstra that were not stored."""
         mel = self.layout.mel
         fall = _TYPICAL_FALL / 2 * np.log1p((band_centres(mel) / _TYPICAL_CORNER) ** 2)
         log_power = as_float32(_TYPICAL_LEVEL + white_response(mel) - fall)[None]
@@ -56,12 +56,12 @@ class Kind(ABC):
 
     @cached_property
     def mean(self) -> Array:
-        """The features of the `typical` frame."""
+        """Return the features of the `typical` frame."""
         return self.compute(self.typical)[0]
 
     @cached_property
     def _energy_weights(self) -> Array:
-        """By Parseval's theorem. A raw energy is measured before the window and the pre-emphasis."""
+        """Weigh the bands by Parseval's theorem. A raw energy is measured before the window and pre-emphasis."""
         mel = self.layout.mel
         weights = np.full(mel.num_mel_bins, 2 / mel.fft_size)
         if self.layout.raw_energy:
@@ -70,7 +70,7 @@ class Kind(ABC):
         return weights
 
     def energy_of(self, log_mel: Array) -> Array:
-        """Each frame's log energy, as far as its bands show it."""
+        """Return each frame's log energy, as far as its bands show it."""
         powers = np.exp(log_mel.clip(-500, 500), dtype=float)
         return as_float32(np.log(powers @ self._energy_weights))
 

@@ -27,7 +27,7 @@ class Cepstral(Kind):
 
     @abstractmethod
     def cepstra(self, analysis: Analysis) -> Array:
-        """With C0, in Kaldi's order."""
+        """Compute the cepstra with C0, in Kaldi's order."""
 
     def in_stored_order(self, cepstra: Array) -> Array:
         if not self.layout.htk_compat:
@@ -37,7 +37,7 @@ class Cepstral(Kind):
         return rolled
 
     def in_kaldi_order(self, matrix: Array) -> Array:
-        """A copy."""
+        """Return a copy of the cepstra in Kaldi's order."""
         cepstra = np.roll(matrix, int(self.layout.htk_compat), axis=1)
         if self.layout.htk_compat and not self.layout.use_energy:
             cepstra[:, 0] /= self.HTK_C0
@@ -52,7 +52,7 @@ class Cepstral(Kind):
 
     @cached_property
     def _inverse(self) -> tuple[Array, Array]:
-        """From cepstra to log-mels: a matrix, and the detail of a typical spectrum that no cepstrum holds."""
+        """Map cepstra to log-mels: return a matrix, and the detail of a typical spectrum that no cepstrum holds."""
         inverse = np.linalg.pinv(self.projection, 1e-5)
         return as_float32(inverse), as_float32(self.typical.log_mel - self.cepstra(self.typical) @ inverse)
 
@@ -71,7 +71,7 @@ class Cepstral(Kind):
         return Analysis(shape + (energy - self.energy_of(shape))[:, None], energy)
 
     def changed(self, noisy: Analysis, enhanced: Array) -> Analysis:
-        """The energy stands in for C0, so it falls with the bands."""
+        """Return the `enhanced` log-mels and their energy. That stands in for C0, so it falls with the bands."""
         if not self.layout.use_energy:
             return noisy._replace(log_mel=enhanced)
         change = self.energy_of(enhanced) - self.energy_of(noisy.log_mel)

@@ -23,7 +23,7 @@ def _log_equal_loudness(mel: MelConfig, warp: Warp | None) -> Array:
 
 @kernel
 def _all_pole_cepstra(correlations: Array) -> Array:
-    """By Durbin's recursion, for all frames at once. Both matrices are (order + 1, frames); C0 is the log error."""
+    """Run Durbin's recursion on all frames at once. Both matrices are (order + 1, frames); C0 is the log error."""
     order, frames = len(correlations) - 1, correlations.shape[1]
     taps, cepstra = np.zeros((order + 1, frames)), np.zeros((order + 1, frames))
     error, reflection = correlations[0].copy(), np.empty(frames)

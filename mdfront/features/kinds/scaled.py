@@ -29,7 +29,7 @@ class Log10(Kind):
         return Analysis(as_float32((matrix - self.offset) / self.unit))
 
     def apply(self, matrix: Array, noisy: Analysis, enhanced: Array) -> Array:
-        """Its own tool may have set another floor, or none. Cells that lay on the usual one follow it down."""
+        """Change the stored cells. Those on the usual floor follow it down; the tool may have set another, or none."""
         values = matrix + self.unit * (enhanced - noisy.log_mel)
         if not matrix.size or np.ptp(matrix) > 1.001 * self.depth:
             return values

@@ -48,7 +48,7 @@ def _read_const(stream: Stream, states: int, arcs: int, aligned: bool) -> tuple[
 
 @kernel
 def _split_vector(words: Array, states: int) -> tuple[Array, Array, Array]:
-    """Each state is its final weight, a 64-bit count, and that many arcs. It stops at the first that is cut short."""
+    """Split states, each a final weight, a 64-bit count and so many arcs, up to the first that is cut short."""
     starts, finals, arcs = np.zeros(states + 1, np.int64), np.empty(states, np.int32), np.empty(len(words), np.int32)
     position = 0
     for state in range(states):

@@ -18,7 +18,7 @@ _BASE_KIND, _COMPRESSED, _QUANTISED = 0o77, 0o2000, 0o40000
 
 
 def is_htk(start: bytes) -> bool:
-    """Kaldi's binary mark would be a count of over four million frames; its text has no NUL."""
+    """Say whether a file is HTK's. Kaldi's binary mark would be four million frames; its text has no NUL."""
     return start[:1] == b"\0" and start[1:2] != b"B"
 
 
@@ -34,6 +34,6 @@ def read_htk(stream: Stream) -> Array:
 
 
 def encode_htk(matrix: Array, frame_shift: float) -> bytes:
-    """`frame_shift` is in milliseconds."""
+    """Encode a matrix as an HTK file. `frame_shift` is in milliseconds."""
     header = _HEADER.pack(len(matrix), round(frame_shift * 1e4), 4 * matrix.shape[1], _USER)
     return header + matrix.astype(">f4").tobytes()

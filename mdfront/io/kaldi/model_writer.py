@@ -19,8 +19,8 @@ def _transition_lines(transitions: Transitions) -> Iterator[str]:
     phones, states, targets, _, pdfs, log_probs = transitions
     groups = [list(ids) for _, ids in itertools.groupby(range(1, len(pdfs)), lambda n: (phones[n], states[n], pdfs[n]))]
     topologies: dict[str, list[int]] = {}
-    for phone, own in itertools.groupby(groups, lambda ids: phones[ids[0]]):
-        moves = {states[ids[0]]: [f"<Transition> {targets[n]} {1 / len(ids):g} " for n in ids] for ids in own}
+    for phone, members in itertools.groupby(groups, lambda ids: phones[ids[0]]):
+        moves = {states[ids[0]]: [f"<Transition> {targets[n]} {1 / len(ids):g} " for n in ids] for ids in members}
         lines = [f"<State> {state} <PdfClass> {state} {''.join(steps)}</State> \n" for state, steps in moves.items()]
         topologies.setdefault("".join([*lines, f"<State> {len(lines)} </State> \n"]), []).append(int(phone))
     yield "<TransitionModel> \n<Topology> \n"
@@ -36,11 +36,11 @@ def encode_acoustic_model(model: AcousticModel) -> bytes:
     """Encode a GMM model in Kaldi's text form."""
     parts = [*_transition_lines(model.transitions), f"<DIMENSION> {model.width} <NUMPDFS> {len(model.starts) - 1} "]
     constants = np.log(model.weights) + model.constants.sum(axis=1)
-    for own in itertools.starmap(slice, itertools.pairwise(model.starts)):
-        precisions = 1 / model.variances[own]
+    for members in itertools.starmap(slice, itertools.pairwise(model.starts)):
+        precisions = 1 / model.variances[members]
         parts += [
-            f"<DiagGMM> \n<GCONSTS> {_vector(constants[own])}<WEIGHTS> {_vector(model.weights[own])}",
-            f"<MEANS_INVVARS> {encode_matrix(model.means[own] * precisions, text=True).decode()}",
+            f"<DiagGMM> \n<GCONSTS> {_vector(constants[members])}<WEIGHTS> {_vector(model.weights[members])}",
+            f"<MEANS_INVVARS> {encode_matrix(model.means[members] * precisions, text=True).decode()}",
             f"<INV_VARS> {encode_matrix(precisions, text=True).decode()}</DiagGMM> \n",
         ]
     return "".join(parts).encode()

@@ -41,7 +41,7 @@ class ObjectReader:
         return int(token)
 
     def integer(self) -> int:
-        """In a binary file this also passes over a float, which has the same size."""
+        """Read an integer. In a binary file this also passes over a float, which has the same size."""
         if not self.binary:
             return self.parse_integer(self.token())
         size, value = struct.unpack("<bi", read_exactly(self.stream, 5))
@@ -50,11 +50,11 @@ class ObjectReader:
         return int(value)
 
     def integers(self) -> list[int]:
-        """A binary file's vector of them."""
+        """Read a binary file's vector of integers."""
         return np.frombuffer(read_exactly(self.stream, 4 * max(0, self.integer())), "<i4").tolist()
 
     def matrix(self) -> Array:
-        """A vector comes as one row."""
+        """Read a matrix. A vector comes as one row."""
         return read_binary(self.stream) if self.binary else read_text(self.stream)
 
 

@@ -61,7 +61,7 @@ def _cut(matrix: Array, bounds: tuple[str | None, ...], location: str) -> Array:
 
 
 def load_matrix(location: str) -> Array:
-    """The matrix at an scp location, which may end in a range, and may be an HTK file."""
+    """Read the matrix at an scp location, which may end in a range, and may be an HTK file."""
     if ranged := _RANGE.fullmatch(location):
         return _cut(load_matrix(ranged[1]), ranged.groups()[1:], location)
     with open_input(location) as stream, blaming(location):
@@ -113,7 +113,7 @@ class Table(Generic[Value]):
             yield from files_behind(ranged[1] if (ranged := _RANGE.fullmatch(location)) else location)
 
     def _second_place(self, key: str, before: int) -> str:
-        """The line in a text file, and otherwise the number of the record."""
+        """Say where a key appears again: its line in a text file, and otherwise the number of the record."""
         with suppress(InputError, IndexError):
             lines = read_lines(self.spec.target) if Path(self.spec.target).is_file() else ()
             return [where for where, line in lines if line.split()[:1] == [key]][1]
@@ -135,7 +135,7 @@ class Table(Generic[Value]):
                 yield key, record
 
     def records(self, on_bad: OnBad = raise_error) -> Iterator[tuple[str, Value]]:
-        """Each (key, value). `on_bad` gets each unreadable scp entry, and may raise it.
+        """Yield each (key, value). `on_bad` gets each unreadable scp entry, and may raise it.
 
         Damage to an archive ends it: with an error, or under Kaldi's `p` flag through `on_bad`.
         """
@@ -176,7 +176,7 @@ class Table(Generic[Value]):
             return self._load(self.locations[key])
 
     def finish(self) -> None:
-        """After lookups: report damage that was skipped as one utterance's, and learn how a command ended."""
+        """Report, after lookups, damage that was skipped as one utterance's, and learn how a command ended."""
         if self.locations is None and "p" not in self.spec.flags:
             if self._damage:
                 raise self._damage

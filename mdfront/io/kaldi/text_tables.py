@@ -17,7 +17,7 @@ def _lines_at(location: str) -> Iterator[tuple[str, str]]:
 
 
 def table_lines(name: Path | str) -> Iterator[tuple[str, str]]:
-    """(where, line) for each entry, with its key first."""
+    """Yield (where, line) for each entry, with its key first."""
     if isinstance(name, Path) or not is_specifier(name):
         yield from read_lines(name)
     elif (spec := parse_rspecifier(name)).kind == "ark":
@@ -59,7 +59,7 @@ class LineWriter:
         self.sink.write(data)
 
     def write(self, key: str, words: Sequence[str]) -> None:
-        """Kaldi has no binary form for words."""
+        """Write a key's words as text, since Kaldi has no binary form for them."""
         gap = " " if words or self.index else ""
         self._record(key, to_bytes(f"{gap}{' '.join(words)}\n"))
 

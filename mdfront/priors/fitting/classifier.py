@@ -18,7 +18,7 @@ _BATCHES, _BATCH_FRAMES, _EVERY = 60, 4000, 6  # Neighbouring frames say much th
 def fit_classifier(
     speech: Sequence[Array], noises: Sequence[Array], config: MelConfig, variety: float, snr: float | None, seed: int
 ) -> Part:
-    """Over all SNRs, or for a given one in dB."""
+    """Fit the classifier over all SNRs, or for a given one in dB."""
     corpus, bands = Corpus(speech, noises), own_bands(config)
     mixer = Mixer(corpus, config=bands, variety=variety, room_share=0, seed=[2, seed], snr=snr, steady=True)
     described, labels = [], []

@@ -18,13 +18,13 @@ def _blocks(frames: Array) -> Iterator[Array]:
 
 
 def _terms(frames: Array, full: bool) -> Array:
-    """Each frame's 1, x and products of x. Both steps of EM are then one matrix product."""
+    """Return each frame's 1, x and products of x. Both steps of EM are then one matrix product."""
     pairs = [frames[:, i:] * frames[:, i, None] for i in range(frames.shape[1])] if full else [frames * frames]
     return np.hstack([np.ones((len(frames), 1), np.float32), frames, *pairs])
 
 
 def term_weights(mixture: Mixture) -> Array:
-    """(terms, K), such that `_terms` times it is each component's log density, but for a constant."""
+    """Return (terms, K), such that `_terms` times it is each component's log density, but for a constant."""
     precisions = np.linalg.inv(mixture.full_covariances)
     linear = (precisions @ mixture.means[:, :, None])[:, :, 0]
     constant = np.log(mixture.weights) + (np.linalg.slogdet(precisions)[1] - (linear * mixture.means).sum(axis=1)) / 2
@@ -39,7 +39,7 @@ def _posteriors(scores: Array) -> Array:
 
 
 def _maximise(sums: Array, spread: Array, full: bool) -> Mixture:
-    """The mixture for (K, terms) sums of `_terms`, each weighted by its posterior."""
+    """Return the mixture for (K, terms) sums of `_terms`, each weighted by its posterior."""
     width = len(spread)
     counts = sums[:, :1] + 1e-3
     means, products = sums[:, 1 : width + 1] / counts, sums[:, width + 1 :] / counts
@@ -59,7 +59,7 @@ def nearest_centres(frames: Array, centres: Array) -> Array:
 
 
 def k_means(frames: Array, count: int, rng: np.random.Generator) -> Array:
-    """The centres after a few passes from a random choice of frames."""
+    """Return the centres after a few passes from a random choice of frames."""
     centres = frames[rng.choice(len(frames), count, replace=False)]
     for _ in range(_HARD_PASSES):
         labels = nearest_centres(frames, centres)
