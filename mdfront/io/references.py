@@ -103,8 +103,8 @@ def _beside(paths: Names, language: str | None) -> tuple[dict[str, Transcript], 
     calls = _calls(files, keys.get)
     chosen = {name: files[name] for sides in calls.values() for name in sides}
     for key, path in located.items():
-        if file := files.get(path) or files.get(os.path.splitext(path)[0]):
-            chosen[key] = file
+        if found := files.get(path) or files.get(os.path.splitext(path)[0]):
+            chosen[key] = found
     return {name: read_transcript(file) for name, file in chosen.items()}, calls
 
 
