@@ -41,7 +41,8 @@ def _with_segments(job: DecodeFlags, work: Path, source: Input, references: Refe
         with blaming(utterance.origin, utterance.key):
             samples, rate = replace(utterance.audio, channel=0).decode().signal()
             for reference in references.get(utterance.key, ()):
-                span, channel = reference.span(len(samples), rate), reference.channel or source.context.channel or 0
+                span = reference.span(len(samples), rate)
+                channel = "" if reference.channel is None else reference.channel
                 lines[reference.name] = f"{utterance.key} {span.start / rate} {span.stop / rate} {channel}"
         return lines
 
