@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -11,6 +10,7 @@ import pytest
 
 from mdfront import InputError
 from mdfront.io.audio import sound
+from mdfront.io.audio.amr import decode_amr
 from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.formats import has_header
 from tests.helpers import si_sdr
@@ -94,27 +94,22 @@ def amr_frames(wide, kinds):
     return [bytes([types[kind][0] << 3 | 4]) + rng.bytes(types[kind][1] - 1) for kind in kinds]
 
 
-@pytest.mark.parametrize(
-    ("wide", "container", "step"), [(False, "amr", 1), (True, "amr", 1), (False, "3gp", 1), (True, "3gp", 10)]
-)
-def test_amr_keeps_its_pauses(heard, tmp_path, wide, container, step):
-    """A packet holds `step` frames."""
+@pytest.mark.parametrize("wide", [False, True])
+def test_amr_keeps_its_pauses(made, heard, tmp_path, wide):
     pause = ["noise", *7 * ["nothing"]]
     kinds = 3 * pause + 20 * ["speech"] + pause[:3] + 13 * ["speech"] + 5 * pause
     frames, rate = amr_frames(wide, kinds), 16000 if wide else 8000
     path = tmp_path / "a.amr"
     path.write_bytes((b"#!AMR-WB\n" if wide else b"#!AMR\n") + b"".join(frames))
-    if container != "amr":
-        with av.open(str(path)) as source, av.open(str(path := tmp_path / "a.3gp"), "w") as file:
-            track = file.add_stream_from_template(source.streams.audio[0])
-            for first in range(0, len(frames), step):
-                packet = av.Packet(b"".join(frames[first : first + step]))
-                packet.stream, packet.time_base = track, Fraction(1, 50)
-                packet.pts = packet.dts = first
-                file.mux(packet)
-    samples, found, warnings = heard(path.read_bytes())
-    assert (found, warnings) == (rate, "")
-    assert list(samples.reshape(-1, rate // 50).any(axis=1)) == [kind == "speech" for kind in kinds]
+    subprocess.run(["ffmpeg", "-v", "quiet", "-i", path, "-codec", "copy", tmp_path / "a.3gp"], check=True)
+    for name in ("a.amr", "a.3gp"):
+        samples, found, warnings = heard((tmp_path / name).read_bytes())
+        assert (found, warnings) == (rate, "")
+        assert list(samples.reshape(-1, rate // 50).any(axis=1)) == [kind == "speech" for kind in kinds]
+    with av.open(str(path)) as file:  # Telephones put many frames into one packet.
+        packet = av.Packet(b"".join(frames))
+        packet.stream = file.streams.audio[0]
+        assert [frame.to_ndarray().any() for frame in decode_amr(packet)] == [kind == "speech" for kind in kinds]
 
 
 @pytest.mark.parametrize("kind", ["WAV", "AIFF", "AU", "RF64", "NIST", "FLAC"])
