@@ -108,7 +108,7 @@ def test_amr_keeps_its_pauses(made, heard, tmp_path, wide):
         assert list(samples.reshape(-1, rate // 50).any(axis=1)) == [kind == "speech" for kind in kinds]
     with av.open(str(path)) as file:  # Telephones put many frames into one packet.
         packet = av.Packet(b"".join(frames))
-        packet.stream = file.streams.audio[0]
+        packet.stream, packet.time_base = file.streams.audio[0], file.streams.audio[0].time_base
         assert [frame.to_ndarray().any() for frame in decode_amr(packet)] == [kind == "speech" for kind in kinds]
 
 
