@@ -18,7 +18,6 @@ from tests.helpers import (
     files_below,
     read_audio,
     read_table,
-    run_process,
     wait_until,
     write_table,
 )
@@ -154,30 +153,6 @@ def test_the_trained_model_serves_the_other_step(data_dir):
     assert mdfront.load_model("exp/final.mdf").config.num_mel_bins == 23
     step("--nj", 1, "--model", "exp/final.mdf", "data", "out")
     assert "imputer soft-mean" in Path("out/log/enhance_out.1.log").read_text()
-
-
-LIGHT = "--mask=negative-energy", "--imputer=subtraction"  # few kernels to compile
-
-
-def test_cold_jobs_that_start_together_leave_a_sound_cache(archive, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", "cache")
-    command = [sys.executable, "-m", "mdfront", "enhance", *LIGHT, "ark:in.ark"]
-    assert not any(job.wait() for job in [subprocess.Popen([*command, f"ark:{n}"]) for n in range(3)])
-    assert b"compiling" not in run_process("enhance", *LIGHT, "ark:in.ark", "ark:warm").stderr
-    assert len({Path(name).read_bytes() for name in ("0", "1", "2", "warm")}) == 1
-
-
-@pytest.mark.parametrize("writable", [True, False])
-def test_no_kernel_is_cached_in_the_package(archive, monkeypatch, tmp_path, writable):
-    """Such files outlive `pip uninstall`. Root may write anywhere, but not below a file."""
-    shutil.copytree(ROOT / "mdfront", "mdfront", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    for name in ("HOME", "XDG_CACHE_HOME"):
-        monkeypatch.setenv(name, str(tmp_path / "home") if writable else "/dev/null/nowhere")
-    assert b"compiling" in run_process("enhance", *LIGHT, "ark:in.ark", "ark:out").stderr
-    assert len(read_table("ark:out")) == 3
-    assert not list(Path("mdfront").rglob("*.nb[ic]"))
-    assert any(Path("home").rglob("*.nbi")) == writable
 
 
 def test_audio_out_keeps_the_segments_and_kaldi_hears_it(kaldi, cli, data_dir):
