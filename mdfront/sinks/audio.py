@@ -26,10 +26,10 @@ log = logging.getLogger(__name__)
 
 
 def _open_recording(name: str, outputs: Outputs) -> Output:
-    """Open an audio file for writing. A recording that mdfront did not write is kept under another name."""
+    """Open an audio file for writing. A recording that is not as mdfront wrote it is kept under another name."""
     output = outputs.open(name)
     if os.path.isfile(name) and os.path.getsize(name) and name != "-" and own_digest(Path(name)) is None:
-        log.warning("mdfront did not write %s, so keeps it as %s", name, outputs.keep_old(name).name)
+        log.warning("%s is not as mdfront wrote it, so it is kept as %s", name, outputs.keep_old(name).name)
     return output
 
 

@@ -70,9 +70,9 @@ def test_results_never_go_over_the_recordings(cli, tree, words):
 def test_a_recording_that_mdfront_did_not_write_is_kept(cli):
     for kept in ("b.orig.wav", "b.orig2.wav"):
         shutil.copy(DEMO, "b.wav")
-        assert f"keeps it as {kept}" in cli("enhance", DEMO, "b.wav").err
+        assert f"is kept as {kept}" in cli("enhance", DEMO, "b.wav").err
         assert Path(kept).read_bytes() == DEMO.read_bytes() != Path("b.wav").read_bytes()
-    assert "keeps it" not in cli("enhance", DEMO, "b.wav").err
+    assert "is kept as" not in cli("enhance", DEMO, "b.wav").err
     assert len(list(Path().iterdir())) == 3
 
 

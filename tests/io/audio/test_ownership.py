@@ -32,7 +32,7 @@ def test_an_edited_result_is_kept_though_it_has_the_tag(made, cli, name):
     Path("in", name).write_bytes(encoded(kind=name[2:].upper()))
     cli(*SAME, "in", "out")
     cli(*SAME, "in/" + name, name)
-    assert "keeps it" not in cli(*SAME, "in/" + name, name).err
+    assert "is kept as" not in cli(*SAME, "in/" + name, name).err
     for words, result in (("in", "out"), Path("out", name)), (("in/" + name, name), Path(name)):
         if name == "a.flac":
             subprocess.run(["ffmpeg", "-v", "error", "-i", result, "-af", "volume=0.5", "edit.flac"], check=True)
@@ -41,5 +41,5 @@ def test_an_edited_result_is_kept_though_it_has_the_tag(made, cli, name):
             result.write_bytes(result.read_bytes()[:-800] + bytes(800))
         edit = result.read_bytes()
         assert b"mdfront" in edit
-        assert "keeps it" in cli(*SAME, *words).err
+        assert "is kept as" in cli(*SAME, *words).err
         assert result.with_stem("a.orig").read_bytes() == edit
