@@ -15,6 +15,8 @@ from mdfront.features.stored import renormalised
 from mdfront.flags.enhancing import EnhanceFlags
 from mdfront.io.inputs import real_path
 from mdfront.io.kaldi.config import read_mel_config
+from mdfront.io.kaldi.specifiers import is_specifier
+from mdfront.jobs.pool import AUTOMATIC
 from mdfront.sinks.audio import open_audio_sink, require_room_for_tree
 from mdfront.sinks.features import open_feature_sink
 from mdfront.sources.input import Input, open_source
@@ -81,6 +83,8 @@ def _enhance_audio(flags: EnhanceFlags) -> Input:
     if flags.is_tree:
         require_room_for_tree(flags)
     flags.require_audio_output()
+    if "jobs" not in flags.given and not (flags.folder or is_specifier(flags.input)):  # A scheduler expects one job.
+        flags = replace(flags, jobs=AUTOMATIC)
     as_audio = replace(flags, input_type="audio", min_segment_length=0)
     with (
         tempfile.TemporaryDirectory(prefix="mdfront-") as scratch,

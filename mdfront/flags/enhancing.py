@@ -34,7 +34,7 @@ class EnhanceFlags(OutputFlags, EnhancerFlags):
 
     examples:
       mdfront enhance noisy.wav clean.wav
-      mdfront enhance --jobs 4 recordings/ cleaned/
+      mdfront enhance recordings/ cleaned/
       mdfront enhance --beamform array.wav clean.wav
       mdfront enhance noisy.wav ark,t:enhanced.txt
       mdfront enhance --input-type whisper noisy.npy enhanced.npy

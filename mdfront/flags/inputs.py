@@ -99,7 +99,9 @@ class InputFlags(ArrayFlags, ConfigFlags):
     channel: int | None = flag(None, "which channel of the audio, from 0", within=(0, 1023))
     utt2spk: str | None = flag(None, "the speakers; a data directory brings its own", "FILE")
     skip_bad: bool = flag(False, "warn of a bad utterance, count it and go on")
-    jobs: int = flag(1, "processes to use", within=(1, 256))
+    jobs: int = flag(
+        1, "processes to use (default: 1; from audio files to audio files, the cores, up to 8)", within=(1, 256)
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

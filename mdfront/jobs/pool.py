@@ -8,6 +8,7 @@ import os
 import pickle
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -17,12 +18,16 @@ from multiprocessing.synchronize import Lock
 from typing import Any, TypeVar
 
 from mdfront.errors import InputError
+from mdfront.flags.parsing import usable_cores
 from mdfront.jobs.dead_pool import release
 from mdfront.jobs.signals import signals_held
 
 Result = TypeVar("Result")
 Size = Callable[[Any], int]  # an item's bytes
 
+AUTOMATIC = 0  # jobs: one, and then the usable cores if the work lasts
+_PATIENCE_SECONDS = 2.0  # about what a worker takes to start
+_MOST_AUTOMATIC = 8  # Each takes 200 MB, and a container may show more cores than it has.
 TOO_BIG_TO_SEND = 1 << 26  # bytes; such an item stays in this process, and may share out its own pieces
 _CHUNK_ITEMS, _CHUNK_BYTES = 32, 1 << 21
 _work: Callable[[Any], Any]
@@ -129,9 +134,13 @@ def ordered_map(
     """Yield `work` of each item, in order, from so many processes. For more than one, `work` must pickle."""
     if multiprocessing.parent_process():  # A worker starts none of its own.
         jobs = 1
-    # The first item is always done here: the kernels are then compiled once, before any worker starts.
-    yield from map(work, items if jobs == 1 else itertools.islice(items, 1))
-    if jobs == 1:
+    deadline = time.monotonic() + (_PATIENCE_SECONDS if jobs == AUTOMATIC else 0)
+    jobs = jobs or min(usable_cores(), _MOST_AUTOMATIC)
+    for item in items:  # The first is always done here: the kernels are then compiled once, before any worker starts.
+        yield work(item)
+        if jobs > 1 and time.monotonic() >= deadline:
+            break
+    else:
         return
     pending: deque[Future[Any]] = deque()
     with worker_pool(jobs, work) as pool:

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import pytest
 import soundfile
 
 import mdfront
+from mdfront.jobs import pool
 from tests.helpers import DEMO, files_below, read_audio, read_table
 
 
@@ -84,6 +86,24 @@ def test_a_constant_offset_makes_no_difference(cli, audio, rate):
     wanted = read_audio("plain.out.wav")
     np.testing.assert_allclose(read_audio("offset.out.wav"), wanted, atol=0.02 * wanted.std())
     np.testing.assert_allclose(mdfront.enhance_audio(audio / 32 + 0.25, rate)[0], wanted, atol=0.02 * wanted.std())
+
+
+@pytest.mark.parametrize(
+    ("words", "patience", "workers"),
+    [(["in"], 0, [2]), (["in"], 1000, []), (["--jobs=1", "in"], 0, []), (["--output=audio", "scp:wav.scp"], 0, [])],
+)
+def test_audio_files_get_the_cores_once_the_run_has_lasted(cli, audio, monkeypatch, words, patience, workers):
+    os.mkdir("in")
+    for name in "ab":
+        soundfile.write(f"in/{name}.wav", audio[:16000], 16000)
+    Path("wav.scp").write_text("a in/a.wav\nb in/b.wav\n")
+    started, start = [], pool.worker_pool
+    monkeypatch.setattr(pool, "worker_pool", lambda jobs, work: started.append(jobs) or start(jobs, work))
+    monkeypatch.setattr(pool, "usable_cores", lambda: 2)
+    monkeypatch.setattr(pool, "_PATIENCE_SECONDS", patience)
+    cli("enhance", *words, "out")
+    assert started == workers
+    assert np.array_equal(*map(read_audio, Path("out").rglob("?.wav")))
 
 
 def test_it_runs_without_what_windows_lacks(cli, tree):
