@@ -4,10 +4,12 @@
 
 HELD_OUT is the folder of that name from egs/builtin/gather.py. DIR/responses has twelve rooms from pyroomacoustics,
 with a circle, a line or scattered microphones. The benchmarks' own code mixes AN4's training speakers into them:
-DIR/arrays has one talker and DIR/meeting two, in eight channels each.
+DIR/arrays has one talker and DIR/meeting two, in eight channels each. DIR/devices is that meeting with each pair of
+microphones on a recorder of its own.
 """
 
 import argparse
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -55,6 +57,16 @@ def simulate(folder: Path) -> None:
             soundfile.write(folder / f"room{n:02d}-{place}.flac", 0.9 * rows.T / abs(rows).max(), RATE, "PCM_24")
 
 
+def on_devices(bench: Any, round_table: Any, source: Path, folder: Path) -> None:
+    """Copy a meeting, and give each pair of its microphones a start, a clock and a gain."""
+    shutil.copytree(source, folder, ignore=shutil.ignore_patterns("wav"), dirs_exist_ok=True)
+    paths = bench.read_table(source / "wav.scp")
+    for n, (key, path) in enumerate(paths.items()):
+        channels = round_table.on_devices(32768 * soundfile.read(path)[0].T, np.random.default_rng(100 + n))
+        paths[key] = bench.save_wav(folder, key, np.round(channels * min(1, 30000 / abs(channels).max())).T)
+    bench.write_table(folder / "wav.scp", paths)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     for name in ("shared", "held_out", "dir"):
@@ -77,6 +89,7 @@ def main() -> None:
     common = {"responses": args.dir / "responses", "noises": noises, "microphones": slice(None), "speech": "an4"}
     arrays.write_data_dir(args.dir / "arrays", arrays.array_set(SimpleNamespace(dir=args.dir / "arrays", **common)))
     meeting.make(SimpleNamespace(dir=args.dir / "meeting", **common))
+    on_devices(bench, bench_module(args.shared, "round_table"), args.dir / "meeting", args.dir / "devices")
 
 
 if __name__ == "__main__":
