@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
@@ -13,7 +14,9 @@ from mdfront.io.text import check_key, read_lines, words_of
 log = logging.getLogger(__name__)
 
 _OTHER_TYPES = "SPKR-INFO SEGMENT NOSCORE NO_RT_METADATA LEXEME NON-LEX NON-SPEECH FILLER EDIT IP SU CB A/P"
-_HEADING = "TYPE"
+_HEADING, _EMPTY = "TYPE", "<NA>"
+_NUMBER = re.compile(r"-?[0-9.]+(e[-+]?[0-9]+)?")
+_SCORED = re.compile(r"\s-?[0-9]*\.[0-9]+(\s+<NA>)?$")  # a line that ends in a confidence
 _SHORTEST_SECONDS = 0.001
 
 
@@ -25,30 +28,58 @@ class SpeakerTurn(NamedTuple):
     end: float
 
 
-def _parse(where: str, line: str) -> tuple[str, SpeakerTurn]:
+def _fields(words: list[str]) -> tuple[str, float, float, list[str]]:
+    """Return a line's recording, start and duration, and the words from the talker's name on.
+
+    A recording's name may hold spaces, so the times are found as the two words before the first empty field.
+    """
+    empty = words.index(_EMPTY, 5) if _EMPTY in words[5:] else 5
+    times = empty - 2 if _NUMBER.fullmatch(words[empty - 1]) and words[empty + 1] == _EMPTY else 3
+    return "_".join(words[1 : times - 1]), float(words[times]), float(words[times + 1]), words[times + 4 :]
+
+
+def _talker(words: list[str], has_scores: bool) -> str:
+    """Join the words of a name. A confidence and a lookahead may follow it; a whole number is one only among others."""
+    name, may_be_number = list(words), True
+    for _ in range(2):
+        if name[-1:] == [_EMPTY]:
+            name.pop()
+        elif may_be_number and len(name) > 1 and _NUMBER.fullmatch(name[-1]) and (has_scores or "." in name[-1]):
+            name, may_be_number = name[:-1], False
+    return "_".join(name)
+
+
+def _parse(where: str, line: str, has_scores: bool) -> tuple[str, SpeakerTurn]:
     words = words_of(line)
     try:
-        start, duration = float(words[3]), float(words[4])
-        if words[0].upper() != "SPEAKER" or not math.isfinite(start + duration) or min(start, duration) < 0:
+        recording, start, duration, rest = _fields(words)
+        talker = _talker(rest, has_scores)
+        if words[0].upper() != "SPEAKER" or not math.isfinite(start + duration) or min(start + duration, duration) < 0:
             raise ValueError
-        if words[7] == "<NA>" or len(words) > 10:
+        if not talker or _EMPTY in talker:
             raise ValueError
     except (IndexError, ValueError):
         raise InputError(
             f"{where}: '{line[:80]}' is no turn. Write: SPEAKER recording 1 start duration <NA> <NA> talker <NA> <NA>"
         ) from None
-    check_key(words[1] + words[7], where)
-    return words[1], SpeakerTurn(words[7], start, start + duration)
+    check_key(recording + talker, where)
+    return recording, SpeakerTurn(talker, max(start, 0.0), start + duration)
 
 
 def read_rttm(path: Path | str) -> dict[str, list[SpeakerTurn]]:
-    """Read the turns of each recording. Comments, other types of line and turns of no length are passed over."""
+    """Read the turns of each recording. Comments, other types of line and turns of no length are passed over.
+
+    Spaces in a name become underscores, as in the key of a file.
+    """
+    skipped = _HEADING, *_OTHER_TYPES.split()
+    lines = [(where, line) for where, line in read_lines(path) if not line.startswith((";", "#"))]
+    lines = [(where, line) for where, line in lines if words_of(line)[0].upper() not in skipped]
+    has_scores = any(_SCORED.search(line) for _, line in lines)
     turns = defaultdict(list)
-    for where, line in read_lines(path):
-        if not line.startswith((";", "#")) and words_of(line)[0].upper() not in (_HEADING, *_OTHER_TYPES.split()):
-            recording, turn = _parse(where, line)
-            if turn.end - turn.start >= _SHORTEST_SECONDS:
-                turns[recording].append(turn)
+    for where, line in lines:
+        recording, turn = _parse(where, line, has_scores)
+        if turn.end - turn.start >= _SHORTEST_SECONDS:
+            turns[recording].append(turn)
     if not turns:
         raise InputError(f"{path} has no SPEAKER line. Give an RTTM file from a diariser")
     return dict(turns)
