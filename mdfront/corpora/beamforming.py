@@ -1,22 +1,33 @@
 """Beamforming Lhotse's cuts of several channels."""
 
 import logging
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from lhotse import MonoCut, SupervisionSegment
+from lhotse.cut import MixedCut, MultiCut
 
 from mdfront.arrays import Array
 from mdfront.corpora.manifests import reading
 from mdfront.enhancer.beamforming import beamform_in_memory
+from mdfront.enhancer.devices import lined_up
 from mdfront.enhancer.enhancer import Enhancer
-from mdfront.enhancer.windows import ArrayRecording, Turn, names_talkers, require_few_microphones
+from mdfront.enhancer.windows import Turn, names_talkers
 from mdfront.errors import InputError
 from mdfront.features.extract import as_samples
 
 log = logging.getLogger(__name__)
 
 _ROUNDING = 1e-3  # seconds
+
+
+def array_in(cut: Any) -> Any:
+    """Return the `MultiCut` that a cut is, or that padding or mixing has wrapped; or None."""
+    if isinstance(cut, MixedCut):
+        return next(filter(None, (array_in(track.cut) for track in cut.tracks)), None)
+    return cut if isinstance(cut, MultiCut) else None
 
 
 def _turn(segment: SupervisionSegment, cut: Any) -> Turn:
@@ -29,41 +40,67 @@ def _turn(segment: SupervisionSegment, cut: Any) -> Turn:
 def _mono(cut: Any, name: str, turn: Turn, segments: list[SupervisionSegment], channel: int) -> MonoCut:
     offset, duration = turn.start / cut.sampling_rate, (turn.stop - turn.start) / cut.sampling_rate
     supervisions = [replace(segment.with_offset(-offset), channel=channel) for segment in segments]
+    if isinstance(cut, MixedCut):  # As with Lhotse's own features, a mixture is no stretch of any recording.
+        supervisions = [replace(segment, recording_id=name) for segment in supervisions]
+        return MonoCut(name, 0, duration, channel, supervisions)
     start = round(cut.start + offset, 8)
     return MonoCut(name, start, duration, channel, supervisions, recording=cut.recording, custom=cut.custom)
 
 
-def _utterances(cut: Any, turns: list[tuple[SupervisionSegment, Turn]], channel: int) -> list[tuple[MonoCut, Turn]]:
-    """A meeting gives a cut for each supervision. A cut that was trimmed to one stays that one."""
-    if not names_talkers([turn for _, turn in turns]):
-        whole = Turn("", 0, cut.num_samples)
-        return [(_mono(cut, cut.id, whole, cut.supervisions, channel), whole)]
-    utterances = []
-    for segment, turn in turns:
+def _is_inside(segment: SupervisionSegment, cut: Any) -> bool:
+    return min(segment.start, cut.duration - segment.end) > -_ROUNDING
+
+
+def cuts_with_context(cuts: Sequence[Any]) -> frozenset[str]:
+    """Name the cuts that hold some of a supervision which another has whole, as trimming with context leaves them."""
+    arrays, homes = [cut for cut in cuts if array_in(cut)], defaultdict(set)
+    for cut in arrays:
+        for segment in cut.supervisions:
+            if _is_inside(segment, cut):
+                homes[segment.recording_id, segment.id].add(cut.id)
+    return frozenset(
+        cut.id for cut in arrays for segment in cut.supervisions if homes[segment.recording_id, segment.id] - {cut.id}
+    )
+
+
+def _utterances(cut: Any, turns: dict[int, Turn], channel: int, has_context: bool) -> list[tuple[MonoCut, Turn]]:
+    """Split a meeting into a cut for each supervision. A cut that was trimmed to one stays one cut.
+
+    `turns` are those of the supervisions, by their places. A cut with context keeps all its talkers.
+    """
+    whole = Turn("", 0, cut.num_samples)
+    as_it_is = [(_mono(cut, cut.id, whole, cut.supervisions, channel), whole)]
+    if not names_talkers(list(turns.values())):
+        return as_it_is
+    utterances, is_excerpt = [], cut.duration < array_in(cut).recording.duration
+    for n, turn in turns.items():
+        segment = cut.supervisions[n]
         before, after = segment.start, cut.duration - segment.end
-        if max(abs(before), abs(after)) < _ROUNDING and cut.duration < cut.recording.duration:
+        if is_excerpt and max(abs(before), abs(after)) < _ROUNDING:
             return [(_mono(cut, cut.id, turn, [segment], channel), turn)]
-        name = segment.id if min(before, after) > -_ROUNDING else f"{segment.id}-{cut.id}"
+        has_context |= is_excerpt and before > 0 and abs(before - after) < _ROUNDING
+        name = segment.id if _is_inside(segment, cut) else f"{segment.id}-{cut.id}"
         utterances.append((_mono(cut, name, turn, [segment], channel), turn))
-    return utterances
+    return as_it_is if has_context else utterances
 
 
-def beamformed_cuts(cut: Any, enhancer: Enhancer, reference: int | None) -> list[tuple[MonoCut, Array]]:
-    """Return the mono cuts that a `MultiCut` becomes, each with its samples as heard at channel `reference`."""
+def beamformed_cuts(
+    cut: Any, enhancer: Enhancer, reference: int | None, has_context: bool
+) -> list[tuple[MonoCut, Array]]:
+    """Return the mono cuts that a cut of several channels becomes, each with its samples."""
+    array = array_in(cut)
     if not cut.has_recording:
         raise InputError("it has no recording to beamform. Give cuts that have one")
-    if reference not in (None, *cut.channel):
-        raise InputError(f"it has no channel {reference}. Choose among {cut.channel}")
-    require_few_microphones(len(cut.channel))
-    channels = sorted(cut.channel, key=lambda channel: channel != reference)
+    if reference not in (None, *array.channel):
+        raise InputError(f"it has no channel {reference}. Choose among {array.channel}")
+    stored = [channel for source in array.recording.sources for channel in source.channels if channel in array.channel]
     with reading():
-        stored = [channel for channel in cut.recording.channel_ids if channel in cut.channel]  # the order of the rows
-        audio = dict(zip(stored, cut.load_audio(), strict=True))
-    rows = [as_samples(audio[channel]) for channel in channels]
-    turns = [(segment, turn) for segment in cut.supervisions if (turn := _turn(segment, cut)).start < turn.stop]
-    cuts, wanted = zip(*_utterances(cut, turns, channels[0]), strict=True)
-    recording = ArrayRecording(rows, cut.sampling_rate, wanted, [turn for _, turn in turns])
-    beams, faults = beamform_in_memory(recording, enhancer)
+        rows = dict(zip(stored, cut.load_audio(), strict=True))
+    microphones = lined_up({n: as_samples(rows[n]) for n in array.channel}, cut.sampling_rate, reference)
+    turns = {n: turn for n, segment in enumerate(cut.supervisions) if (turn := _turn(segment, cut)).start < turn.stop}
+    cuts, wanted = zip(*_utterances(cut, turns, microphones.numbers[0], has_context), strict=True)
+    guide = list(turns.values()) if wanted[0].talker else []
+    beams, faults = beamform_in_memory(microphones.recording(wanted, guide), enhancer)
     for row, fault in faults.items():
-        log.warning("cut %s: channel %d %s, and is left out where it is so", cut.id, channels[row], fault)
+        log.warning("cut %s: channel %d %s, and is left out where it is so", cut.id, microphones.numbers[row], fault)
     return list(zip(cuts, beams, strict=True))

@@ -14,7 +14,7 @@ from lhotse.cut import Cut, MixedCut, MultiCut, PaddingCut
 from lhotse.features.io import default_features_storage_backend
 
 from mdfront.arrays import Array, as_float32
-from mdfront.corpora.beamforming import beamformed_cuts
+from mdfront.corpora.beamforming import array_in, beamformed_cuts, cuts_with_context
 from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig, as_enhanced_config
 from mdfront.corpora.journal import Journal
 from mdfront.corpora.manifests import reading
@@ -30,7 +30,7 @@ _LOG_MEL_TYPES = ("kaldi-fbank", "kaldifeat-fbank", "fbank", EnhancedFbank.name)
 
 def _fitted(config: Any, cut: Any) -> EnhancedFbankConfig:
     """A manifest records the rate, shift and width of its features, though nothing else of their settings."""
-    if not cut.has_features or isinstance(cut, MultiCut):
+    if not cut.has_features or (array_in(cut) and cut.has_recording):
         return replace(config, sampling_rate=cut.sampling_rate)
     if cut.features_type not in _LOG_MEL_TYPES:
         raise InputError(f"its features are {cut.features_type}, not log-mels. Drop them, or compute Fbank ones")
@@ -78,7 +78,8 @@ def _enhanced_matrix(cut: Any, extractor: EnhancedFbank, use_audio: bool) -> Arr
 
 
 def _with_features(cut: Any, matrix: Array, config: EnhancedFbankConfig, storage: Any, key: str) -> MonoCut:
-    source = cut.id if isinstance(cut, MixedCut) else cut.recording_id
+    is_sourced = not isinstance(cut, MixedCut) and (cut.has_recording or cut.has_features)
+    source = cut.recording_id if is_sourced else cut.id
     if isinstance(cut, MixedCut):  # as Lhotse does when it stores a mixture's features
         supervisions = [replace(supervision, recording_id=cut.id) for supervision in cut.supervisions]
         cut = MonoCut(cut.id, 0, cut.duration, 0, supervisions, custom=getattr(cut, "custom", None))
@@ -110,12 +111,13 @@ class CutsJob:
     reference: int | None = None
     skip_bad: bool = False
     journal: Journal | None = None
+    with_context: frozenset[str] = frozenset()  # the ids of the cuts that beamforming must not split
 
     def _matrices(self, cut: Any, extractor: EnhancedFbank) -> list[tuple[Any, Array]]:
         """Return the cut with its enhanced features, or each of the cuts that beamforming makes of it."""
-        if not (self.beamform and isinstance(cut, MultiCut)):
+        if not (self.beamform and array_in(cut)):
             return [(cut, _enhanced_matrix(cut, extractor, self.use_audio))]
-        beams = beamformed_cuts(cut, extractor._enhancer, self.reference)
+        beams = beamformed_cuts(cut, extractor._enhancer, self.reference, cut.id in self.with_context)
         return [(own, extractor._extract(samples, cut.sampling_rate, self.use_audio)) for own, samples in beams]
 
     def __call__(self, cuts: list[Any], path: Path) -> list[list[Any] | InputError]:
@@ -177,7 +179,7 @@ def enhance_cuts(
         storage_path: a new folder for the features. It is removed again if the call fails.
         config: the method, and the settings behind the stored features. Their rate, shift and width are found out.
         use_audio: whether the method may read the recordings.
-        beamform, reference: whether to join the channels of each `MultiCut`, and at which the talker is to be heard.
+        beamform, reference: whether to join the channels of each `MultiCut`, and at which all talkers are to be heard.
             A cut whose supervisions tell talkers apart becomes a cut for each supervision.
         storage_type: a Lhotse `FeaturesWriter`. Default: Lhotse's own.
         num_jobs, executor: how many shares to make, and what runs them, such as a Dask client. Default: processes.
@@ -187,6 +189,7 @@ def enhance_cuts(
         require_type(cut, Cut, "each of cuts")
     require_like(num_jobs, 1, "num_jobs")
     job = CutsJob(config, storage_type or default_features_storage_backend(), use_audio, beamform, reference)
+    job = replace(job, with_context=cuts_with_context(listed))
     folder = vacant_folder(storage_path)
     with exclusive(folder), ExitStack() as on_failure:
         vacant_folder(folder)  # Another run may have come and gone.

@@ -13,6 +13,7 @@ from lhotse.cut import Cut
 from lhotse.features.io import default_features_storage_backend
 
 from mdfront import __version__
+from mdfront.corpora.beamforming import cuts_with_context
 from mdfront.corpora.cuts import CutsJob
 from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig
 from mdfront.corpora.journal import Journal
@@ -52,6 +53,7 @@ def _enhanced(
     missing = [cut for cut in cuts if cut.id not in results]
     storage = default_features_storage_backend()
     work = CutsJob(config, storage, flags.use_audio, flags.beamform, flags.reference, flags.skip_bad, journal)
+    work = replace(work, with_context=cuts_with_context(cuts))
     stem = journal.folder / (f"feats-{secrets.token_hex(3)}" if journal.has_records() else "feats")
     try:
         results |= zip((cut.id for cut in missing), work.run(missing, stem, flags.jobs), strict=True)

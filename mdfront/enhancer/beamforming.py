@@ -1,6 +1,7 @@
 """Turning the channels of an array into one for each talker, steered by an enhancer's mask and estimate."""
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -16,11 +17,13 @@ from mdfront.enhancer.windows import ArrayRecording, Steering, Window, overlap_a
 from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import to_log_power
-from mdfront.spatial.faults import find_faults
-from mdfront.spatial.talkers import Speech, each_talker, whoever_speaks
+from mdfront.spatial.faults import CLIPPED, DEAD, empty_channels, harmful_channels
+from mdfront.spatial.hearing import Hearing, Speech, listen
+from mdfront.spatial.mixing import Aim, talker_beams
+from mdfront.spatial.names import MAX_TALKERS, same_talkers
 from mdfront.waveform.stft import OVERLAP, audio_config, stft_for
 
-MAX_TALKERS = 32  # in one window
+_MOST_UNNAMED = 300  # turns in one window
 _HOP_SECONDS = 0.016  # 64 ms windows hold most of a room's early echo
 _MARGIN_SECONDS = 0.1  # by which a turn is widened, for its echo and for a loose boundary
 _SHORTEST_SECONDS = 0.25  # under which the reference passes unchanged
@@ -38,15 +41,16 @@ class Beams(NamedTuple):
 
 
 class _Spectra:
-    """The STFT of a window's good channels, as (bins, channels, frames)."""
+    """The STFT of a window's channels, as (bins, channels, frames). All get one level, for the diagonal loading."""
 
     def __init__(self, samples: Array, window: Window, config: MelConfig) -> None:
         self.window, self.stft = window, stft_for(window.rate, config, _HOP_SECONDS)
         self.starts = self.stft.hop * np.arange(1 - OVERLAP, -(-samples.shape[1] // self.stft.hop))
         self.frequencies = np.fft.rfftfreq(self.stft.size, 1 / window.rate)
         self.values = np.empty((len(self.frequencies), len(samples), len(self.starts)), np.complex64)
+        self.levels = as_float32([channel[channel != 0].std() + 1e-20 for channel in samples])
         for n, channel in enumerate(samples):
-            self.values[:, n] = self.stft.spectra(channel, self.starts).T
+            self.values[:, n] = self.stft.spectra(channel / self.levels[n], self.starts).T
 
     def waveform(self, beam: Array) -> Array:
         return self.stft.waveform(np.ascontiguousarray(beam.T))[: self.window.samples.shape[1]]
@@ -65,12 +69,6 @@ class _Spectra:
         return active
 
 
-def _levelled(samples: Array) -> Array:
-    """Give each channel the level of the first, so that diagonal loading treats them alike."""
-    levels = samples.std(axis=1, keepdims=True) + np.float32(1e-20)
-    return samples * (levels[0] / levels)
-
-
 def find_speech(enhancer: Enhancer, samples: Signal, rate: int, config: MelConfig, **sides: Array) -> Steering:
     """Find the speech in mono samples, in the bands of `config`. `sides` are as for `Enhancer.features`."""
     noisy, result = enhancer.resynthesis(config).estimate(samples, rate, 0, sides)
@@ -85,13 +83,37 @@ def _bands_for(window: Window, enhancer: Enhancer) -> MelConfig:
     return audio_config(window.rate) if settings.model.general else replace(settings.config, dither=0.0)
 
 
-def _tracks(samples: Array, window: Window, enhancer: Enhancer) -> dict[str, Array]:
-    """Return the samples of each wanted talker, from the window's good channels."""
-    wanted = sorted({turn.talker for turn in window.wanted.values()})
-    if len(samples) == 1 or samples.shape[1] < _SHORTEST_SECONDS * window.rate:
-        return dict.fromkeys(wanted, samples[0])
-    config, dereverberate = _bands_for(window, enhancer), enhancer.settings.options.dereverberate is not False
-    spectra = _Spectra(_levelled(samples), window, config)
+def _talkers(window: Window, spectra: _Spectra, hearing: Hearing) -> tuple[Array | None, dict[str, int]]:
+    """Return the (talkers, frames) activity, or None if it tells nobody apart; and the row for each wanted name."""
+    wanted = {turn.talker for turn in window.wanted.values()}
+    if not window.guide:
+        return None, dict.fromkeys(wanted, 0)
+    names = sorted({turn.talker for turn in window.guide})
+    activity = spectra.activity(names)
+    rows = same_talkers(hearing, activity, np.array([name not in window.unnamed for name in names]))
+    if len(names) > 1 and not rows.any():
+        return None, dict.fromkeys(wanted, 0)
+    joined = np.array([activity[rows == row].max(axis=0) for row in range(rows.max() + 1)])
+    return joined, {name: int(row) for name, row in zip(names, rows, strict=True) if name in wanted}
+
+
+def _makeup(window: Window, hearing: Hearing | None, faults: dict[int, str]) -> Array:
+    """Return each row's gain for the times when louder ones are off. A fixed reference sets the level instead."""
+    if window.is_fixed:
+        return window.makeup / window.makeup[0] if faults.get(0) == DEAD else np.ones_like(window.makeup)
+    is_any_off = DEAD in faults.values() or (hearing is not None and not hearing.is_live.all())
+    return window.makeup if is_any_off else np.ones_like(window.makeup)
+
+
+def _tracks(window: Window, enhancer: Enhancer) -> tuple[dict[str, Array], dict[int, str]]:
+    """Return the samples of each wanted talker, and the faults of the rows that were left out."""
+    faults = empty_channels(window.samples)
+    rows = np.delete(np.arange(len(window.samples)), list(faults))
+    if len(rows) == 1 or window.samples.shape[1] < _SHORTEST_SECONDS * window.rate:
+        track = window.samples[rows[0]] * np.float32(_makeup(window, None, faults)[rows[0]])
+        return {turn.talker: track for turn in window.wanted.values()}, faults
+    samples, config = window.samples[rows] if faults else window.samples, _bands_for(window, enhancer)
+    spectra = _Spectra(samples, window, config)
 
     def speech_in(signal: Array) -> Speech:
         if window.steering:
@@ -99,24 +121,31 @@ def _tracks(samples: Array, window: Window, enhancer: Enhancer) -> dict[str, Arr
         return spectra.speech(find_speech(enhancer, signal, window.rate, config))
 
     def speech_in_beam(beam: Array) -> Speech:
-        return speech_in(spectra.waveform(beam))
+        return speech_in(spectra.waveform(beam) * hearing.levels[0])
 
-    speech = speech_in(samples[0])
-    if not window.guide:
-        beam = whoever_speaks(spectra.values, spectra.frequencies, speech, speech_in_beam, dereverberate)
-        return dict.fromkeys(wanted, spectra.waveform(beam))
-    talkers = sorted({*wanted, *(turn.talker for turn in window.guide)})
-    rows = [talkers.index(talker) for talker in wanted]
-    beams = each_talker(spectra.values, spectra.activity(talkers), rows, speech, dereverberate)
-    return dict(zip(wanted, map(spectra.waveform, beams), strict=True))
+    hearing = listen(spectra.values, spectra.frequencies, spectra.levels, lambda n: speech_in(samples[n]))
+    harmful = harmful_channels(samples, hearing)
+    faults |= {int(rows[n]): fault for n, fault in harmful.items()}
+    good = np.delete(np.arange(len(rows)), list(harmful))
+    hearing = hearing.part(good)
+    spectra.values = hearing.spectra  # The rest may be freed.
+    if is_fixed := window.is_fixed and 0 not in faults:
+        hearing = hearing._replace(levels=np.where(hearing.groups == 0, hearing.levels[0], hearing.levels))
+
+    activity, talkers = _talkers(window, spectra, hearing)
+    wanted = sorted(set(talkers.values()))
+    aim = Aim(speech_in_beam, enhancer.settings.options.dereverberate is not False, is_fixed, activity, wanted)
+    beams = talker_beams(hearing, _makeup(window, hearing, faults)[rows[good]], aim)
+    tracks = dict(zip(wanted, map(spectra.waveform, beams), strict=True))
+    return {name: tracks[row] for name, row in talkers.items()}, faults
 
 
 def _beamform_window(window: Window, enhancer: Enhancer) -> Beams:
-    if len({turn.talker for turn in window.guide}) > MAX_TALKERS:
+    named = {turn.talker for turn in window.guide} - window.unnamed
+    if len(named) > MAX_TALKERS or len(window.unnamed) > _MOST_UNNAMED:
         seconds = window.first // window.rate
         raise InputError(f"over {MAX_TALKERS} talkers speak around {seconds} s. Give each talker a single name")
-    faults = find_faults(window.samples, window.rate)
-    tracks = _tracks(np.delete(window.samples, list(faults), axis=0), window, enhancer)
+    tracks, faults = _tracks(window, enhancer)
     return Beams({n: [part_of(tracks[turn.talker], turn, window)] for n, turn in window.wanted.items()}, faults)
 
 
@@ -137,14 +166,18 @@ def _numbered_windows(recordings: Iterable[ArrayRecording]) -> Iterator[tuple[in
 
 
 def _joined(results: Iterable[Beams | InputError], park: Callable[[Signal], Signal]) -> Beams | InputError:
-    whole = Beams({}, {})
+    """Join a recording's windows. A channel that is silent in only some has no fault: its talker may be listening."""
+    whole, counts, windows = Beams({}, {}), Counter[int](), 0
     for beams in results:
         if isinstance(beams, InputError):
             return beams
-        whole.faults.update(beams.faults | whole.faults)
+        windows += 1
+        counts.update(beams.faults.keys())
+        whole.faults.update({row: fault for row, fault in beams.faults.items() if whole.faults.get(row) != CLIPPED})
         for number, parts in beams.parts.items():
             whole.parts.setdefault(number, []).extend((start, park(samples)) for start, samples in parts)
-    return whole
+    faults = {row: fault for row, fault in whole.faults.items() if fault == CLIPPED or counts[row] == windows}
+    return Beams(whole.parts, faults)
 
 
 def beamform_each(

@@ -9,31 +9,37 @@ from numpy.typing import ArrayLike
 from mdfront.arrays import Array
 from mdfront.enhancer.arguments import Channels, checked_rate
 from mdfront.enhancer.beamforming import beamform_in_memory
+from mdfront.enhancer.devices import lined_up
 from mdfront.enhancer.enhancer import Enhancer, given_or_default
-from mdfront.enhancer.windows import ArrayRecording, Turn, require_few_microphones
+from mdfront.enhancer.windows import Turn
 from mdfront.errors import InputError, require_like, require_type
 
 
 def _joined(
-    rows: list[Array], rate: int, turns: list[Turn], wanted: list[Turn], reference: int, enhancer: Enhancer | None
+    rows: list[Array],
+    rate: int,
+    turns: list[Turn],
+    wanted: list[Turn],
+    reference: int | None,
+    enhancer: Enhancer | None,
 ) -> list[Array]:
-    require_type(reference, numbers.Integral, "the reference")
-    if not 0 <= reference < len(rows):
-        raise InputError(f"there is no channel {reference}. Choose among 0..{len(rows) - 1}")
+    if reference is not None:
+        require_type(reference, numbers.Integral, "the reference")
+        if not 0 <= reference < len(rows):
+            raise InputError(f"there is no channel {reference}. Choose among 0..{len(rows) - 1}")
     if len(rows) == 1:
         warnings.warn("the audio has one channel, so there is nothing to beamform", stacklevel=3)
-    order = sorted(range(len(rows)), key=lambda channel: channel != reference)
-    require_few_microphones(len(rows))
-    recording = ArrayRecording([rows[n] for n in order], rate, wanted, turns)
-    beams, faults = beamform_in_memory(recording, given_or_default(enhancer))
+    microphones = lined_up(dict(enumerate(rows)), rate, reference)
+    beams, faults = beamform_in_memory(microphones.recording(wanted, turns), given_or_default(enhancer))
     for row, fault in faults.items():
-        warnings.warn(f"channel {order[row]} {fault}, and is left out where it is so", stacklevel=3)
+        warnings.warn(f"channel {microphones.numbers[row]} {fault}, and is left out where it is so", stacklevel=3)
     return beams
 
 
-def beamform(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None, *, reference: int = 0) -> Array:
-    """Join (channels, samples) into the float32 samples of whoever speaks, as heard at channel `reference`.
+def beamform(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None, *, reference: int | None = None) -> Array:
+    """Join (channels, samples) into the float32 samples of whoever speaks, on the clock of channel 0.
 
+    Each talker is as heard at their best microphone, or else all at channel `reference`.
     The mask of `enhancer` steers it. The filter is linear; `enhance_audio` or `enhance` may then remove what is left.
     """
     rows = Channels(audio).rows
@@ -46,7 +52,7 @@ def separate(
     turns: Iterable[tuple[object, float, float]],
     enhancer: Enhancer | None = None,
     *,
-    reference: int = 0,
+    reference: int | None = None,
 ) -> list[Array]:
     """Return the samples of each turn with its own talker alone, from (channels, samples) of a meeting.
 

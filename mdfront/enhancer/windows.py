@@ -42,23 +42,28 @@ class Steering(NamedTuple):
 class ArrayRecording(NamedTuple):
     """The channels of an array, and the utterances that are to be taken from them."""
 
-    channels: Sequence[Signal]  # of one length, with the reference first
+    channels: Sequence[Signal]  # of one length and one clock, with the preferred reference first
     rate: int
     wanted: Sequence[Turn]
     turns: Sequence[Turn] = ()  # who speaks when, if that is known
     steering: Steering | None = None  # from tables beside the input
+    is_fixed: bool = False  # whether the first channel is the reference for every talker
+    makeup: Array | None = None  # as `lined_up` gives it
 
 
 class Window(NamedTuple):
     """Half a minute of an array's recording, with a little more on each side."""
 
-    samples: Array  # (channels, samples), with the reference first
+    samples: Array  # (channels, samples), with the preferred reference first
     rate: int
     first: int  # the number of its first sample in the recording
     shares: Array  # of each sample in the result: 0 in the context, and fading where two windows meet
     wanted: dict[int, Turn]  # the utterances that it has a part in, by their numbers
     guide: Sequence[Turn]  # who speaks when in it; empty if that is not known
+    unnamed: set[str]  # the guide's names that the recording has only once, and so may be of anyone
     steering: Steering | None  # in the place of an estimate
+    is_fixed: bool
+    makeup: Array
 
 
 def require_few_microphones(count: int) -> None:
@@ -95,15 +100,22 @@ def windows_of(recording: ArrayRecording) -> Iterator[Window]:
     count = max(1, -(-length // (_SECONDS * rate)))
     context, fade = round(_CONTEXT_SECONDS * rate), round(_FADE_SECONDS * rate)
     turns = recording.turns if names_talkers(recording.turns) else ()
+    counts = Counter(turn.talker for turn in turns)
+    is_fixed = recording.is_fixed or recording.steering is not None  # Tables describe the reference.
+    makeup = np.ones(len(channels)) if recording.makeup is None else recording.makeup
     for start, stop in itertools.pairwise(length * n // count for n in range(count + 1)):
         wanted = {n: turn for n, turn in enumerate(recording.wanted) if _meets(turn, start - fade, stop + fade)}
         if not wanted:
             continue
         span = range(max(0, start - context), min(length, stop + context))
         guide = [turn for turn in turns if _meets(turn, span.start, span.stop)]
+        if listed := {turn.talker for turn in guide}:  # An utterance that the turns lack is a talker too.
+            guide += [turn for turn in wanted.values() if turn.talker not in listed]
         samples = np.stack([channel[span.start : span.stop] for channel in channels])
         steering = recording.steering and recording.steering.between(span.start / rate, span.stop / rate)
-        yield Window(samples, rate, span.start, _shares(span, start, stop, length, fade), wanted, guide, steering)
+        shares = _shares(span, start, stop, length, fade)
+        unnamed = {turn.talker for turn in guide if counts[turn.talker] == 1}
+        yield Window(samples, rate, span.start, shares, wanted, guide, unnamed, steering, is_fixed, makeup)
 
 
 def part_of(track: Array, turn: Turn, window: Window) -> tuple[int, Array]:

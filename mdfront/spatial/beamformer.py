@@ -1,4 +1,4 @@
-"""A distortionless beamformer that follows whoever speaks. Channel 0 is its reference.
+"""A distortionless beamformer that follows whoever speaks.
 
 It is the weighted minimum-power beamformer (wMPDR). Each block of frames has a filter of its own, steered by all the
 blocks whose speech reaches the microphones with the same delays. So a talker who stays put gets one steady filter, and
@@ -57,22 +57,30 @@ def filtered(spectra: Array, filters: Array) -> Array:
     return output
 
 
-def block_likeness(spectra: Array, mask: Array, frequencies: Array) -> Array:
+def at_references(values: Array, references: Array) -> Array:
+    """Take each block of frames from its reference channel: (bins, channels, frames) to (bins, frames)."""
+    frames = np.arange(values.shape[2])
+    return np.ascontiguousarray(values[:, references[frames // BLOCK], frames])
+
+
+def block_likeness(spectra: Array, mask: Array, frequencies: Array, references: Array) -> Array:
     """Return how much each block (row) counts in the steering vector of each block (column).
 
-    Blocks are compared by their speech's cross-correlations with the reference (GCC-PHAT).
+    Blocks are compared by their speech's cross-correlations with the reference (GCC-PHAT), if they have the same one.
     """
     band = slice(*np.searchsorted(frequencies, _BAND))
     phases = spectra[band] * (1 / (np.abs(spectra[band]) + _TINY))
-    cross_spectra = block_correlations(phases, mask[band] ** 2 * phases[:, 0])[:, 1:]
+    cross_spectra = block_correlations(phases, mask[band] ** 2 * at_references(phases, references))
+    cross_spectra[:, references, np.arange(len(references))] = 0
     shifts = np.exp(2j * np.pi * np.outer(_DELAYS, frequencies[band])).astype(np.complex64)
     correlations = np.tensordot(shifts, cross_spectra, 1).real.reshape(-1, cross_spectra.shape[2])
     correlations /= np.linalg.norm(correlations, axis=0) + _TINY
-    cosines = np.maximum(correlations.T @ correlations, 0)
+    is_comparable = references[:, None] == references
+    cosines = np.maximum(correlations.T @ correlations, 0) * is_comparable
     # A block counts no more for itself than its best match does, or the filter would keep its noise.
     np.fill_diagonal(cosines, 0)
     np.fill_diagonal(cosines, cosines.max(axis=0))
-    return as_float32((cosines / (cosines.max(axis=0) + _TINY)) ** _SHARPNESS + _LEAST_LIKENESS)
+    return as_float32((cosines / (cosines.max(axis=0) + _TINY)) ** _SHARPNESS + _LEAST_LIKENESS * is_comparable)
 
 
 def noise_precision(spectra: Array, weights: Array) -> Array:
@@ -82,11 +90,13 @@ def noise_precision(spectra: Array, weights: Array) -> Array:
     return inverses(covariances(spectra, weights[None]), loading)[0][0]
 
 
-def beamformed(spectra: Array, precision: Array, speech: Array, likeness: Array | None = None) -> Array:
+def beamformed(
+    spectra: Array, precision: Array, speech: Array, references: Array | int = 0, likeness: Array | None = None
+) -> Array:
     """Return the (bins, frames) talker at the reference, from (bins, channels, frames) spectra.
 
     `speech` is a rough estimate of the same. The steering vector is each channel's correlation with it, over the blocks
-    that `likeness` joins, or else over all.
+    that `likeness` joins, each with a reference of its own; or else over all, with one.
     """
     correlations = block_correlations(spectra, speech)
     blocks = correlations.shape[2]
@@ -97,5 +107,5 @@ def beamformed(spectra: Array, precision: Array, speech: Array, likeness: Array 
     steering *= 1 / (np.abs(steering).max(axis=1, keepdims=True) + _TINY)
     filters = precision @ steering
     gains = (steering.conj() * filters).real.sum(axis=1, keepdims=True)
-    filters *= steering[:, :1].conj() * (1 / (gains + _TINY))
+    filters *= steering[:, references, np.arange(steering.shape[2])][:, None].conj() * (1 / (gains + _TINY))
     return filtered(spectra, filters.repeat(blocks, axis=2) if likeness is None else filters)

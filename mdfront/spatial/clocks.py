@@ -5,13 +5,15 @@ Onsets give the lag to within milliseconds. The drift is the rate at which the p
 """
 
 import itertools
+from functools import cache
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, next_fast_len, rfft
 
-from mdfront.arrays import Array, LazySignal, Signal, as_float32
+from mdfront.arrays import Array, LazySignal, Signal, as_float32, quantile
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32, u64
@@ -72,11 +74,18 @@ def coherence_over_chance(sums: Array, counts: Array) -> Array:
 
     Unrelated sounds give about 1.5. It is the upper quartile of the bins, so that a shared hum does not count.
     """
-    return np.quantile(np.abs(sums) ** 2 / np.maximum(counts, 1), 0.75, axis=0)
+    coherences = np.abs(sums) ** 2 / np.maximum(counts, 1)
+    return quantile(coherences.reshape(len(sums), -1), 0.75).reshape(sums.shape[1:])
+
+
+@cache
+def taper(size: int) -> Array:
+    """Return a Hann window."""
+    return as_float32(np.hanning(size))
 
 
 def _spectra(samples: Array, hop: int, size: int) -> Array:
-    return rfft(sliding_window_view(samples, size)[::hop] * as_float32(np.hanning(size)))
+    return rfft(sliding_window_view(samples, size)[::hop] * taper(size))
 
 
 def onsets(signal: Signal, rate: int) -> Array:
@@ -156,10 +165,10 @@ def _match(first: Signal, second: Signal, rate: int, runs: list[range], lags: li
     drift, drift_gain = _drift(blocks, bins, size, block_samples)
 
     slips = drift * block_samples * (np.arange(count) - (count - 1) / 2)
-    turns = np.exp(2j * np.pi * np.outer(slips, np.arange(bins.start, bins.stop) / size))
-    sums = (blocks * turns).sum(axis=1)
+    angles = as_float32(2 * np.pi * np.outer(slips, np.arange(bins.start, bins.stop) / size))
+    sums = (blocks * (np.cos(angles) + 1j * np.sin(angles))).sum(axis=1)
     coherences = coherence_over_chance(sums.T, frames)
-    coherence = float(np.quantile(coherences[frames > 0], _GOOD_RUNS))
+    coherence = float(np.sort(coherences[frames > 0])[int(_GOOD_RUNS * np.count_nonzero(frames))])
     is_good = coherences >= coherence / 2
 
     correlations = irfft(np.pad(sums, ((0, 0), (bins.start, 0))), size)
@@ -167,8 +176,8 @@ def _match(first: Signal, second: Signal, rate: int, runs: list[range], lags: li
     sharpness = correlations.max(axis=1) / (np.sqrt(np.mean(correlations**2, axis=1)) + _TINY)
     centres = np.array([run.start for run in runs]) + count * block_samples / 2
     offsets = lags + correlations.argmax(axis=1) - hop - drift * centres
-    offset = float(np.quantile(offsets[is_good], 0.5, method="lower"))
-    return Match(Clock(offset, drift), coherence, float(np.median(sharpness[is_good])), drift_gain)
+    clock = Clock(float(median_low(offsets[is_good])), drift)
+    return Match(clock, coherence, float(median_low(sharpness[is_good])), drift_gain)
 
 
 def match_in_place(first: Signal, second: Signal, rate: int) -> Match:
@@ -195,10 +204,11 @@ def match_by_onsets(first: Signal, second: Signal, rate: int, first_onsets: Arra
     return _match(first, second, rate, runs, lags)
 
 
+@cache
 def _interpolation_taps() -> Array:
     places = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    taper = np.i0(_KAISER * np.sqrt(1 - (2 * places / _TAPS) ** 2)) / np.i0(_KAISER)
-    return as_float32(np.sinc(places) * taper)
+    window = np.i0(_KAISER * np.sqrt(1 - (2 * places / _TAPS) ** 2)) / np.i0(_KAISER)
+    return as_float32(np.sinc(places) * window)
 
 
 @kernel

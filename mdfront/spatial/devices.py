@@ -5,16 +5,27 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import next_fast_len, rfft
 
-from mdfront.arrays import Array, Signal
-from mdfront.spatial.clocks import COHERENT, Clock, Match, match_by_onsets, match_in_place, on_reference_clock, onsets
+from mdfront.arrays import Array, Signal, quantile
+from mdfront.spatial.clocks import (
+    BAND,
+    COHERENT,
+    Clock,
+    Match,
+    match_by_onsets,
+    match_in_place,
+    on_reference_clock,
+    onsets,
+    taper,
+)
 
 _IN_STEP_SECONDS = 0.005  # A lag under this may be the way of the sound, and does no harm.
 _SHARP = 5.5  # A cross-correlation's peak stays under this where the lag is wrong.
 _CLEAR_GAIN = 2.0  # in coherence, for which channels that seem to be in step are moved all the same
-_BLOCK_SECONDS, _MOST_BLOCKS = 0.25, 1000  # in which levels are measured
-_ALIKE = 0.4  # correlation of two channels' amplitudes, from which the same sounds are loud in both
-_BUSY_OVER_FLOOR, _BUSY_UNDER_PEAK = 4, 300  # ratios of power
+_FRAME_SECONDS, _BLOCK_FRAMES, _MOST_BLOCKS = 0.032, 16, 300  # in which levels are measured
+ALIKE = 0.4  # correlation of two channels' amplitudes, from which the same sounds are loud in both
+_BUSY_OVER_FLOOR, _BUSY_UNDER_PEAK = 10, 100  # ratios of power
 _AT_ONCE = 0.55  # of the time in which either is busy. The sides of a call have under a third.
 _SPARE_SECONDS = 0.25  # by which a recorder that was moved may outlast the others, and be cut
 
@@ -37,11 +48,23 @@ def amplitude_correlations(powers: Array) -> Array:
     return amplitudes @ amplitudes.T
 
 
-def _block_powers(signals: Sequence[Signal], rate: int) -> Array:
-    """Sample the power of signals of one length, as (channels, blocks). Rumble counts for little."""
-    length, size = len(signals[0]), round(_BLOCK_SECONDS * rate)
-    starts = np.linspace(0, length - size, min(_MOST_BLOCKS, length // size)).astype(int)
-    return np.array([[np.diff(signal[start : start + size]).var() for start in starts] for signal in signals], float)
+def _sampled_powers(signals: Sequence[Signal], rate: int) -> Array:
+    """Measure signals of one length in blocks that are spread over them, as (channels, blocks, frames)."""
+    length, size = len(signals[0]), next_fast_len(round(_FRAME_SECONDS * rate), real=True)
+    block, bins = _BLOCK_FRAMES * size, slice(*(round(hertz * size / rate) for hertz in BAND))
+    starts = np.linspace(0, length - block, min(_MOST_BLOCKS, length // block)).astype(int)
+    powers = np.zeros((len(signals), len(starts), _BLOCK_FRAMES))
+    for rows, signal in zip(powers, signals, strict=True):
+        frames = np.array([signal[start : start + block] for start in starts]).reshape(-1, size)
+        rows[:] = np.sum(np.abs(rfft(frames * taper(size))[:, bins]) ** 2, axis=1).reshape(rows.shape)
+    return powers
+
+
+def _are_alike(first: Signal, second: Signal, rate: int) -> bool:
+    """Say whether the same sounds are loud in both signals, while both are on."""
+    powers = _sampled_powers([first, second], rate).reshape(2, -1)
+    (both_on,) = powers.all(axis=0).nonzero()
+    return len(both_on) > 0 and amplitude_correlations(powers[:, both_on[0] : both_on[-1] + 1])[0, 1] > ALIKE
 
 
 def _is_in_step(match: Match, length: int, rate: int) -> bool:
@@ -85,8 +108,7 @@ def _find_clocks(signals: Sequence[Signal], rate: int, files: Sequence[object]) 
         if clock in (None, Clock()) or files[a] != files[b]:
             return clock
         # One side of a call may hold a late echo of the other, and its own talker must stay in place.
-        powers = _block_powers([first, on_reference_clock(second, clock, len(first))], rate)
-        return clock if amplitude_correlations(powers[:, powers.all(axis=0)])[0, 1] > _ALIKE else Clock()
+        return clock if _are_alike(first, on_reference_clock(second, clock, len(first)), rate) else Clock()
 
     clocks, groups, waiting = [Clock()] * len(signals), [0] * len(signals), _recorders(signals, rate)
     while waiting:
@@ -112,25 +134,26 @@ def _length(signals: Sequence[Signal], clocks: list[Clock], files: Sequence[obje
 
 
 def _loud(powers: Array) -> float:
-    return float(np.quantile(powers[powers > 0], 0.95)) if powers.any() else 0.0
+    return float(quantile(powers[powers > 0][:, None], 0.95)[0]) if powers.any() else 0.0
 
 
 def _is_busy(powers: Array) -> Array:
-    """Say in which blocks there is a sound that comes and goes."""
-    if not powers.any():
-        return powers > 0
-    floor = np.quantile(np.trim_zeros(powers), 0.05)
-    return powers > max(_BUSY_OVER_FLOOR * floor, _loud(powers) / _BUSY_UNDER_PEAK)
+    """Say in which blocks of (blocks, frames) powers there is a sound that comes and goes."""
+    floor = np.quantile(np.trim_zeros(powers.ravel()), 0.05) if powers.any() else 0
+    return powers.max(axis=1) > max(_BUSY_OVER_FLOOR * floor, _loud(powers) / _BUSY_UNDER_PEAK)
 
 
 def _strays(powers: Array, groups: list[int], files: Sequence[object]) -> list[int]:
     """Find the files that do not belong. Talkers who each have a file take turns, and a book's chapters do not."""
-    is_busy = {group: _is_busy(powers[group]) for group in groups}
-    main = max(is_busy, key=lambda group: (is_busy[group].any(), groups.count(group)))
+    if len(set(files)) == 1:
+        return []
+    is_busy = {group: _is_busy(powers[group]) for group in set(groups)}
+    main = max(sorted(is_busy), key=lambda group: (is_busy[group].any(), groups.count(group)))
     own_files = {file for file, group in zip(files, groups, strict=True) if group == main}
 
+    @cache
     def talks_over(group: int) -> bool:
-        ends = (len(np.trim_zeros(powers[n], "b")) for n in (main, group))
+        ends = (len(np.trim_zeros(powers[n].sum(axis=1), "b")) for n in (main, group))
         both = np.array([is_busy[main], is_busy[group]])[:, : min(ends)]
         return both.all(axis=0).sum() > _AT_ONCE * both.any(axis=0).sum()
 
@@ -147,7 +170,7 @@ def align(signals: Sequence[Signal], rate: int, files: Sequence[object] | None =
     clocks, groups = _find_clocks(signals, rate, files)
     length = _length(signals, clocks, files, rate)
     aligned = [on_reference_clock(signal, clock, length) for signal, clock in zip(signals, clocks, strict=True)]
-    powers = _block_powers(aligned, rate)
+    powers = _sampled_powers(aligned, rate)
     levels = np.sqrt([_loud(row) for row in powers]) + 1e-20
     gains = np.array([levels[np.equal(groups, group)].max() for group in groups]) / levels
     return Alignment(aligned, clocks, groups, gains, _strays(powers, groups, files))

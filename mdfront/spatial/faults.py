@@ -1,74 +1,72 @@
-"""Finding the microphones of an array that would do more harm than good."""
+"""Finding the channels that would do more harm than good. None is judged by the majority, or by the loudest."""
 
 import numpy as np
 
 from mdfront.arrays import Array
+from mdfront.spatial.devices import ALIKE, amplitude_correlations
+from mdfront.spatial.hearing import Hearing, around
 
-_FRAME_SECONDS = 0.032
-_DEAD_DB, _DEAD_SHARE = 55, 0.1  # below the loudest channel, in so many of the frames
-_CLIPPED_SHARE, _CLIPPED_RATIO = 0.01, 5  # of the samples at the peak; over the least clipped channel's share
-_NOISY_RATIO, _NOISY_DB = 0.5, 1.5  # of the usual range of levels; and at least so far below it
-_RELATED, _UNRELATED = 0.8, 0.4  # correlations of the level with the median channel's
+DEAD, CLIPPED = "is dead", "is clipped"
 _SAME = 0.9999  # correlation of the samples
+_LOUDER = 1.1  # by which a later copy must be, to be the one that is kept
+_CLIPPED_SHARE, _CLIPPED_RATIO = 0.01, 5  # of the samples at the peak; over the share of one that can stand in
+_SPEECH_SHARE, _SPEECH_BANDS = 0.25, 0.15  # of a band's power; of the bands, for a frame to hold speech
+_WORD_FRAMES, _PHRASE_FRAMES = 8, 30
+_CHANGING_DB = 2.0  # The shape of a spectrum varies by 1 dB in a steady noise, and by 3 to 9 in speech.
 
 
-def _upper_median(values: Array) -> float:
-    """Of two channels it is the better one, so that one fault cannot set the standard."""
-    return float(np.sort(values)[len(values) // 2])
-
-
-def _dead(levels: Array) -> Array:
-    return np.mean(levels < levels.max(axis=0) - _DEAD_DB, axis=1) > _DEAD_SHARE
-
-
-def _clipped(samples: Array) -> Array:
-    shares = np.array([np.mean(own >= 0.999 * own.max()) for own in map(np.abs, samples)])
-    return shares > max(_CLIPPED_SHARE, _CLIPPED_RATIO * shares.min())
-
-
-def _noisy(levels: Array) -> Array:
-    """Noise fills the pauses, so the level varies less than in the other channels, whatever the gain."""
-    quiet, loud = np.percentile(levels, (10, 95), axis=1)
-    usual = _upper_median(loud - quiet)
-    return loud - quiet < min(_NOISY_RATIO * usual, usual - _NOISY_DB)
-
-
-def _cosines(rows: Array, others: Array) -> Array:
-    lengths = np.outer(np.linalg.norm(rows, axis=1), np.linalg.norm(others, axis=1))
-    return rows @ others.T / np.maximum(lengths, 1e-30)
-
-
-def _unrelated(levels: Array) -> Array:
-    """A channel that crackles or is rubbed follows a level of its own. Of two, either may be the one."""
-    centred = levels - levels.mean(axis=1, keepdims=True)
-    correlations = _cosines(centred, np.median(centred, axis=0, keepdims=True))[:, 0]
-    can_tell = len(levels) > 2 and _upper_median(correlations) > _RELATED
-    return correlations < (_UNRELATED if can_tell else -np.inf)
-
-
-def _copies(slopes: Array) -> Array:
-    return np.tril(np.abs(_cosines(slopes, slopes)), -1).max(axis=1) > _SAME
-
-
-def find_faults(samples: Array, rate: int) -> dict[int, str]:
-    """Say what is wrong with each bad row of (channels, samples). At least one channel is not among them."""
-    size = round(_FRAME_SECONDS * rate)
-    frames = (samples.shape[1] - 1) // size
-    if frames < 1:
-        return {}
-    slopes = np.diff(samples[:, : frames * size + 1])  # Rumble and offsets then count for little.
-    framed = slopes.reshape(len(samples), frames, size)
-    levels = 10 * np.log10(np.einsum("cft,cft->cf", framed, framed).astype(float) + 1e-30)
-    checks = (
-        ("is dead", _dead, levels),
-        ("is clipped", _clipped, samples),
-        ("is far noisier than the others", _noisy, levels),
-        ("does not hear what the others do", _unrelated, levels),
-        ("is a copy of another", _copies, slopes),
-    )
-    faults: dict[int, str] = {}
-    for fault, check, rows in checks:
-        good = [channel for channel in range(len(samples)) if channel not in faults]
-        if not (is_bad := check(rows[good] if faults else rows)).all():
-            faults |= {channel: fault for channel, bad in zip(good, is_bad, strict=True) if bad}
+def empty_channels(samples: Array) -> dict[int, str]:
+    """Say which rows of (channels, samples) add nothing to the others. At least one is not among them."""
+    slopes = np.diff(samples)  # Offsets then count for nothing.
+    products = (slopes @ slopes.T).astype(float)
+    sizes = np.sqrt(products.diagonal())
+    if not sizes.any():
+        return dict.fromkeys(range(1, len(samples)), DEAD)
+    faults = {}
+    for channel, size in enumerate(sizes):
+        is_same = np.abs(products[channel]) > _SAME * size * sizes
+        if not size:
+            faults[channel] = DEAD
+        elif is_same.any() and channel != np.argmax(is_same & (_LOUDER * sizes >= sizes[is_same].max())):
+            faults[channel] = "is a copy of another"
     return faults
+
+
+def speech_frames(hearing: Hearing) -> Array:
+    """Say in which (channels, frames) the mask finds speech."""
+    is_speech = hearing.in_bands(hearing.speech_powers) > _SPEECH_SHARE * hearing.band_powers
+    return hearing.is_live & (is_speech.mean(axis=0) >= _SPEECH_BANDS)
+
+
+def _changes(band_powers: Array, is_speech: Array) -> bool:
+    """Say whether the spectrum changes its shape. A mask may take a tone, or a hiss that swells, for speech."""
+    levels = 10 * np.log10(around(band_powers, 2).mean(axis=-1) + 1e-6 * band_powers.mean() + 1e-20)
+    loudest = np.lexsort((levels.mean(axis=0), is_speech))[-max(_PHRASE_FRAMES, is_speech.sum() // 2) :]
+    shapes = levels[:, loudest] - levels[:, loudest].mean(axis=0)
+    return bool(np.sqrt(shapes.var(axis=1).mean()) > _CHANGING_DB)
+
+
+def _without_speech(hearing: Hearing) -> Array:
+    """Mark the channels that hold no speech. Where there is hardly any, whole groups stay or go."""
+    is_speech, groups = speech_frames(hearing), hearing.groups
+    changes = np.array([_changes(hearing.band_powers[:, n], frames) for n, frames in enumerate(is_speech)])
+    counts = is_speech.sum(axis=1) * changes
+    if counts.max() >= _PHRASE_FRAMES:
+        return counts < _WORD_FRAMES
+    if counts.max() >= _WORD_FRAMES:
+        return ~np.isin(groups, groups[counts >= _WORD_FRAMES])
+    likeliest = max(range(len(groups)), key=lambda n: (changes[n], np.sum(groups == groups[n]), -hearing.levels[n]))
+    return groups != groups[likeliest]
+
+
+def harmful_channels(samples: Array, hearing: Hearing) -> dict[int, str]:
+    """Say what is wrong with each bad row of (channels, samples). At least one is not among them.
+
+    A clipped channel stays unless a better one hears the same talkers.
+    """
+    is_idle = _without_speech(hearing)
+    shares = np.array([np.mean(sizes >= 0.999 * sizes.max()) for sizes in map(np.abs, samples)])
+    stands_in = (amplitude_correlations(hearing.band_powers.sum(axis=0)) > ALIKE) & ~is_idle
+    stands_in &= hearing.groups[:, None] == hearing.groups
+    is_clipped = (shares > _CLIPPED_SHARE) & (stands_in & (shares[:, None] > _CLIPPED_RATIO * shares)).any(axis=1)
+    return {int(n): CLIPPED if is_clipped[n] else "holds no speech" for n in np.flatnonzero(is_idle | is_clipped)}

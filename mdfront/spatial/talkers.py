@@ -1,16 +1,17 @@
-"""From an array's (bins, channels, frames) spectra to each talker's (bins, frames) spectra at channel 0.
+"""From microphones that all hear one room, and are all on, to each talker's (bins, frames) spectra.
 
 The constants were chosen on the simulated arrays of benchmarks/array_dev_set.py.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
-from mdfront.spatial.beamformer import beamformed, block_likeness, noise_precision
+from mdfront.spatial.beamformer import BLOCK, at_references, beamformed, block_likeness, noise_precision
+from mdfront.spatial.hearing import Hearing, Speech, block_means, power
 from mdfront.spatial.mixture import class_posteriors
+from mdfront.spatial.references import output_gains, reference_of, references_by_block
 from mdfront.spatial.wpe import without_late_echo
 
 _POWER_FLOOR = np.float32(0.01)  # of a bin's mean power
@@ -19,22 +20,12 @@ _DELAY, _WPE_LOADING = 2, 1e-3
 _EM_ROUNDS = 4
 _MASK_RANGE = 0.05, 0.95  # so that the mixture may overrule the mask
 _MUTING = 0.9  # of the other talkers' cells, with two microphones; it falls with the square of their count
+_LEAK_RATIO = 10  # A talker who is further than this under the wanted one, at that one's microphone, is muted less.
 
 
-class Speech(NamedTuple):
-    """What a mask and an imputer found in one channel. Both are (bins, frames)."""
-
-    mask: Array
-    gain: Array  # the share of the power that is speech
-
-
-def _power(spectra: Array) -> Array:
-    return spectra.real**2 + spectra.imag**2
-
-
-def _weights(power: Array) -> Array:
+def _weights(powers: Array) -> Array:
     """Invert the speech's power, so that the quiet cells count most."""
-    return 1 / (power / (power.mean(axis=1, keepdims=True) + np.float32(1e-30)) + _POWER_FLOOR)
+    return 1 / (powers / (powers.mean(axis=1, keepdims=True) + np.float32(1e-30)) + _POWER_FLOOR)
 
 
 def _dereverberated(spectra: Array, weights: Array) -> Array:
@@ -43,22 +34,37 @@ def _dereverberated(spectra: Array, weights: Array) -> Array:
     return without_late_echo(spectra, weights, taps, _DELAY, _WPE_LOADING)
 
 
-def whoever_speaks(
-    spectra: Array, frequencies: Array, speech: Speech, estimate: Callable[[Array], Speech], dereverberate: bool
-) -> Array:
-    """Beamform towards one talker at a time.
+def speech_at_references(hearing: Hearing, is_fixed: bool) -> tuple[Array, Speech]:
+    """Choose the reference for each block of frames. Returns them, and the speech that is heard there."""
+    _, _, frames = hearing.spectra.shape
+    references = np.zeros(-(-frames // BLOCK), int) if is_fixed else references_by_block(hearing)
+    speech = hearing.speech[references[0]]
+    for channel in np.unique(references):
+        if hearing.speech[channel] is not hearing.speech[references[0]]:
+            is_there = references.repeat(BLOCK)[:frames] == channel
+            speech = Speech(*(np.where(is_there, *pair) for pair in zip(hearing.speech[channel], speech, strict=True)))
+    return references, speech
 
-    `speech` is of channel 0. It steers a first beam, in which `estimate` finds the speech again, for WPE and a second.
+
+def whoever_speaks(hearing: Hearing, is_fixed: bool, estimate: Callable[[Array], Speech], dereverberate: bool) -> Array:
+    """Beamform towards one talker at a time, as heard at their best microphone, or at the first if that `is_fixed`.
+
+    The speech that was heard steers a first beam, in which `estimate` finds it again, for WPE and a second.
     """
-    likeness = block_likeness(spectra, speech.mask, frequencies)
-    precision = noise_precision(spectra, _weights(speech.gain * _power(spectra[:, 0])))
-    beam = beamformed(spectra, precision, speech.mask * spectra[:, 0], likeness)
-    beam = beamformed(spectra, precision, speech.mask * beam, likeness)
+    spectra = hearing.spectra
+    references, speech = speech_at_references(hearing, is_fixed)
+    heard = at_references(spectra, references)
+    likeness = block_likeness(spectra, speech.mask, hearing.frequencies, references)
+    precision = noise_precision(spectra, _weights(speech.gain * power(heard)))
+    beam = beamformed(spectra, precision, speech.mask * heard, references, likeness)
+    beam = beamformed(spectra, precision, speech.mask * beam, references, likeness)
     speech = estimate(beam)
-    weights = _weights(speech.gain * _power(beam))
+    weights = _weights(speech.gain * power(beam))
     if dereverberate:
         spectra = _dereverberated(spectra, weights)
-    return beamformed(spectra, noise_precision(spectra, weights), speech.mask * beam, likeness)
+    beam = beamformed(spectra, noise_precision(spectra, weights), speech.mask * beam, references, likeness)
+    gains = output_gains(hearing, block_means(hearing.speech_powers.sum(axis=0), BLOCK) @ likeness, references)
+    return beam * as_float32(np.interp(np.arange(beam.shape[1]), BLOCK * (np.arange(len(gains)) + 0.5), gains))
 
 
 def _priors(activity: Array, mask: Array) -> Array:
@@ -68,17 +74,33 @@ def _priors(activity: Array, mask: Array) -> Array:
     return as_float32(np.concatenate([talkers, 1 - talkers.sum(axis=0, keepdims=True)]))
 
 
+def guided_posteriors(spectra: Array, activity: Array, mask: Array) -> Array:
+    """Share each cell among the talkers who are active in its frame, and the noise, which comes last."""
+    return class_posteriors(spectra, _priors(activity, mask), _EM_ROUNDS)
+
+
 def each_talker(
-    spectra: Array, activity: Array, wanted: Sequence[int], speech: Speech, dereverberate: bool
+    hearing: Hearing, is_fixed: bool, activity: Array, wanted: Sequence[int], dereverberate: bool
 ) -> Iterator[Array]:
     """Yield the `wanted` talkers alone, by guided source separation. `activity` is (talkers, frames), 0 or 1."""
-    if dereverberate:
-        spectra = _dereverberated(spectra, _weights(speech.gain * _power(spectra[:, 0])))
-    posteriors = class_posteriors(spectra, _priors(activity, speech.mask), _EM_ROUNDS)
-    anyone = 1 - posteriors[-1]
+    spectra = hearing.spectra
+    _, speech = speech_at_references(hearing, is_fixed)
+    if dereverberate:  # The power is that of all channels, or WPE would take a talker whom one of them lacks for echo.
+        powers = sum(power(spectra[:, channel]) for channel in range(spectra.shape[1]))
+        spectra = _dereverberated(spectra, _weights(speech.gain * powers))
+    posteriors = guided_posteriors(spectra, activity, speech.mask)
     muting = np.float32(_MUTING * (2 / spectra.shape[1]) ** 2)
+
+    shares = posteriors[:-1, : len(hearing.speech_powers)].transpose(1, 2, 0)
+    speech_powers = hearing.speech_powers @ shares / np.maximum(activity.sum(axis=1), 1)
+    references = np.zeros(len(activity), int) if is_fixed else reference_of(hearing, speech_powers)
+    gains = output_gains(hearing, speech_powers.sum(axis=0), references)
     for talker in wanted:
-        own, beam = posteriors[talker], spectra[:, 0]
+        share, beam = posteriors[talker], spectra[:, references[talker]]
         for _ in range(2):
-            beam = beamformed(spectra, noise_precision(spectra, _weights(own * _power(beam))), own * beam)
-        yield beam * (1 - muting * (anyone - own))
+            precision = noise_precision(spectra, _weights(share * power(beam)))
+            beam = beamformed(spectra, precision, share * beam, references[talker])
+        powers = speech_powers[:, references[talker]].sum(axis=0)
+        leaks = np.minimum(_LEAK_RATIO * powers / (powers[talker] + np.float32(1e-20)), 1)
+        leaks[talker] = 0
+        yield beam * (gains[talker] * (1 - np.tensordot(muting * leaks, posteriors[:-1], 1)))

@@ -209,7 +209,7 @@ def test_rttm_files_as_people_save_them(tmp_path, form):
         ("", "no SPEAKER line"),
         ("a-0 m 0 5\n", "m.rttm:1: 'a-0 m 0 5' is no turn"),
         (RTTM.replace("3.0", "3,0"), "m.rttm:2"),
-        (RTTM.replace(" b ", " Ann Lee "), "m.rttm:2"),
+        (RTTM.replace(" b ", " <NA> "), "m.rttm:2"),
         (RTTM.replace(" m ", " other "), "has other, but no turn in m"),
     ],
 )

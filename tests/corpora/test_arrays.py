@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from lhotse import CutSet, Fbank, MonoCut, Recording, SupervisionSegment, load_manifest, validate
+from lhotse import AudioSource, CutSet, Fbank, MonoCut, Recording, SupervisionSegment, load_manifest, validate
 
 import mdfront
 from mdfront.corpora import EnhancedFbank, enhance_cuts
@@ -60,6 +60,33 @@ def test_trimmed_cuts_keep_their_ids(cut, tmp_path):
     found = enhance_cuts(trimmed, tmp_path / "feats", beamform=True)
     assert [own.id for own in found] == [own.id for own in trimmed]
     assert [[segment.id for segment in own.supervisions] for own in found] == [["turn0"], ["turn1"], ["turn2"]]
+
+
+@pytest.mark.parametrize("direction", ["center", "left"])
+def test_cuts_that_were_trimmed_with_context_stay_whole(cut, tmp_path, direction):
+    cut = cut.truncate(duration=4).drop_supervisions()
+    cut.supervisions = [
+        SupervisionSegment(name, "m", start, 0.6, [0, 1, 2], speaker=name) for name, start in (("a", 1.5), ("b", 2.0))
+    ]
+    trimmed = cut.trim_to_supervisions(min_duration=2, context_direction=direction, keep_all_channels=True).to_eager()
+    for before, after in zip(trimmed, enhance_cuts(trimmed, tmp_path / "feats", beamform=True), strict=True):
+        assert (after.id, after.duration, len(after.supervisions)) == (before.id, 2, 2)
+
+
+def test_a_padded_cut_is_beamformed(cut, tmp_path):
+    padded = cut.drop_supervisions().truncate(duration=2).pad(2.5, direction="both")
+    (found,) = enhance_cuts([padded], tmp_path / "feats", beamform=True)
+    assert found.id == padded.id
+    assert_features_of(found, mdfront.beamform(np.pad(MEETING[:, :32000], ((0, 0), (4000, 4000))), RATE))
+
+
+def test_channels_are_found_by_number_whatever_the_order_of_the_sources(tmp_path):
+    channels = MEETING[:2, :32000] * np.float32([[1], [0.1]])
+    for n, channel in enumerate(channels):
+        soundfile.write(tmp_path / f"{n}.wav", channel, RATE, "FLOAT")
+    recording = Recording("r", [AudioSource("file", [n], str(tmp_path / f"{n}.wav")) for n in (1, 0)], RATE, 32000, 2.0)
+    (found,) = enhance_cuts([recording.to_cut()], tmp_path / "feats", beamform=True, reference=1)
+    assert_features_of(found, mdfront.beamform(channels, RATE, reference=1))
 
 
 def test_mc_wsj_av_has_its_arrays(cli, shared):

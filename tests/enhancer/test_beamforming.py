@@ -53,11 +53,10 @@ def hiss(channel, level):
 
 FAULTS = {
     "dead": (lambda own: 0 * own, "is dead"),
-    "dies": (lambda own: own * (np.arange(len(own)) < 40000), "is dead"),
-    "only hiss": (lambda own: hiss(own, 0.1), "noisier"),
-    "noisier": (lambda own: own + hiss(own, 10), "noisier"),
+    "only hiss": (lambda own: hiss(own, 0.1), "holds no speech"),
+    "noisier": (lambda own: own + hiss(own, 10), "holds no speech"),
     "clipped": (lambda own: np.clip(30 * own, -0.5, 0.5), "is clipped"),
-    "rubbed": (lambda own: hiss(own, 3) * np.sin(np.arange(len(own)) / 1500) ** 8 + hiss(own, 0.1), "does not hear"),
+    "rubbed": (lambda own: hiss(own, 3) * np.sin(np.arange(len(own)) / 1500) ** 8 + hiss(own, 0.1), "holds no speech"),
 }
 CLEARER = with_noise(heard(FIRST, 0.5), 15)
 
@@ -71,6 +70,15 @@ def test_a_bad_microphone_is_left_out(fault, channel):
     with pytest.warns(UserWarning, match=f"channel {channel} .*{complaint}"):
         found = mdfront.beamform(channels, RATE)
     np.testing.assert_array_equal(found, mdfront.beamform(np.delete(channels, channel, axis=0), RATE))
+
+
+@pytest.mark.parametrize("channel", [0, 3])
+def test_a_microphone_that_dies_is_used_while_it_lives(channel):
+    channels = CLEARER.copy()
+    channels[channel, 40000:] = 0
+    found, others = mdfront.beamform(channels, RATE), mdfront.beamform(np.delete(channels, channel, axis=0), RATE)
+    assert si_sdr(FIRST[:38000], found[:38000]) > si_sdr(FIRST[:38000], CLEARER[0, :38000])
+    assert si_sdr(others[42000:], found[42000:]) > 30
 
 
 def test_two_identical_channels_are_one():
@@ -146,6 +154,6 @@ def test_what_is_refused():
     with pytest.raises(mdfront.InputError, match="from 16000 to 32000"):
         mdfront.separate(ARRAY, RATE, [("a", 16000, 32000)])
     with pytest.raises(mdfront.InputError, match="over 32 talkers"):
-        mdfront.separate(ARRAY, RATE, [(n, 0, 1) for n in range(33)])
+        mdfront.separate(ARRAY, RATE, [(n, start, start + 1) for n in range(33) for start in (0, 2)])
     with pytest.warns(UserWarning, match="one channel"):
         mdfront.beamform(FIRST, RATE)

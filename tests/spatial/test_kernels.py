@@ -7,6 +7,7 @@ from nara_wpe import wpe
 from mdfront.spatial.beamformer import BLOCK, beamformed, block_correlations, filtered, noise_precision
 from mdfront.spatial.covariance import covariances, inverses, quadratic_forms
 from mdfront.spatial.mixture import class_posteriors
+from mdfront.spatial.references import excess
 from mdfront.spatial.wpe import without_late_echo
 
 SHAPES = [(3, 2, 1), (2, 3, 47), (4, 8, 160)]  # bins, channels, frames
@@ -33,6 +34,14 @@ def test_covariances_their_inverses_and_quadratic_forms(shape):
     np.testing.assert_allclose(log_determinants, np.linalg.slogdet(scaled)[1], atol=1e-3)
     forms = np.einsum("fit,kfij,fjt->kft", spectra.conj(), found.astype(complex), spectra).real
     np.testing.assert_allclose(quadratic_forms(spectra, found), forms, rtol=1e-4)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_excess_of_each_channel(shape):
+    powers, limits = np.abs(normal(0, *shape)), np.abs(normal(1, shape[0], shape[2]))
+    scales = np.linspace(0.5, 2, shape[1], dtype=np.float32)
+    wanted = np.maximum(powers * scales[:, None] - limits[:, None], 0).sum(axis=0)
+    np.testing.assert_allclose(excess(powers, scales, limits), wanted, atol=1e-5)
 
 
 def test_silence_has_the_identity_as_its_inverse():

@@ -1,0 +1,77 @@
+"""Making one array of the channels that were given, which may be of separate recorders."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from mdfront.arrays import Array, Signal
+from mdfront.enhancer.windows import ArrayRecording, Turn, require_few_microphones
+from mdfront.errors import InputError
+from mdfront.spatial.clocks import Clock
+from mdfront.spatial.devices import Alignment, align
+
+log = logging.getLogger(__name__)
+
+_NOTABLE_SECONDS = 1.0  # of a recorder's start, whose loss gets a warning
+
+
+class Microphones(NamedTuple):
+    """The channels of a recording, of one length and on one clock, with the preferred reference first."""
+
+    signals: list[Signal]
+    numbers: list[int]
+    rate: int
+    is_fixed: bool  # whether the first is the reference for every talker
+    makeup: Array  # the gain of each that makes up for louder ones, while those are off
+
+    def recording(self, wanted: Sequence[Turn], turns: Sequence[Turn] = ()) -> ArrayRecording:
+        """Ask for some utterances of these channels."""
+        return ArrayRecording(self.signals, self.rate, wanted, turns, None, self.is_fixed, self.makeup)
+
+
+def _log_clocks(alignment: Alignment, rate: int, names: list[str], files: list[str]) -> None:
+    """Say for each recorder how it was moved."""
+    for row, (clock, group) in enumerate(zip(alignment.clocks, alignment.groups, strict=True)):
+        if row == group and files[row] not in files[:row] and row:
+            log.info("%s has no sound in common with %s, so they are taken to start together", names[row], names[0])
+        if clock == Clock() or clock in alignment.clocks[:row]:
+            continue
+        seconds = clock.inverse().offset / rate
+        start = f"{abs(seconds):.3f} s {'after' if seconds > 0 else 'before'} {names[group]}"
+        log.info("%s starts %s, and its clock drifts by %+.1f ppm; aligned", names[row], start, 1e6 * clock.drift)
+        if -seconds > _NOTABLE_SECONDS:
+            log.warning(
+                "the result starts with %s, and so lacks the first %.1f s of %s. To keep them, name that first",
+                names[group],
+                -seconds,
+                names[row],
+            )
+
+
+def lined_up(
+    channels: Mapping[int, Signal], rate: int, reference: int | None = None, files: Mapping[int, str] | None = None
+) -> Microphones:
+    """Put channels, given by their numbers, on the clock of the first, and log how they were moved.
+
+    `files` names each channel's file, if there are several. One that does not belong is left out, or else refused.
+    """
+    require_few_microphones(len(channels))
+    numbers = list(channels)
+    sources = [files[n] if files else "" for n in numbers]
+    names = [
+        file if sources.count(file) == 1 else f"channel {n}{file and ' in '}{file}"
+        for n, file in zip(numbers, sources, strict=True)
+    ]
+    alignment = align(list(channels.values()), rate, sources)
+    rows = [row for row in range(len(numbers)) if row not in alignment.strays]
+    for stray in dict.fromkeys(sources[row] for row in alignment.strays):
+        cause = f"{stray} has no sound in common with {sources[rows[0]]}, and they do not take turns"
+        if len({sources[row] for row in rows}) == 1:
+            raise InputError(f"{cause}, so they are not an array. Leave out --beamform, or rename them")
+        log.warning("%s, so it is left out", cause)
+    _log_clocks(alignment, rate, names, sources)
+    rows.sort(key=lambda row: numbers[row] != reference)
+    signals = [alignment.signals[row] for row in rows]
+    return Microphones(
+        signals, [numbers[row] for row in rows], rate, numbers[rows[0]] == reference, alignment.gains[rows]
+    )
