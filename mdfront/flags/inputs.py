@@ -64,7 +64,7 @@ class ArrayFlags(Flags):
     beamform: bool = flag(False, "first join all the channels of each recording into one")
     channels: tuple[int, ...] = flag((), "which to join, from 0 (default: all)", "N,N", parse=_channel_list)
     reference: int | None = flag(
-        None, "the channel at which the talker is to be heard (default: the first good one)", within=(0, 1023)
+        None, "the channel at which all talkers are to be heard (default: each one's best)", within=(0, 1023)
     )
     rttm: str | None = flag(
         None, "who speaks when (default: segments and utt2spk); without segments, each turn is an utterance", "FILE"

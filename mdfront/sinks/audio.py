@@ -8,7 +8,9 @@ from urllib.parse import quote
 from mdfront import __version__
 from mdfront.errors import InputError
 from mdfront.flags.enhancing import EnhanceFlags
+from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.formats import SUFFIXES
+from mdfront.io.audio.microphones import microphones_beside
 from mdfront.io.audio.writer import FORMATS, own_digest
 from mdfront.io.inputs import digest_of, identity_of, real_path
 from mdfront.io.kaldi.data_dir import speaker_tables
@@ -25,10 +27,15 @@ from mdfront.workers.audio import Draft, Order
 log = logging.getLogger(__name__)
 
 
+def _is_foreign(name: str) -> bool:
+    """Say whether a file is there that mdfront did not write."""
+    return bool(name != "-" and os.path.isfile(name) and os.path.getsize(name) and own_digest(Path(name)) is None)
+
+
 def _open_recording(name: str, outputs: Outputs) -> Output:
     """Open an audio file for writing. A recording that is not as mdfront wrote it is kept under another name."""
     output = outputs.open(name)
-    if os.path.isfile(name) and os.path.getsize(name) and name != "-" and own_digest(Path(name)) is None:
+    if _is_foreign(name):
         log.warning("%s is not as mdfront wrote it, so it is kept as %s", name, outputs.keep_old(name).name)
     return output
 
@@ -65,7 +72,15 @@ class AudioFileSink(AudioSink):
         return Path(name).suffix.lower() in FORMATS or name == "-"
 
     def _open(self) -> None:
+        if self.flags.beamform and _is_foreign(self.name) and self._may_be_a_microphone():
+            raise InputError(f"{self.name} may be a microphone's recording, and is not replaced. Name a new file last")
         self.file = _open_recording(self.name, self.outputs)
+
+    def _may_be_a_microphone(self) -> bool:
+        """Say whether the output's name may have been forgotten: the inputs are several, or one lone channel."""
+        name = self.flags.input
+        is_lone = os.path.isfile(name) and microphones_beside(name) == [name] and Clip(name).form().channels == 1
+        return is_lone or bool(self.flags.more_inputs)
 
     def order(self, utterance: Utterance) -> Order:
         return Order(utterance, FORMATS.get(self.flags.suffix, "WAV"))

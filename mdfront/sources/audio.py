@@ -68,8 +68,9 @@ class AudioFile(AudioSource):
         return self._files
 
     def keys(self) -> list[str]:
-        first, *_ = arrays_among([Path(file) for file in self._files])
-        return ["_".join(first.stem.split())]
+        paths = [Path(file) for file in self._files]
+        name = next(name for name, files in arrays_among(paths).items() if paths[0] in files)
+        return ["_".join(name.stem.split())]
 
     def files(self) -> Iterable[str]:
         return [self.name, *self._files]

@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +16,18 @@ from mdfront.enhancer.enhancer import Enhancer
 from mdfront.enhancer.windows import ArrayRecording, Turn
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Description
-from mdfront.io.audio.clips import Clip
+from mdfront.io.audio.clips import Audio, Clip
 from mdfront.io.rttm import SpeakerTurn, read_rttm, turns_in
 from mdfront.io.spool import SpooledRows, gathered
 from mdfront.jobs.pool import one_by_one
 from mdfront.sources.analysis import METHOD_SIDES, method_sides, sides_at
 from mdfront.sources.audio import AudioFile, AudioSource, Segments
 from mdfront.sources.base import Source, Utterance, Wrapper
-from mdfront.sources.microphones import MicrophoneReader, Microphones
+from mdfront.sources.microphones import MicrophoneReader
 
 log = logging.getLogger(__name__)
+
+_NO_NAMES = "waveform", "<NA>"  # pyannote's, for audio that it was given in memory
 
 
 def read_turns(rttm: str, recordings: AudioSource) -> dict[str, list[SpeakerTurn]]:
@@ -34,7 +37,11 @@ def read_turns(rttm: str, recordings: AudioSource) -> dict[str, list[SpeakerTurn
             f"--rttm needs recordings that can be looked up, and {recordings.name} is an archive. Give an scp"
         )
     if isinstance(recordings, AudioFile) and len(turns := read_rttm(rttm)) == 1:
-        return turns  # One file and one recording belong together, whatever their names.
+        (name,) = turns  # One file and one recording belong together, whatever their names.
+        stems = ["_".join(Path(file).stem.split()) for file in recordings.microphones(name)]
+        if name not in _NO_NAMES and not any(stem.startswith(Path(name).stem) for stem in stems):
+            log.warning("%s has the turns of %s, which are taken for those of %s", rttm, name, recordings.name)
+        return turns
     return turns_in(keys, rttm)
 
 
@@ -53,7 +60,8 @@ class _Planned(NamedTuple):
     """The utterances that share an `ArrayRecording`."""
 
     utterances: list[Utterance]
-    microphones: Microphones  # without their samples
+    audio: Audio  # without its samples
+    numbers: list[int]  # of the channels
 
 
 class Beamformed(Wrapper):
@@ -85,7 +93,7 @@ class Beamformed(Wrapper):
         """Plan an utterance that tables beside the input describe, at its reference microphone."""
         with blaming(utterance.origin, utterance.key):
             audio = self.read.heard(utterance)
-        utterance.sides = sides_at(utterance, self.read(utterance).numbers[0])
+        utterance.sides = sides_at(utterance, self.read(utterance).microphones.numbers[0])
         (reference, rate), config = audio.signal(), replace(self.description.mel, dither=0.0)
         sides = method_sides(utterance, self.description, config, len(reference), rate)
         with blaming(utterance.origin, utterance.key):
@@ -97,13 +105,13 @@ class Beamformed(Wrapper):
         tally, first = self.context.tally, group[0]
         try:
             with blaming(first.origin, first.key):
-                audio, numbers = self.read(first)
+                audio, microphones = self.read(first)
         except InputError as error:
             return tally.bad(error, len(group))
-        microphones = Microphones(audio._replace(channels=[]), numbers)
+        planned = partial(_Planned, audio=audio._replace(channels=[]), numbers=microphones.numbers)
         if first.sides.keys() & METHOD_SIDES:
             for utterance, recording in tally.survivors(lambda item: (item, self._steered(item)), group):
-                self._planned.append(_Planned([utterance], microphones))
+                self._planned.append(planned([utterance]))
                 yield recording
             return
         rate, length = audio.form.rate, len(audio.channels[0])
@@ -111,23 +119,28 @@ class Beamformed(Wrapper):
         turns = [Turn(name, round(start * rate), round(min(end * rate, length))) for name, start, end in in_seconds]
 
         def with_turn(utterance: Utterance) -> tuple[Utterance, Turn]:
-            assert isinstance(utterance.audio, Clip)
             with blaming(utterance.origin, utterance.key):
-                span, speaker = utterance.audio.span(rate, length), self.speakers.get(utterance.key, utterance.key)
+                span, speaker = self.read.span(utterance), self.speakers.get(utterance.key, utterance.key)
             return utterance, Turn(_talker_of(span, turns, speaker) if self.has_other_turns else speaker, *span)
 
-        if wanted := list(tally.survivors(with_turn, group)):
-            self._planned.append(_Planned([utterance for utterance, _ in wanted], microphones))
-            yield ArrayRecording(audio.channels, rate, [turn for _, turn in wanted], turns)
+        wanted = []
+        for utterance, turn in tally.survivors(with_turn, group):
+            if turn.start == length and self.context.flags.rttm:
+                tally.skip(f"{utterance.key} starts after the end of its recording")
+            else:
+                wanted.append((utterance, turn))
+        if wanted:
+            self._planned.append(planned([utterance for utterance, _ in wanted]))
+            yield microphones.recording([turn for _, turn in wanted], turns)
 
     def _park(self, samples: Signal) -> Signal:
         start = len(self._store.signal())
         self._store.append(samples[:])
         return stretch_of(self._store.signal(), start, start + len(samples))
 
-    def _finished(self, utterance: Utterance, microphones: Microphones, beams: Beams, number: int) -> Utterance:
+    def _finished(self, utterance: Utterance, audio: Audio, beams: Beams, number: int) -> Utterance:
         assert isinstance(utterance.audio, Clip)
-        audio = microphones.audio._replace(channels=[gathered(beams.blocks(number))], start=utterance.audio.start)
+        audio = audio._replace(channels=[gathered(beams.blocks(number))], start=utterance.audio.start)
         return replace(utterance, audio=audio)
 
     def _results(self, groups: Iterable[list[Utterance]]) -> Iterator[tuple[str, partial[Utterance]]]:
@@ -135,16 +148,15 @@ class Beamformed(Wrapper):
         recordings = (recording for group in groups for recording in self._plan(group))
         map_windows = one_by_one(self.context.flags.jobs, self.context.stack)
         for beams in beamform_each(recordings, self.enhancer, map_windows, self._park):
-            utterances, microphones = self._planned.popleft()
+            utterances, audio, numbers = self._planned.popleft()
             name = utterances[0].recording or utterances[0].key
             if isinstance(beams, InputError):
                 self.context.tally.bad(InputError(f"{self.name}, recording {name}: {beams}"), len(utterances))
                 continue
             for row, fault in sorted(beams.faults.items()):
-                channel = microphones.numbers[row]
-                log.warning("recording %s: channel %d %s, and is left out where it is so", name, channel, fault)
+                log.warning("recording %s: channel %d %s, and is left out where it is so", name, numbers[row], fault)
             for number, utterance in enumerate(utterances):
-                yield utterance.key, partial(self._finished, utterance, microphones, beams, number)
+                yield utterance.key, partial(self._finished, utterance, audio, beams, number)
 
     def alone(self, utterance: Utterance) -> Utterance:
         """Beamform just one of the other source's utterances."""

@@ -1,6 +1,7 @@
 """A command's input: the kind of source that reads it, what it holds, and what is wrapped around it."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -20,7 +21,7 @@ from mdfront.io.kaldi.mark import lists_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.kaldi.text_tables import read_speakers
 from mdfront.io.outputs import Outputs
-from mdfront.io.rttm import as_segments
+from mdfront.io.rttm import as_segments, read_rttm
 from mdfront.jobs.pool import Result, ordered_map
 from mdfront.jobs.progress import Tally, progress_bar
 from mdfront.sources.ahead import ReadAhead
@@ -91,7 +92,10 @@ class Input(Wrapper):
                 raise InputError(f"{flags.folder} has no wav.scp. Give a Kaldi data directory with audio or log-mels")
             name = f"scp:{flags.folder / 'wav.scp'}"
             segments = segments or str(flags.in_folder("segments") or "")
-        whole = next(kind for kind in AUDIO_SOURCES if kind.takes(name, flags))(name, self.context)
+        kind = next(kind for kind in AUDIO_SOURCES if kind.takes(name, flags))
+        if flags.rttm and flags.more_inputs and all(map(os.path.isfile, (name, *flags.more_inputs))):
+            kind = AudioFile if len(read_rttm(flags.rttm)) == 1 else kind  # They are one meeting's recorders.
+        whole = kind(name, self.context)
         if segments:
             return Segments(whole, read_segments(segments), segments)
         if flags.rttm:

@@ -1,36 +1,26 @@
-"""Decoding all the microphones of a recording."""
+"""Decoding all the microphones of a recording, and putting them on one clock."""
 
 import logging
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from mdfront.arrays import Array, LazySignal, Signal, stretch_of
+from mdfront.arrays import Signal, stretch_of
+from mdfront.enhancer.devices import Microphones, lined_up
 from mdfront.enhancer.windows import require_few_microphones
 from mdfront.errors import InputError
-from mdfront.io.audio.clips import Audio, Clip, channels_of
+from mdfront.features.resampling import resample
+from mdfront.io.audio.clips import MAX_OVERSHOOT, Audio, Clip, channels_of
 from mdfront.sources.audio import AudioSource
 from mdfront.sources.base import Utterance
 
 log = logging.getLogger(__name__)
 
-_SLACK_SECONDS, _SLACK_SHARE = 1.0, 0.01  # by the larger of which an array's files may differ in length
 
+class ArrayAudio(NamedTuple):
+    """The chosen channels of a whole recording. Both fields hold the same signals."""
 
-class Microphones(NamedTuple):
-    """The chosen channels of a whole recording, of one length, with the reference first."""
-
-    audio: Audio
-    numbers: list[int]
-
-
-def _fitted(signal: Signal, length: int) -> Signal:
-    def read(first: int, last: int) -> Array:
-        known = signal[first:last]
-        return np.pad(known, (0, last - first - len(known)))
-
-    return signal if len(signal) == length else LazySignal(length, read)
+    audio: Audio  # with the form and the labels of the file that was listed
+    microphones: Microphones
 
 
 class MicrophoneReader:
@@ -38,47 +28,41 @@ class MicrophoneReader:
 
     def __init__(self, recordings: AudioSource) -> None:
         self.recordings, self.flags = recordings, recordings.context.flags
-        self._last: dict[tuple[str, int | None], Microphones] = {}
+        self._last: dict[tuple[str, int | None], ArrayAudio] = {}
 
-    def _decoded(self, locations: list[str], listed: Clip) -> tuple[dict[int, Signal], int, Audio]:
-        """Return the chosen channels by number, the number of the `listed` file's first, and what that file is."""
+    def _decoded(self, locations: list[str], listed: Clip) -> tuple[dict[int, Signal], list[Audio]]:
+        """Return the chosen channels by number, and for every channel what its file is."""
         signals: dict[int, Signal] = {}
-        files: dict[str, Audio] = {}
-        count = first = 0
+        files: list[Audio] = []
         for location in locations:
             clip = replace(listed, location=location, complete=listed.complete and location == listed.location)
             with clip.opened() as (sound, labels):
-                files[location] = Audio([], sound.form, location, labels)
-                if sound.form.rate != (rate := files[locations[0]].form.rate):
-                    raise InputError(f"it is at {sound.form.rate} Hz, and {locations[0]} at {rate}. Resample one")
-                numbers = range(count, count + sound.form.channels)
+                numbers = range(len(files), len(files) + sound.form.channels)
+                files += [Audio([], sound.form, location, labels)] * len(numbers)
                 chosen = [n for n in numbers if n in (self.flags.channels or numbers)]
                 require_few_microphones(len(signals) + len(chosen))
                 if chosen:
-                    signals |= zip(chosen, channels_of(sound, [n - count for n in chosen]), strict=True)
-            first, count = count if location == listed.location else first, numbers.stop
-        if beyond := [n for n in (*self.flags.channels, self.flags.reference or 0) if n >= count]:
-            raise InputError(f"there is no channel {beyond[0]}. Choose among 0..{count - 1}")
-        return signals, first, files.get(listed.location, files[location])
+                    signals |= zip(chosen, channels_of(sound, [n - numbers.start for n in chosen]), strict=True)
+        if beyond := [n for n in (*self.flags.channels, self.flags.reference or 0) if n >= len(files)]:
+            raise InputError(f"there is no channel {beyond[0]}. Choose among 0..{len(files) - 1}")
+        return signals, files
 
-    def _read(self, recording: str, clip: Clip) -> Microphones:
+    def _read(self, recording: str, clip: Clip) -> ArrayAudio:
         locations = [clip.location] if clip.data is not None else self.recordings.microphones(recording)
-        signals, first, audio = self._decoded(locations, clip)
-        reference = next(n for n in (self.flags.reference, clip.channel, first, *self.flags.channels) if n in signals)
-        numbers, length, rate = sorted(signals, key=reference.__ne__), len(signals[reference]), audio.form.rate
-        for n in numbers:
-            if abs(len(signals[n]) - length) > max(_SLACK_SECONDS * rate, _SLACK_SHARE * length):
-                raise InputError(
-                    f"of {', '.join(locations[:3])}{' and more' * (len(locations) > 3)}, channel {n} lasts "
-                    f"{len(signals[n]) / rate:.1f} s, and channel {reference} {length / rate:.1f} s. "
-                    "If they are one array's, leave the odd one out with --channels; if not, rename them"
-                )
-        if len(numbers) == 1:
+        if len(locations) > 1:
+            log.info("recording %s: joining %s", recording, ", ".join(locations))
+        signals, files = self._decoded(locations, clip)
+        if len(signals) == 1:
             log.warning("%s has one channel, so there is nothing to beamform", clip.location)
-        return Microphones(audio._replace(channels=[_fitted(signals[n], length) for n in numbers]), numbers)
+        listed = next((n for n, file in enumerate(files) if file.location == clip.location), 0)
+        first = next(n for n in (clip.channel, listed, *self.flags.channels) if n in signals)
+        numbers, rate = sorted(signals, key=first.__ne__), files[listed].form.rate
+        channels = {n: resample(signals[n], files[n].form.rate, rate) for n in numbers}
+        microphones = lined_up(channels, rate, self.flags.reference, {n: files[n].location for n in numbers})
+        return ArrayAudio(files[listed]._replace(channels=microphones.signals), microphones)
 
-    def __call__(self, utterance: Utterance) -> Microphones:
-        """Decode the whole of an utterance's recording. Unless one was chosen, the listed file is the reference."""
+    def __call__(self, utterance: Utterance) -> ArrayAudio:
+        """Decode the whole of an utterance's recording. The listed file sets its clock and its rate."""
         assert isinstance(utterance.audio, Clip)
         identity = utterance.recording or utterance.key, utterance.audio.channel
         if identity not in self._last:
@@ -90,9 +74,19 @@ class MicrophoneReader:
         """Return the rate of an utterance's recording."""
         return self(utterance).audio.form.rate
 
+    def span(self, utterance: Utterance) -> tuple[int, int]:
+        """Return an utterance's first sample and the one after its last. A diariser's turn is cut at the end."""
+        clip, audio = utterance.audio, self(utterance).audio
+        assert isinstance(clip, Clip)
+        length = len(audio.channels[0])
+        seconds = length / audio.form.rate
+        if self.flags.rttm and (clip.end or 0) > seconds:
+            if (clip.end or 0) > seconds + MAX_OVERSHOOT:
+                log.warning("%s runs past the recording's %.2f s, and is cut there", utterance.key, seconds)
+            clip = replace(clip, start=min(clip.start, seconds), end=None)
+        return clip.span(audio.form.rate, length)
+
     def heard(self, utterance: Utterance) -> Audio:
         """Return an utterance's stretch of each microphone."""
-        assert isinstance(utterance.audio, Clip)
-        audio = self(utterance).audio
-        start, stop = utterance.audio.span(audio.form.rate, len(audio.channels[0]))
+        audio, (start, stop) = self(utterance).audio, self.span(utterance)
         return audio._replace(channels=[stretch_of(channel, start, stop) for channel in audio.channels])

@@ -62,7 +62,7 @@ class Match(NamedTuple):
 _NO_MATCH = Match(Clock(), 0, 0, 0)
 
 
-def stretch_of(signal: Signal, start: int, stop: int) -> Array:
+def _padded_stretch(signal: Signal, start: int, stop: int) -> Array:
     """Read the samples from `start` to `stop`, with zeros where the signal has none."""
     samples, known = np.zeros(stop - start, np.float32), signal[max(start, 0) : max(stop, 0)]
     samples[max(-start, 0) :][: len(known)] = known
@@ -98,7 +98,7 @@ def onsets(signal: Signal, rate: int) -> Array:
     rises = np.empty((_ONSET_BANDS, len(signal) // hop), np.float16)
     for first in range(0, rises.shape[1], _FRAMES_AT_ONCE):
         part = rises[:, first : first + _FRAMES_AT_ONCE]
-        samples = stretch_of(signal, (first - 2) * hop, (first + part.shape[1] - 1) * hop + size)
+        samples = _padded_stretch(signal, (first - 2) * hop, (first + part.shape[1] - 1) * hop + size)
         levels = np.log(bands @ np.abs(_spectra(samples, hop, size)).T ** 2 + _TINY)
         rise = (levels[:, 2:] - levels[:, :-2]).clip(0, _MOST_RISE)
         part[:] = rise - rise.mean(axis=1, keepdims=True)
@@ -143,7 +143,7 @@ def _drift(blocks: Array, bins: slice, size: int, block_samples: int) -> tuple[f
 
 
 def _phases(signal: Signal, start: int, frames: int, hop: int, bins: slice) -> Array:
-    spectra = _spectra(stretch_of(signal, start, start + (frames + 1) * hop), hop, 2 * hop)[:, bins]
+    spectra = _spectra(_padded_stretch(signal, start, start + (frames + 1) * hop), hop, 2 * hop)[:, bins]
     return spectra * (1 / (np.abs(spectra) + _TINY))
 
 
@@ -231,13 +231,13 @@ def on_reference_clock(signal: Signal, clock: Clock, length: int) -> Signal:
         return signal
     if not clock.drift:
         shift = round(clock.offset)
-        return LazySignal(length, lambda first, last: stretch_of(signal, first + shift, last + shift))
+        return LazySignal(length, lambda first, last: _padded_stretch(signal, first + shift, last + shift))
     taps = _interpolation_taps()
 
     def read(first: int, last: int) -> Array:
         start = clock.at(first) - (_TAPS // 2 - 1)
         low = int(np.floor(start))
-        samples = stretch_of(signal, low, int(clock.at(last)) + _TAPS)
+        samples = _padded_stretch(signal, low, int(clock.at(last)) + _TAPS)
         return _interpolated(samples, taps, start - low, 1 + clock.drift, last - first)
 
     return LazySignal(length, read)

@@ -63,7 +63,7 @@ def _sampled_powers(signals: Sequence[Signal], rate: int) -> Array:
 def _are_alike(first: Signal, second: Signal, rate: int) -> bool:
     """Say whether the same sounds are loud in both signals, while both are on."""
     powers = _sampled_powers([first, second], rate).reshape(2, -1)
-    (both_on,) = powers.all(axis=0).nonzero()
+    both_on = np.flatnonzero(powers.all(axis=0))
     return len(both_on) > 0 and amplitude_correlations(powers[:, both_on[0] : both_on[-1] + 1])[0, 1] > ALIKE
 
 

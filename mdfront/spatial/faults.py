@@ -4,7 +4,7 @@ import numpy as np
 
 from mdfront.arrays import Array
 from mdfront.spatial.devices import ALIKE, amplitude_correlations
-from mdfront.spatial.hearing import Hearing, around
+from mdfront.spatial.hearing import Hearing, smoothed
 
 DEAD, CLIPPED = "is dead", "is clipped"
 _SAME = 0.9999  # correlation of the samples
@@ -40,7 +40,7 @@ def speech_frames(hearing: Hearing) -> Array:
 
 def _changes(band_powers: Array, is_speech: Array) -> bool:
     """Say whether the spectrum changes its shape. A mask may take a tone, or a hiss that swells, for speech."""
-    levels = 10 * np.log10(around(band_powers, 2).mean(axis=-1) + 1e-6 * band_powers.mean() + 1e-20)
+    levels = 10 * np.log10(smoothed(band_powers, 2) + 1e-6 * band_powers.mean() + 1e-20)
     loudest = np.lexsort((levels.mean(axis=0), is_speech))[-max(_PHRASE_FRAMES, is_speech.sum() // 2) :]
     shapes = levels[:, loudest] - levels[:, loudest].mean(axis=0)
     return bool(np.sqrt(shapes.var(axis=1).mean()) > _CHANGING_DB)

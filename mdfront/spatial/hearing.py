@@ -81,6 +81,16 @@ def around(values: Array, reach: int) -> Array:
     return np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=-1)
 
 
+def smoothed(values: Array, reach: int) -> Array:
+    """Average (..., frames) values over the frames within `reach`."""
+    return as_float32(around(values, reach).mean(axis=-1))
+
+
+def widened(marks: Array, reach: int) -> Array:
+    """Mark the frames that are within `reach` of a marked one."""
+    return around(marks, reach).max(axis=-1)
+
+
 def block_means(values: Array, size: int) -> Array:
     """Average (..., frames) values in blocks of `size` frames. The last may be shorter."""
     starts = np.arange(0, values.shape[-1], size)
@@ -97,7 +107,7 @@ def _is_live(band_powers: Array) -> Array:
     powers = band_powers.sum(axis=0)
     is_live = powers > _SILENT * powers.mean(axis=1, keepdims=True)
     is_live |= ~is_live.any(axis=0)  # A silence in all channels is no one's absence.
-    return around(around(is_live, _SHORTEST_GAP // 2).any(axis=-1), _SHORTEST_GAP // 2).all(axis=-1)
+    return ~widened(~widened(is_live, _SHORTEST_GAP // 2), _SHORTEST_GAP // 2)
 
 
 def _are_related(spectra: Array, frequencies: Array, band_powers: Array) -> Array:
@@ -121,7 +131,7 @@ def _groups(are_related: Array) -> Array:
 def _leaders(band_powers: Array, is_live: Array, are_related: Array) -> list[int]:
     """Name for each channel the first whose level rises and falls as its own. A compact array has one for all."""
     levels = 10 * np.log10(block_means(band_powers, _LEVEL_FRAMES) + _TINY).mean(axis=0)
-    is_whole = block_means(as_float32(around(is_live, _LEVEL_FRAMES // 2).all(axis=-1)), _LEVEL_FRAMES) == 1
+    is_whole = block_means(as_float32(widened(~is_live, _LEVEL_FRAMES // 2)), _LEVEL_FRAMES) == 0
 
     def follows(channel: int, leader: int) -> bool:
         gaps = (levels[channel] - levels[leader])[is_whole[channel]]

@@ -11,7 +11,7 @@ import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.spatial.faults import speech_frames
-from mdfront.spatial.hearing import Hearing, Speech, around
+from mdfront.spatial.hearing import Hearing, Speech, smoothed, widened
 from mdfront.spatial.references import guarded
 from mdfront.spatial.talkers import each_talker, whoever_speaks
 
@@ -69,9 +69,9 @@ def _group_beams(hearing: Hearing, makeup: Array, aim: Aim) -> list[Array]:
     beams: list[Array] = []
     left = np.ones(hearing.is_live.shape[1], np.float32)  # the share of each frame that is still to be filled
     for channels in _sets(hearing.is_live, makeup):
-        frames = hearing.is_live[channels].all(axis=0)
+        frames = hearing.is_live[channels].min(axis=0)
         # A set takes over only well inside its frames, and so hands over by a fade. The last ones take all.
-        inside = frames if len(channels) == 1 else around(around(frames, 2 * _FADE).all(axis=-1), _FADE).mean(axis=-1)
+        inside = frames if len(channels) == 1 else smoothed(~widened(~frames, 2 * _FADE), _FADE)
         if not (shares := as_float32(left * inside)).any():
             continue
         left -= shares
@@ -92,12 +92,12 @@ def _openness(groups: list[Hearing]) -> tuple[Array, Array]:
     is_busy, loudness, noises = [], [], []
     for group in groups:
         powers = (group.speech_powers.sum(axis=0) * speech_frames(group) * group.levels[:, None] ** 2).max(axis=0)
-        loudness.append(around(powers, _FADE).mean(axis=-1).max())
+        loudness.append(smoothed(powers, _FADE).max())
         is_busy.append(powers > _BUSY * loudness[-1])
         noises.append((group.noise_powers().sum(axis=0) * group.levels**2).min())
     floors = np.sqrt(max(min(noises), _HARMLESS * min(loudness), 1e-30) / np.maximum(noises, 1e-30)).clip(0, 1)
-    is_open = around(np.array(is_busy), _HANGOVER).any(axis=-1)
-    return np.array(is_busy), as_float32(np.maximum(around(is_open, 2 * _FADE).mean(axis=-1), floors[:, None]))
+    is_open = widened(np.array(is_busy), _HANGOVER)
+    return np.array(is_busy), as_float32(np.maximum(smoothed(is_open, 2 * _FADE), floors[:, None]))
 
 
 def _admissions(activity: Array, is_busy: Array) -> Array:
@@ -122,7 +122,7 @@ def talker_beams(hearing: Hearing, makeup: Array, aim: Aim) -> list[Array]:
     for channels, group, gain, may_be_in in zip(members, groups, gains, admissions, strict=True):
         activity = None if aim.activity is None else aim.activity * may_be_in
         local = aim._replace(is_fixed=aim.is_fixed and channels[0] == 0, activity=activity)
-        shares = as_float32(gain * around(may_be_in, _FADE).mean(axis=-1))
+        shares = as_float32(gain * smoothed(may_be_in, _FADE))
         for talker, total, beam in zip(aim.wanted, totals, _group_beams(group, makeup[channels], local), strict=True):
             total += beam * shares[talker]
     return totals

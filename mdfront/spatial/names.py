@@ -35,7 +35,8 @@ def same_talkers(hearing: Hearing, activity: Array, is_named: Array) -> Array:
         return talkers
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    bins = slice(*np.searchsorted(hearing.frequencies, _BAND), _STEP)
+    low, high = np.searchsorted(hearing.frequencies, _BAND)
+    bins = slice(low, high, _STEP)
     spectra, mask = np.ascontiguousarray(hearing.spectra[bins]), speech_at_references(hearing, False)[1].mask[bins]
     distances = _distances(spectra, guided_posteriors(spectra, activity, mask))[np.ix_(unnamed, unnamed)]
     tree = linkage(distances[np.triu_indices(len(unnamed), 1)], "average")

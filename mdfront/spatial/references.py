@@ -7,7 +7,7 @@ from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32
 from mdfront.spatial.beamformer import BLOCK
-from mdfront.spatial.hearing import Hearing, around, block_means, power
+from mdfront.spatial.hearing import Hearing, around, block_means, power, smoothed, widened
 
 _PREFERENCE = 2.0  # the ratio of SNRs by which another channel must beat the first
 _SWITCH_COST = 1.0  # in the nats of `_qualities`, summed over blocks
@@ -34,7 +34,7 @@ def reference_of(hearing: Hearing, speech_powers: Array) -> Array:
 def references_by_block(hearing: Hearing) -> Array:
     """Return the best channel for each block of frames, by a Viterbi search in which a change has a cost."""
     qualities = _qualities(hearing, block_means(hearing.in_bands(hearing.speech_powers), BLOCK))
-    qualities += 0.2 * around(qualities, 1).mean(axis=-1)  # so that a change falls inside a pause
+    qualities += 0.2 * smoothed(qualities, 1)  # so that a change falls inside a pause
     channels = np.arange(len(qualities))
     scores, sources = np.zeros(len(channels)), []
     for quality in qualities.T:
@@ -78,17 +78,17 @@ def guarded(beam: Array, hearing: Hearing, is_wanted: Array) -> Array:
     `is_wanted` marks the frames in which all speech belongs in the beam.
     """
     scales = as_float32(hearing.levels**2)
-    heard = around(hearing.speech_powers.sum(axis=0) * scales[:, None], _REACH).mean(axis=-1)
+    heard = smoothed(hearing.speech_powers.sum(axis=0) * scales[:, None], _REACH)
     recent = around(heard, _ECHO_FRAMES)[..., : _ECHO_FRAMES + _REACH].max(axis=-1)
     bearable = _LOST * (heard + _ECHO_SHARE * recent)
     for _ in scales:
         limits = _FADING * power(beam[: len(hearing.speech_powers)])
-        lost = around(excess(hearing.speech_powers, scales, limits) * is_wanted, _REACH).mean(axis=-1)
+        lost = smoothed(excess(hearing.speech_powers, scales, limits) * is_wanted, _REACH)
         is_lost = lost > bearable
         if not is_lost.any():
             break
         channel = np.argmax((lost * is_lost).sum(axis=1))
-        weights = around(around(is_lost[channel], _REACH).any(axis=-1) & is_wanted, _FADE).mean(axis=-1)
+        weights = smoothed(widened(is_lost[channel], _REACH) & is_wanted, _FADE)
         beam = beam + as_float32(weights * hearing.levels[channel]) * hearing.spectra[:, channel]
         bearable[channel] = np.inf
     return beam

@@ -1,5 +1,6 @@
 """--beamform, with channels as corpora store them."""
 
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import resample
 
 import mdfront
 from mdfront.enhancer import windows
@@ -14,7 +16,7 @@ from mdfront.io.audio.microphones import arrays_among, microphones_beside
 from mdfront.io.rttm import read_rttm
 from mdfront.io.text import read_keyed
 from tests.helpers import SAVED_AS, assert_tables_close, files_below, read_audio, read_table, si_sdr
-from tests.spatial.room import FIRST, RATE, heard, meeting, with_noise
+from tests.spatial.room import FIRST, RATE, SECOND, heard, meeting, with_noise
 
 SPEECH = FIRST[8000:48000]
 ARRAY = 0.5 * with_noise(heard(SPEECH, 0.5, 4))
@@ -117,18 +119,59 @@ def test_a_changed_microphone_is_beamformed_again(cli):
 def test_files_of_slightly_different_lengths(cli, beam):
     save_each("x.CH{}.wav", [ARRAY[0], ARRAY[1, :-160], np.pad(ARRAY[2], (0, 999)), ARRAY[3]])
     cli(*LINEAR, "x.CH1.wav", "out.wav")
-    assert si_sdr(SPEECH, read_audio("out.wav")) > si_sdr(SPEECH, beam) - 1
+    assert len(found := read_audio("out.wav")) == len(SPEECH) + 999
+    assert si_sdr(SPEECH, found[: len(SPEECH)]) > si_sdr(SPEECH, beam) - 1
+
+
+def test_separate_recorders_are_aligned_and_the_first_keeps_its_clock(cli):
+    save("phone.wav", MEETING[:2, 2 * RATE : 7 * RATE])
+    save("laptop.wav", 0.3 * resample(MEETING[2:, : 10 * RATE], 480_048, axis=1), 48000)
+    Path("m.rttm").write_text(
+        "SPEAKER phone 1 0 3 <NA> <NA> a <NA> <NA>\nSPEAKER phone 1 1 4.4 <NA> <NA> b <NA> <NA>\n"
+    )
+    log = cli(*LINEAR, "--rttm=m.rttm", "--output=audio", "phone.wav", "laptop.wav", "out").err
+    assert "joining phone.wav, laptop.wav" in log
+    assert "lacks the first 2.0 s" in log
+    start, drift = re.search(r"laptop.wav starts (\S+) s before .* drifts by (\S+) ppm", log).groups()
+    assert (float(start), float(drift)) == (pytest.approx(2, abs=0.002), pytest.approx(100, abs=5))
+    first, second = map(read_audio, read_keyed("out/wav.scp").values())
+    assert (
+        si_sdr(TRACKS["a"][2 * RATE : 5 * RATE], first)
+        > si_sdr(TRACKS["a"][2 * RATE : 5 * RATE], MEETING[0, 2 * RATE : 5 * RATE]) + 6
+    )
+    assert len(second) == round(4.4 * RATE)
+
+
+def test_a_file_for_each_talker(cli):
+    save_each("call_ch{}.wav", [np.pad(SPEECH, (0, len(SPEECH))), np.pad(SECOND[:30000], (len(SPEECH), 0))])
+    assert "taken to start together" in cli(*LINEAR, "call_ch1.wav", "out.wav").err
+    assert si_sdr(np.concatenate([SPEECH, SECOND[:30000], np.zeros(10000)]), read_audio("out.wav")) > 40
+
+
+@pytest.mark.parametrize("count", [2, 4])
+def test_a_forgotten_output_replaces_no_microphone(cli, count):
+    save_each("{}.wav")
+    before = files_below(Path())
+    assert "Name a new file last" in cli(*LINEAR, *(f"{n + 1}.wav" for n in range(count)), status=255).err
+    assert files_below(Path()) == before
+
+
+def test_an_rttm_file_of_another_name_that_runs_past_the_end(cli):
+    save("x.wav", ARRAY)
+    turns = (0, 1, "a"), (1, 3, "b"), (2.6, 0.2, "a")
+    Path("m.rttm").write_text("".join("SPEAKER board 1 {} {} <NA> <NA> {} <NA> <NA>\n".format(*turn) for turn in turns))
+    log = cli(*LINEAR, "--rttm=m.rttm", "--output=audio", "x.wav", "out").err
+    assert "m.rttm has the turns of board" in log
+    assert "starts after the end" in log
+    assert [len(read_audio(path)) / RATE for path in read_keyed("out/wav.scp").values()] == [1, 1.5]
 
 
 def test_what_is_refused(cli, archive):
     save("array.wav", ARRAY)
     save("many.wav", np.zeros((65, 100)))
-    save_each("rates.CH{}.wav")
-    save("rates.CH2.wav", ARRAY[1, ::2], 8000)
-    save_each("book_ch{}.wav", [FIRST, SPEECH])
+    save_each("book_ch{}.wav", [FIRST, SECOND])
     for words, complaint in (
-        (["rates.CH1.wav"], "rates.CH2.wav: it is at 8000 Hz, and rates.CH1.wav at 16000"),
-        (["book_ch1.wav"], "channel 1 lasts 2.5 s, and channel 0 5.3 s"),
+        (["book_ch1.wav"], "book_ch2.wav has no sound in common with book_ch1.wav"),
         (["many.wav"], "65 channels, and 64"),
         (["--channels=0,4", "array.wav"], "no channel 4"),
         (["--channels=0,1", "--reference=2", "array.wav"], "not among"),
