@@ -4,6 +4,7 @@
 
 HELD_OUT is the folder of that name from egs/builtin/gather.py. The sets have the shapes of the four benchmarks.
 DIR/{clean,noisy,rooms,surroundings} are of every fourth speaker of AN4's training set, and DIR/train of the rest.
+DIR/near_babble has the speech of DIR/noisy among a few readers who are in no room.
 DIR/neural is of the LibriSpeech speakers that were set aside, model-labelled by wav2vec 2.0 on the clean speech.
 """
 
@@ -22,6 +23,7 @@ from mdfront.arrays import Array
 
 SNRS = (0, 5, 10, 0, 5)
 TALKERS, BABBLE_SECONDS = 12, 40
+NEAR_TALKERS = (4, 7)
 ROOMS = (
     "ranch-house-bedroom-a-l",
     "ranch-house-open-living-room-r",
@@ -35,12 +37,16 @@ REPEATS = 2  # mixtures of each, as few readers were set aside
 Utterance = tuple[str, str, Array]  # its key, text and samples
 
 
+def crowd_of(talkers: list[Array], rate: int) -> Array:
+    return np.sum([np.resize(talker / talker.std(), BABBLE_SECONDS * rate) for talker in talkers], axis=0)
+
+
 def held_out_noises(bench: Any, folder: Path, talkers: list[Array]) -> dict[str, Array]:
     def joined(*patterns: str) -> Array:
         paths = [path for pattern in patterns for path in sorted(folder.glob(f"noise/{pattern}"))]
         return np.concatenate([samples / samples.std() for samples in map(bench.read_audio, paths)])
 
-    crowd = sum(np.resize(talker / talker.std(), BABBLE_SECONDS * bench.RATE) for talker in talkers[:TALKERS])
+    crowd = crowd_of(talkers[:TALKERS], bench.RATE)
     return {
         "babble": fftconvolve(crowd, bench.read_audio(folder / f"rooms/conner-{ROOMS[-1]}.wav"), "same"),
         "machine": joined("snsd-airconditioner*", "snsd-copymachine*"),
@@ -153,6 +159,9 @@ def main() -> None:
     bench.write_data_dir(root / "train", clean_set(bench, root / "train", others))
     bench.write_data_dir(root / "clean", clean_set(bench, root / "clean", chosen))
     bench.write_data_dir(root / "noisy", noisy_set(bench, root / "noisy", chosen, noises))
+    crowds = {f"near{count}": crowd_of(readers[-count:], bench.RATE) for count in NEAR_TALKERS}
+    near_noises = save_noises(bench, root / "near_noises", crowds)
+    bench.write_data_dir(root / "near_babble", noisy_set(bench, root / "near_babble", chosen, near_noises))
     rooms_set(args.shared, root, args.held_out, chosen)
     surroundings_set(args.shared, root, chosen)
     neural_set(args.shared, root, readers, neural_noises)
