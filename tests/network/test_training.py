@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.signal import correlate
 
-from mdfront import InputError, MelConfig, log_mel
+from mdfront import InputError, MelConfig, load_model, log_mel
 from mdfront.commands.training_audio import AudioSample
 from mdfront.features.cepstra import cepstral_matrix
+from mdfront.network.subband.sizes import SIZES
 from mdfront.network.training import damage, scenes, spectrum_pool
 from mdfront.network.training.batches import Corpus, Mixer
 from mdfront.network.training.rooms import Rooms, checked_response, convolve, early_part, synthetic_room
@@ -100,6 +101,20 @@ def test_training_lowers_the_validation_loss(audio, short_training):
     for _ in range(12):
         trainer.advance()
     assert trainer.validate() < 0.9 * before
+
+
+@pytest.mark.parametrize("name", ["default", "fast"])
+def test_random_weights_have_the_shapes_of_the_built_in_ones(name):
+    pytest.importorskip("torch")
+    from mdfront.network.training.loop import Plan
+    from mdfront.network.training.trainer import graph_for
+
+    plan = Plan(1, 0.01, 0, 0, causal=False, config=None, seed=0)
+    graph = graph_for(plan, None) if name == "default" else graph_for(plan, None, SIZES[name])
+    built_in = load_model(None if name == "default" else name).parts["network"]
+    assert {key: tuple(weight.shape) for key, weight in graph.state_dict().items()} == {
+        key: weight.shape for key, weight in built_in.items()
+    }
 
 
 def test_two_cores_give_the_weights_of_one(audio, short_training):

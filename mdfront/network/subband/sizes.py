@@ -17,9 +17,9 @@ _WIDEST_PANEL = 32  # of the kernels, on any processor
 
 @dataclass(frozen=True)
 class Sizes:
-    blocks: int = 4
-    half: int = 32  # channels of a subband at half the frame rate
-    quarter: int = 64  # and at a quarter
+    blocks: int
+    half: int  # channels of a subband at half the frame rate
+    quarter: int  # and at a quarter
     whole: int = 192  # channels of the whole band
 
     @classmethod
@@ -72,3 +72,7 @@ class Sizes:
         for name, shape in layers.items():
             shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
         return shapes
+
+
+# Those of the built-in networks, by the names that `mdfront train --size` takes.
+SIZES = {"default": Sizes(blocks=8, half=64, quarter=96), "fast": Sizes(blocks=2, half=32, quarter=64)}

@@ -114,6 +114,7 @@ class Mixer:
     `variety` in [0, 1] says how far the speech may stray from the recordings, and `room_share` how much of it
     is in a room. `config` is the bands that the network is for; None trains it for all. `snr` fixes
     the ratio in dB, which else varies. If `steady`, nothing changes within an example, and none was stored as MFCCs.
+    `near_babble_share` of the noises are a few voices close by.
     """
 
     def __init__(
@@ -126,12 +127,13 @@ class Mixer:
         seed: Sequence[int],
         snr: float | None = None,
         steady: bool = False,
+        near_babble_share: float = 0.0,
         pool_size: int = 256,
     ) -> None:
         self.rng = rng = np.random.default_rng(seed)
         self.config, self.steady = config, steady
         voices, rooms = Voices(corpus.speech, variety), Rooms(corpus.rooms)
-        noises = Noises(corpus.noises, voices, rooms)
+        noises = Noises(corpus.noises, voices, rooms, near_babble_share)
         talkers = Talkers(voices, rooms, room_share)
         self.speech = Pool(lambda: speech_take(talkers, noises, steady, rng), pool_size)
         self.noise = Pool(lambda: noise_take(noises.draw(GRID.window_shift * TAKE_FRAMES, rng)), pool_size)

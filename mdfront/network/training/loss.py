@@ -1,7 +1,9 @@
 """What the network is trained to minimise."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -22,6 +24,27 @@ _LEAST_VARIANCE = 0.01
 _CEPSTRAL_BANDS = 23
 
 WET_EVERY = 4  # Few users keep the reverberation, so those outputs are trained on one example in so many.
+
+
+class Targets(NamedTuple):
+    """What the dry or the wet outputs are trained towards. All but `level` are (examples, frames, bands)."""
+
+    noisy: Tensor
+    level: Tensor
+    clean: Tensor  # The variance is of the distance from this, whatever the means are trained on.
+    mean: Tensor
+    audio_mean: Tensor
+    reliability: Tensor
+
+
+def clean_targets(batch: Batch, device: torch.device) -> list[Targets]:
+    """Return the dry and the wet targets that the clean speech gives."""
+    targets = []
+    for every, *truth in ((1, batch.dry, batch.dry_reliable), (WET_EVERY, batch.wet, batch.wet_reliable)):
+        arrays = batch.noisy, batch.level, *truth
+        noisy, level, clean, reliable = (torch.from_numpy(array[::every]).to(device) for array in arrays)
+        targets.append(Targets(noisy, level, clean, mean=clean, audio_mean=clean, reliability=reliable))
+    return targets
 
 
 @lru_cache(maxsize=256)
@@ -59,26 +82,23 @@ class Loss:
     def __init__(self, samples: list[Batch], device: torch.device) -> None:
         views = [_recogniser_view(torch.from_numpy(batch.dry), batch.config).flatten(0, 1) for batch in samples]
         self.spread = torch.cat(views).std(dim=0).clamp(min=1e-3).to(device)
-        self.device = device
 
-    def _of_outputs(self, outputs: Tensor, grid: Grid, config: MelConfig, *arrays: Array) -> Tensor:
-        noisy, target, reliable, level = (torch.from_numpy(array).to(self.device) for array in arrays)
+    def _of_outputs(self, outputs: Tensor, targets: Targets, grid: Grid, config: MelConfig) -> Tensor:
         depth, log_variance, logit, audio_depth = outputs.float() @ grid.back
-        mean = grid.below_bound(depth, noisy)
-        error = mean - target
-        cepstral = (_recogniser_view(error, config) / self.spread).square().mean(dim=2)
-        surprise = log_variance + (error.detach().square() + _LEAST_VARIANCE) * torch.exp(-log_variance)
-        audio_mean = grid.below_bound(audio_depth, noisy)
+        mean = grid.below_bound(depth, targets.noisy)
+        cepstral = (_recogniser_view(mean - targets.mean, config) / self.spread).square().mean(dim=2)
+        squared_error = (mean.detach() - targets.clean).square()
+        surprise = log_variance + (squared_error + _LEAST_VARIANCE) * torch.exp(-log_variance)
+        audio_mean = grid.below_bound(audio_depth, targets.noisy)
         return (
-            _CELL_WEIGHT * functional.smooth_l1_loss(mean, target)
+            _CELL_WEIGHT * functional.smooth_l1_loss(mean, targets.mean)
             + _CEPSTRAL_WEIGHT * (cepstral + _LEAST_VARIANCE).sqrt().mean()
             + _VARIANCE_WEIGHT * surprise.mean() / 2
-            + _MASK_WEIGHT * functional.binary_cross_entropy_with_logits(logit, reliable)
-            + _audio_loss(audio_mean, target, level[..., None])
+            + _MASK_WEIGHT * functional.binary_cross_entropy_with_logits(logit, targets.reliability)
+            + _audio_loss(audio_mean, targets.audio_mean, targets.level[..., None])
         )
 
-    def __call__(self, dry: Tensor, wet: Tensor, grid: Grid, batch: Batch) -> Tensor:
-        """Compute the loss of a graph's outputs, which are (kinds, examples, frames, bands)."""
-        loss = self._of_outputs(dry, grid, batch.config, batch.noisy, batch.dry, batch.dry_reliable, batch.level)
-        arrays = (array[::WET_EVERY] for array in (batch.noisy, batch.wet, batch.wet_reliable, batch.level))
-        return loss + _WET_WEIGHT * self._of_outputs(wet, grid, batch.config, *arrays)
+    def __call__(self, outputs: Sequence[Tensor], targets: Sequence[Targets], grid: Grid, config: MelConfig) -> Tensor:
+        """Compute the loss of a graph's dry and wet outputs, each (kinds, examples, frames, bands)."""
+        dry, wet = (self._of_outputs(*pair, grid, config) for pair in zip(outputs, targets, strict=True))
+        return dry + _WET_WEIGHT * wet

@@ -27,6 +27,14 @@ def babble(voices: Voices, rooms: Rooms, length: int, rng: np.random.Generator) 
     return convolve(crowd, rooms.draw(rng)) if rng.random() < 0.75 else crowd
 
 
+def near_babble(voices: Voices, length: int, rng: np.random.Generator) -> Array:
+    """Mix a few voices that are in no room, so that each sounds much like a talker."""
+    crowd = np.zeros(length, np.float32)
+    for _ in range(rng.integers(3, 9)):
+        crowd += np.float32(rng.lognormal(0, 0.3)) * unit_power(voices.talker(length, rng))
+    return crowd
+
+
 def _note(pitch: float, length: int, rng: np.random.Generator) -> Array:
     spectrum = np.zeros(_TABLE // 2 + 1, complex)
     count = int(np.clip(RATE / 2.2 / pitch, 1, 60))
@@ -65,9 +73,10 @@ def machine(length: int, rng: np.random.Generator) -> Array:
 class Noises:
     """Draws noise of unit power."""
 
-    def __init__(self, recordings: Sequence[Array], voices: Voices, rooms: Rooms) -> None:
+    def __init__(self, recordings: Sequence[Array], voices: Voices, rooms: Rooms, near_babble_share: float = 0) -> None:
         self.recordings, self.voices, self.rooms = recordings, voices, rooms
         self.shares = shares_of(recordings)
+        self.near_babble_share = near_babble_share
 
     def _recorded(self, length: int, rng: np.random.Generator) -> Array:
         recording = self.recordings[rng.choice(len(self.recordings), p=self.shares)]
@@ -86,6 +95,8 @@ class Noises:
         return unit_power(convolve(programme, self.rooms.draw(rng)))
 
     def draw(self, length: int, rng: np.random.Generator) -> Array:
+        if self.near_babble_share and rng.random() < self.near_babble_share:
+            return unit_power(near_babble(self.voices, length, rng))
         kind = rng.choice(4, p=[0.57, 0.28, 0.03, 0.12])
         if kind == 0:
             sound = self._recorded(length, rng)
