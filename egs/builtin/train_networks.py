@@ -1,8 +1,8 @@
-"""Train one of the built-in networks from random weights, on the audio from gather.py.
+"""Train one of the built-in networks, on the audio from gather.py.
 
-    train_networks.py NAME WORK
+    train_networks.py NAME CORPUS OUT [--teacher MODEL] [--init MODEL]
 
-WORK/corpus holds the audio. It writes WORK/NAME.mdf, and keeps a checkpoint beside that, from which it resumes.
+It keeps a checkpoint beside the model file OUT, from which it resumes.
 """
 
 import argparse
@@ -13,26 +13,24 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import torch
+from teaching import TaughtTrainer
 
 from mdfront.arrays import Array
 from mdfront.commands.train_network import train_network
-from mdfront.io.model_file import encode_model
+from mdfront.io.model_file import encode_model, read_model
 from mdfront.io.outputs import Outputs
 from mdfront.models.model import GENERAL_BANDS, Model
 from mdfront.network.architectures import NEWEST
-from mdfront.network.subband.graph import SubbandGraph
-from mdfront.network.subband.sizes import Sizes
+from mdfront.network.subband.sizes import SIZES
 from mdfront.network.training.batches import Corpus
 from mdfront.network.training.loop import Loop, Plan
-from mdfront.network.training.trainer import Trainer
+from mdfront.network.training.trainer import Trainer, graph_for
+from mdfront.priors.parts import NETWORKS
 
 ONCE = ("cv", "so762")  # the names of Common Voice's speakers, and of the children
 PLAN = Plan(steps=60000, learning_rate=3e-3, variety=1, room_share=0.35, causal=False, config=None, seed=0)
-NETWORKS = {
-    "default": (Sizes(blocks=8, half=64, quarter=96), PLAN),
-    "causal": (Sizes(blocks=5, half=64, quarter=96), replace(PLAN, steps=40000, causal=True)),
-    "fast": (Sizes(blocks=2), replace(PLAN, steps=40000)),
-}
+CONTINUING = replace(PLAN, steps=2500, learning_rate=7e-4)  # from weights that are already trained
+NETWORK_SIZES = SIZES | {"causal": replace(SIZES["default"], blocks=5)}
 
 
 def recordings(folder: Path) -> list[Array]:
@@ -63,20 +61,37 @@ def train_to(out: Path, trainer: Loop, part: str, architectures: dict[str, str])
     checkpoint.unlink()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("name", choices=NETWORKS)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("--jobs", type=int, default=2, help="cores to use")
-    args = parser.parse_args()
+def training_parser(description: str) -> argparse.ArgumentParser:
+    """Start logging, and build a parser with the options that all training scripts take."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--steps", type=int, help="in place of the recipe's own number")
+    parser.add_argument("--jobs", type=int, default=2, help="cores to use")
+    return parser
 
-    sizes, plan = NETWORKS[args.name]
-    torch.manual_seed(plan.seed)
-    held_out = recordings(args.work / "corpus/held_out/speech")
-    trainer = Trainer(plan, SubbandGraph(sizes, plan.causal), corpus_in(args.work / "corpus"), held_out, args.jobs)
-    part = "causal-network" if plan.causal else "network"
-    train_to(args.work / f"{args.name}.mdf", trainer, part, {part: NEWEST})
+
+def main() -> None:
+    parser = training_parser(__doc__)
+    parser.add_argument("name", choices=NETWORK_SIZES)
+    for name in ("corpus", "out"):
+        parser.add_argument(name, type=Path)
+    parser.add_argument("--teacher", type=Path, help="its network's outputs are the targets, not the clean speech")
+    parser.add_argument("--init", type=Path, help="the model to start from, in place of random weights")
+    args = parser.parse_args()
+
+    plan = CONTINUING if args.init else PLAN
+    plan = replace(plan, causal=args.name == "causal", steps=args.steps or plan.steps)
+    part = NETWORKS[plan.causal]
+    start = read_model(args.init).parts[part] if args.init else None
+    graph = graph_for(plan, start, NETWORK_SIZES[args.name])
+    corpus, held_out = corpus_in(args.corpus), recordings(args.corpus / "held_out/speech")
+    trainer: Trainer
+    if args.teacher:
+        teacher = graph_for(PLAN, read_model(args.teacher).parts["network"])
+        trainer = TaughtTrainer(plan, graph, teacher, corpus, held_out, args.jobs)
+    else:
+        trainer = Trainer(plan, graph, corpus, held_out, args.jobs)
+    train_to(args.out, trainer, part, {part: NEWEST})
 
 
 if __name__ == "__main__":

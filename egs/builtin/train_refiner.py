@@ -1,12 +1,10 @@
 """Train the built-in refiner on the audio from gather.py, behind a trained network.
 
-    train_refiner.py NETWORK WORK
+    train_refiner.py NETWORK CORPUS OUT
 
-WORK/corpus holds the audio. It writes WORK/refiner.mdf, and keeps a checkpoint beside that, from which it resumes.
+It keeps a checkpoint beside the model file OUT, from which it resumes.
 """
 
-import argparse
-import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +12,7 @@ import numpy as np
 import torch
 from refiner_examples import Enhance, Estimate
 from refiner_trainer import RefinerTrainer
-from train_networks import PLAN, corpus_in, recordings, train_to
+from train_networks import PLAN, corpus_in, recordings, train_to, training_parser
 
 from mdfront.arrays import Array
 from mdfront.enhancer.enhancer import Enhancer
@@ -43,18 +41,17 @@ def enhancing(model: Model) -> Enhance:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    for name in ("network", "work"):
+    parser = training_parser(__doc__)
+    for name in ("network", "corpus", "out"):
         parser.add_argument(name, type=Path)
-    parser.add_argument("--jobs", type=int, default=2, help="cores to use")
     args = parser.parse_args()
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
 
-    torch.manual_seed(PLAN.seed)
-    corpus, held_out = corpus_in(args.work / "corpus"), recordings(args.work / "corpus/held_out/speech")
+    plan = replace(REFINER_PLAN, steps=args.steps or REFINER_PLAN.steps)
+    torch.manual_seed(plan.seed)
+    corpus, held_out = corpus_in(args.corpus), recordings(args.corpus / "held_out/speech")
     enhance = enhancing(read_model(args.network))
-    trainer = RefinerTrainer(REFINER_PLAN, RefinerGraph(), corpus, held_out, enhance, args.jobs)
-    train_to(args.work / "refiner.mdf", trainer, REFINER, architectures={})
+    trainer = RefinerTrainer(plan, RefinerGraph(), corpus, held_out, enhance, args.jobs)
+    train_to(args.out, trainer, REFINER, architectures={})
 
 
 if __name__ == "__main__":
