@@ -77,7 +77,7 @@ def two_passes(bench: Bench) -> None:
     print_head("Data", "Mask", "Unprocessed", "The imputer alone", "Two passes")
     filled = bench.work / "filled"
     for part, mask in (
-        (bench.telephone(), "--mask band"),
+        (bench.telephone(), "--mask band --subtract false"),
         (bench.at_snr(5), ORACLE),
         (bench.at_snr(5), "--mask learned"),
     ):

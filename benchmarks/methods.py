@@ -57,7 +57,9 @@ def telephone(bench: Bench) -> None:
     print_head("Imputer", "Built in", "AN4")
     print_row("none", *[errors(bench, None, part)] * 2)
     for name in (name for name, method in IMPUTERS.items() if method.unbounded):
-        print_row(name, *(errors(bench, f"--mask band --imputer {name} {model}", part) for model in ("", PRIORS)))
+        flags = f"--mask band --subtract false --imputer {name}"
+        print_row(name, *(errors(bench, f"{flags} {model}", part) for model in ("", PRIORS)))
+    print_row("cluster, after denoising", errors(bench, "--mask band", part), "")
 
 
 if __name__ == "__main__":

@@ -65,7 +65,7 @@ class LiveFeatures:
         """`reach` is how many frames on each side the methods get to see."""
         settings, options = chain.settings, chain.settings.options
         self.chain, self.config, self.reach = chain, settings.config, reach
-        learned = "learned" in (settings.mask, settings.imputer)
+        learned = "learned" in (settings.mask, settings.imputer) or settings.denoises_first
         self.network = RunningNetwork(settings.network, self.config) if learned else None
         first_frames = options.noise_frames if options.noise_estimate == "first-frames" else None
         self.tracker = (

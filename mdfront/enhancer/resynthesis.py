@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from mdfront.arrays import Array, Signal
 from mdfront.enhancer.log_mels import run_chain
 from mdfront.features.config import MelConfig
@@ -22,7 +24,11 @@ class Resynthesis:
     def __init__(self, settings: Settings, config: MelConfig, use_audio: bool) -> None:
         settings.model.require_fit(config)
         self.config, self.options, self.use_audio = config, settings.options, use_audio
-        whole_change = replace(settings, config=config, options=replace(self.options, strength=1), neural_mean=True)
+        settings, self.denoising = replace(settings, config=config), None
+        if settings.denoises_first:  # It is a pass of its own, so that it has the default's blend and refiner.
+            self.denoising = Resynthesis(settings.for_denoising(), config, use_audio)
+            settings = replace(settings, options=replace(self.options, subtract=False))
+        whole_change = replace(settings, options=replace(settings.options, strength=1), neural_mean=True)
         self.chain = Chain(replace(whole_change, variance=settings.is_networks_own))
 
     @cached_property
@@ -47,6 +53,8 @@ class Resynthesis:
         self, samples: Signal, rate: int, new_rate: int, seed: int, sides: Mapping[str, Array]
     ) -> Iterator[Array]:
         """Enhance mono samples into consecutive blocks at `new_rate`."""
+        if self.denoising and "mask" not in sides:
+            samples = np.concatenate(list(self.denoising(samples, rate, rate, seed, {})))
         noisy, estimate = self.estimate(samples, rate, seed, sides)
         change = self.synthesiser.change(noisy, estimate.log_mel, estimate.variance)
         return change.applied(resample(samples, rate, new_rate), new_rate)

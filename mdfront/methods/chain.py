@@ -66,7 +66,7 @@ class Chain:
         return self._in_own_units(noisy, mean, evidence, estimate.variance if self.settings.variance else None)
 
     def _scenes(self, noisy: Array, has_mask: bool) -> list[range]:
-        """The network needs no scenes. The published noise estimate and a user's function expect whole utterances."""
+        """Cut an utterance into scenes, but not for the network, the published noise estimate or a user's function."""
         settings, options = self.settings, self.settings.options
         is_network = settings.imputer == "learned" and (settings.mask == "learned" or has_mask)
         is_whole = options.noise_estimate == "first-frames" or is_custom(settings.mask) or is_custom(settings.imputer)

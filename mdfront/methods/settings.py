@@ -59,16 +59,31 @@ class Settings:
     def blends_features(self) -> bool:
         """Whether features get the safe blend. All but Kaldi's own mostly go to neural recognisers."""
         is_wanted = self.options.strength is None and self.options.recogniser == "any"
-        return is_wanted and self.config.scale != "kaldi" and self.mask == self.imputer == "learned"
+        is_denoised = self.mask == self.imputer == "learned" or self.denoises_first
+        return is_wanted and self.config.scale != "kaldi" and is_denoised
+
+    @property
+    def denoises_first(self) -> bool:
+        """Whether the default method removes the noise before bands are restored, as it does wherever it can run."""
+        return self.mask == "band" and self.options.subtract and _can_run_network(self.model, self.config, self.options)
+
+    def for_denoising(self) -> "Settings":
+        """Return the default method with the same options, to run before bands are restored."""
+        return replace(self, mask="learned", imputer="learned", options=replace(self.options, bounded=True))
+
+
+def _can_run_network(model: Model, config: MelConfig, options: Options) -> bool:
+    """Say whether the model has a network, or the built-in one serves the bands."""
+    return NETWORKS[options.causal] in model.parts or not why_not_general(config)
 
 
 def _choose_methods(
     mask: Choice | None, imputer: Choice | None, model: Model, config: MelConfig, options: Options
 ) -> tuple[Choice, Choice, Options]:
-    """The network by default, unless the user's model has only priors: those are then there to be used."""
+    """Choose the network by default, unless the user's model has only priors: those are then there to be used."""
     has_network = NETWORKS[options.causal] in model.parts
     partner = look_up(IMPUTERS, imputer, "imputer").partner if imputer else None
-    mask = mask or partner or ("learned" if has_network or not why_not_general(config) else "snr")
+    mask = mask or partner or ("learned" if _can_run_network(model, config, options) else "snr")
     if look_up(MASKS, mask, "mask").unbounded:
         options = replace(options, bounded=False)
     if options.bounded:

@@ -50,7 +50,8 @@ MASKS = {
     ),
     "band": Method(
         "methods.masks.band:BandMask",
-        "a pass band; restores telephone speech to wide band",
+        "a pass band; denoises telephone speech and restores it to wide band",
+        uses_audio=True,
         unbounded=True,
         streams=True,
     ),

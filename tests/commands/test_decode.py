@@ -77,6 +77,7 @@ def test_a_second_pass_restores_the_bands_that_a_telephone_loses(cli, shared, an
     cli(
         *system(shared, "tri1"),
         "--mask=band",
+        "--subtract=false",
         f"--utt2spk={an4}/utt2spk",
         "--features-out=ark:wide",
         "ark:narrow",
