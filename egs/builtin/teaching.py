@@ -19,7 +19,7 @@ from mdfront.network.training.trainer import Trainer
 class TaughtTrainer(Trainer):
     """Trains `graph` towards the means and the mask of `teacher`. Its variance is still fitted to the clean speech."""
 
-    NEAR_BABBLE_SHARE = 0.15
+    NEAR_BABBLE_SHARE = 0.35
 
     def __init__(
         self,

@@ -30,8 +30,9 @@ def babble(voices: Voices, rooms: Rooms, length: int, rng: np.random.Generator) 
 def near_babble(voices: Voices, length: int, rng: np.random.Generator) -> Array:
     """Mix a few voices that are in no room, so that each sounds much like a talker."""
     crowd = np.zeros(length, np.float32)
-    for _ in range(rng.integers(3, 9)):
-        crowd += np.float32(rng.lognormal(0, 0.3)) * unit_power(voices.talker(length, rng))
+    draw = voices.utterance if rng.random() < 0.5 else voices.talker  # With pauses, a voice is often heard alone.
+    for _ in range(rng.integers(2, 8)):
+        crowd += np.float32(rng.lognormal(0, 0.4)) * unit_power(draw(length, rng))
     return crowd
 
 
