@@ -16,6 +16,7 @@ from mdfront.io.model_file import encode_model, load_model
 from mdfront.jobs.progress import progress_bar
 from mdfront.models.model import Model, why_not_general
 from mdfront.network.architectures import NEWEST
+from mdfront.network.subband.sizes import SIZES
 from mdfront.priors.fitting.priors import ITERATIONS, PriorPlan, PriorTrainer
 from mdfront.priors.parts import NETWORKS, Part
 from mdfront.sources.analysis import analysed
@@ -24,7 +25,7 @@ from mdfront.sources.input import Input, open_source
 log = logging.getLogger(__name__)
 
 _HELD_OUT_SHARE = 0.05
-_TUNING_RATE, _SCRATCH_RATE = 7e-4, 6e-3
+_TUNING_RATE, _SCRATCH_RATE = 7e-4, 3e-3  # The second is the built-in recipe's.
 _ROOM_SHARE = 0.35
 _SYNTHETIC_ROOM_SHARE = 0.15  # without --rooms, so that the network does not forget them
 
@@ -108,7 +109,8 @@ def _fit_network(
         seed=flags.seed,
     )
     used, held_out = _set_aside(speech)
-    graph, jobs = graph_for(plan, start), flags.cores or torch.get_num_threads()
+    graph = graph_for(plan, start, SIZES[flags.size or "default"])
+    jobs = flags.cores or torch.get_num_threads()
     return train_network(Trainer(plan, graph, Corpus(used, *surroundings), held_out, jobs), checkpoint)
 
 
@@ -141,6 +143,8 @@ def _fit_in_noise(
 
 def train(flags: TrainFlags) -> None:
     """Fit the priors to clean speech, and with noises the classifier and the network too. Writes the model."""
+    if flags.size and not flags.from_scratch:
+        raise InputError("--size is for random weights, as trained ones keep theirs. Add --from-scratch, or use --init")
     checkpoint = Path(f"{flags.out}.checkpoint")
     with open_source(flags, need="whole") as source:
         config, tally = source.description.mel, source.tally

@@ -41,7 +41,8 @@ def train_network(trainer: Loop, checkpoint: Path) -> tuple[dict[str, Array], di
     """Train to the end, and return the weights and notes on the run. The caller deletes the checkpoint."""
     plan, corpus = trainer.plan, trainer.corpus
     samples = [sum(map(len, group)) for group in (corpus.speech, corpus.noises, corpus.rooms)]
-    identity = {"plan": asdict(plan), "samples": samples}
+    size = sum(weight.numel() for weight in trainer.graph.parameters())
+    identity = {"plan": asdict(plan), "samples": samples, "weights": size}
     if checkpoint.exists():
         _resume(trainer, checkpoint, identity)
     validation, losses, began, first = trainer.validate(), [], time.monotonic(), trainer.step

@@ -45,6 +45,7 @@ class TrainFlags(PriorFlags):
     snr: float | None = flag(None, "fit the classifier to one SNR (default: all)", "DB", within=(-30, 60))
     init: str | None = flag(None, "the weights to start from (default: built in)", "MODEL")
     from_scratch: bool = flag(False, "start from random weights")
+    size: str | None = flag(None, "with --from-scratch: which built-in network to match", choices=("default", "fast"))
     variety: float = flag(0.4, "0 to 1: how far to vary speed, pauses and channel", within=(0, 1))
     causal: bool = flag(False, "train the network that enhance --causal uses")
 

@@ -5,6 +5,7 @@ import pytest
 import soundfile
 
 import mdfront
+from mdfront.network.subband.sizes import SIZES, Sizes
 from tests.helpers import ROOT, mix, read_audio, read_table, write_table
 
 
@@ -77,7 +78,10 @@ def test_it_trains_in_rooms_on_every_core(cli, data_dir, noises):
     Path("my röoms").mkdir()
     echo = np.random.default_rng(0).normal(0, 0.1, (20000, 2)) * np.exp(-np.arange(20000) / 3000)[:, None]
     soundfile.write("my röoms/hall.wav", np.r_[np.zeros((500, 2)), echo], 48000)
-    cli("train", *noises, "--rooms=my röoms", "--jobs=all", "--steps=1", "--from-scratch", data_dir, "m.mdf")
+    flags = "--rooms=my röoms", "--jobs=all", "--steps=1", "--size=fast"
+    assert "Add --from-scratch" in cli("train", *noises, *flags, data_dir, "m.mdf", status=255).err
+    cli("train", *noises, *flags, "--from-scratch", data_dir, "m.mdf")
+    assert Sizes.of(mdfront.load_model("m.mdf").parts["network"]) == SIZES["fast"]
     described = cli("info", "m.mdf").out
     assert '"rooms": 1' in described
     assert "of the subband architecture" in described
