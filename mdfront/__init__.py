@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mdfront.enhancer.feature_extractors import wrap_feature_extractor
     from mdfront.enhancer.feature_stream import Stream
     from mdfront.enhancer.functions import enhance, enhance_audio, log_mel
-    from mdfront.enhancer.microphones import beamform, separate
+    from mdfront.enhancer.microphones import beamform, diarise, separate
     from mdfront.features.config import MelConfig
     from mdfront.io.kaldi.config import read_mel_config
     from mdfront.io.model_file import load_model
@@ -33,6 +33,7 @@ __all__ = [
     "Options",
     "Stream",
     "beamform",
+    "diarise",
     "enhance",
     "enhance_audio",
     "load_model",
@@ -50,6 +51,7 @@ _HOMES = {
     "AudioStream": "enhancer.audio_stream",
     "Enhancer": "enhancer.enhancer",
     "beamform": "enhancer.microphones",
+    "diarise": "enhancer.microphones",
     "separate": "enhancer.microphones",
     "wrap_feature_extractor": "enhancer.feature_extractors",
     "Decoder": "recognition.decoder",

@@ -58,7 +58,10 @@ def _plot_one(flags: PlotFlags) -> None:
         clean = clean_log_mels(utterance, description, noisy.shape)
         title = f"utterance {utterance.key}" + (f": {min(results)}" if len(results) == 1 else "")
         shown = result if len(results) == 1 else results
-        figure = plot_utterance(noisy, shown, description.mel, clean=clean, microphone=microphone, title=title)
+        turns = (source.turns or {}).get(utterance.recording or "", ())
+        figure = plot_utterance(
+            noisy, shown, description.mel, clean=clean, microphone=microphone, turns=turns, title=title
+        )
         file.write(encode_picture(figure, kind))
     log.info("drew utterance %s", utterance.key)
 

@@ -4,7 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from lhotse import MonoCut, SupervisionSegment
 from lhotse.cut import MixedCut, MultiCut
@@ -12,11 +12,12 @@ from lhotse.cut import MixedCut, MultiCut
 from mdfront.arrays import Array
 from mdfront.corpora.manifests import reading
 from mdfront.enhancer.beamforming import beamform_in_memory
-from mdfront.enhancer.devices import lined_up
+from mdfront.enhancer.devices import Microphones, lined_up
 from mdfront.enhancer.enhancer import Enhancer
 from mdfront.enhancer.windows import Turn, names_talkers
 from mdfront.errors import InputError
 from mdfront.features.extract import as_samples
+from mdfront.io.rttm import as_segments
 
 log = logging.getLogger(__name__)
 
@@ -84,11 +85,37 @@ def _utterances(cut: Any, turns: dict[int, Turn], channel: int, has_context: boo
     return as_it_is if has_context else utterances
 
 
-def beamformed_cuts(
-    cut: Any, enhancer: Enhancer, reference: int | None, has_context: bool
-) -> list[tuple[MonoCut, Array]]:
+class Beamforming(NamedTuple):
+    """How cuts are beamformed. The fields are the arguments of `enhance_cuts`."""
+
+    reference: int | None
+    diarise: bool
+    talkers: int | None
+
+    @classmethod
+    def chosen(cls, beamform: bool, reference: int | None, diarise: bool, talkers: int | None) -> "Beamforming | None":
+        """Check the arguments, and return None unless `beamform`."""
+        if (diarise and not beamform) or (talkers is not None and not (diarise and talkers > 0)):
+            raise InputError("diarise goes with beamform, and a count of talkers with both. Add what is missing")
+        return cls(reference, diarise, talkers) if beamform else None
+
+
+def _found_turns(cut: Any, microphones: Microphones, talkers: int | None) -> list[tuple[MonoCut, Turn]]:
+    """Make a cut of each turn that is found. Names hold only within a cut, so each begins with its id."""
+    if any(segment.text for segment in cut.supervisions):
+        log.warning("cut %s: the turns that are found take the place of its supervisions and their words", cut.id)
+    segments, speakers = as_segments({cut.id: microphones.turns(talkers)})
+    utterances = []
+    for key, line in segments.items():
+        start, end = map(float, line.split()[-2:])
+        segment = SupervisionSegment(key, array_in(cut).recording_id, start, end - start, speaker=speakers[key])
+        utterances.append((_mono(cut, key, turn := _turn(segment, cut), [segment], microphones.numbers[0]), turn))
+    return sorted(utterances, key=lambda utterance: utterance[1].start)
+
+
+def beamformed_cuts(cut: Any, enhancer: Enhancer, how: Beamforming, has_context: bool) -> list[tuple[MonoCut, Array]]:
     """Return the mono cuts that a cut of several channels becomes, each with its samples."""
-    array = array_in(cut)
+    array, reference = array_in(cut), how.reference
     if not cut.has_recording:
         raise InputError("it has no recording to beamform. Give cuts that have one")
     if reference not in (None, *array.channel):
@@ -98,8 +125,13 @@ def beamformed_cuts(
         rows = dict(zip(stored, cut.load_audio(), strict=True))
     microphones = lined_up({n: as_samples(rows[n]) for n in array.channel}, cut.sampling_rate, reference)
     turns = {n: turn for n, segment in enumerate(cut.supervisions) if (turn := _turn(segment, cut)).start < turn.stop}
-    cuts, wanted = zip(*_utterances(cut, turns, microphones.numbers[0], has_context), strict=True)
-    guide = list(turns.values()) if wanted[0].talker else []
+    if not how.diarise:
+        utterances = _utterances(cut, turns, microphones.numbers[0], has_context)
+    elif not (utterances := _found_turns(cut, microphones, how.talkers)):
+        log.warning("cut %s: nobody speaks in it, so it gives no cut", cut.id)
+        return []
+    cuts, wanted = zip(*utterances, strict=True)
+    guide = wanted if how.diarise else list(turns.values()) if wanted[0].talker else []
     beams, faults = beamform_in_memory(microphones.recording(wanted, guide), enhancer)
     for row, fault in faults.items():
         log.warning("cut %s: channel %d %s, and is left out where it is so", cut.id, microphones.numbers[row], fault)

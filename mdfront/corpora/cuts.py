@@ -14,7 +14,7 @@ from lhotse.cut import Cut, MixedCut, MultiCut, PaddingCut
 from lhotse.features.io import default_features_storage_backend
 
 from mdfront.arrays import Array, as_float32
-from mdfront.corpora.beamforming import array_in, beamformed_cuts, cuts_with_context
+from mdfront.corpora.beamforming import Beamforming, array_in, beamformed_cuts, cuts_with_context
 from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig, as_enhanced_config
 from mdfront.corpora.journal import Journal
 from mdfront.corpora.manifests import reading
@@ -29,7 +29,7 @@ _LOG_MEL_TYPES = ("kaldi-fbank", "kaldifeat-fbank", "fbank", EnhancedFbank.name)
 
 
 def _fitted(config: Any, cut: Any) -> EnhancedFbankConfig:
-    """A manifest records the rate, shift and width of its features, though nothing else of their settings."""
+    """Fit a config to the rate, shift and width of a cut's features, which is all that a manifest records."""
     if not cut.has_features or (array_in(cut) and cut.has_recording):
         return replace(config, sampling_rate=cut.sampling_rate)
     if cut.features_type not in _LOG_MEL_TYPES:
@@ -38,7 +38,7 @@ def _fitted(config: Any, cut: Any) -> EnhancedFbankConfig:
 
 
 def _oracle_parts(cut: Any, extractor: EnhancedFbank) -> dict[str, Array]:
-    """The speech is the first track that is not padding, and the noise is all the others."""
+    """Return the log-mels of the speech, which is the first track that is not padding, and of all the others."""
     tracks = [track for track in cut.tracks if not track.mute] if isinstance(cut, MixedCut) else []
     sounding = [n for n, track in enumerate(tracks) if not isinstance(track.cut, PaddingCut)]
     if len(sounding) < 2:
@@ -107,18 +107,19 @@ class CutsJob:
     config: EnhancedFbankConfig
     storage_type: Any
     use_audio: bool
-    beamform: bool = False
-    reference: int | None = None
+    beamforming: Beamforming | None = None
     skip_bad: bool = False
     journal: Journal | None = None
     with_context: frozenset[str] = frozenset()  # the ids of the cuts that beamforming must not split
 
     def _matrices(self, cut: Any, extractor: EnhancedFbank) -> list[tuple[Any, Array]]:
         """Return the cut with its enhanced features, or each of the cuts that beamforming makes of it."""
-        if not (self.beamform and array_in(cut)):
+        if self.beamforming and self.beamforming.diarise and not array_in(cut):
+            raise InputError("one channel cannot tell talkers apart. Give a MultiCut, or a diariser's supervisions")
+        if not (self.beamforming and array_in(cut)):
             return [(cut, _enhanced_matrix(cut, extractor, self.use_audio))]
-        beams = beamformed_cuts(cut, extractor._enhancer, self.reference, cut.id in self.with_context)
-        return [(own, extractor._extract(samples, cut.sampling_rate, self.use_audio)) for own, samples in beams]
+        beams = beamformed_cuts(cut, extractor._enhancer, self.beamforming, cut.id in self.with_context)
+        return [(mono, extractor._extract(samples, cut.sampling_rate, self.use_audio)) for mono, samples in beams]
 
     def __call__(self, cuts: list[Any], path: Path) -> list[list[Any] | InputError]:
         """Return the new cuts that each cut gives, or the error for which it was skipped.
@@ -144,14 +145,14 @@ class CutsJob:
                         raise
                     done.append(error)
                     continue
-                results = [_with_features(own, matrix, fitted, storage, next(keys)) for own, matrix in matrices]
+                results = [_with_features(mono, matrix, fitted, storage, next(keys)) for mono, matrix in matrices]
                 done.append(results)
                 if self.journal:
                     self.journal.record(cut, results, path)
         return done
 
     def run(self, cuts: list[Any], stem: Path, jobs: int, executor: Any = None) -> list[Any]:
-        shares = [(own, stem.with_name(f"{stem.name}-{n}")) for n, own in enumerate(even_shares(cuts, jobs))]
+        shares = [(share, stem.with_name(f"{stem.name}-{n}")) for n, share in enumerate(even_shares(cuts, jobs))]
         with ExitStack() as stack:
             if executor is None and len(shares) > 1:
                 executor = stack.enter_context(worker_pool(len(shares)))
@@ -169,11 +170,13 @@ def enhance_cuts(
     use_audio: bool = True,
     beamform: bool = False,
     reference: int | None = None,
+    diarise: bool = False,
+    talkers: int | None = None,
     storage_type: Any = None,
     num_jobs: int = 1,
     executor: Any = None,
 ) -> CutSet:
-    """The cuts, in their order, with enhanced features. A cut without features gets them from its audio.
+    """Return the cuts, in their order, with enhanced features. A cut without features gets them from its audio.
 
     Args:
         storage_path: a new folder for the features. It is removed again if the call fails.
@@ -181,6 +184,7 @@ def enhance_cuts(
         use_audio: whether the method may read the recordings.
         beamform, reference: whether to join the channels of each `MultiCut`, and at which all talkers are to be heard.
             A cut whose supervisions tell talkers apart becomes a cut for each supervision.
+        diarise, talkers: whether to find the turns, which then take the place of the supervisions; of how many.
         storage_type: a Lhotse `FeaturesWriter`. Default: Lhotse's own.
         num_jobs, executor: how many shares to make, and what runs them, such as a Dask client. Default: processes.
     """
@@ -188,7 +192,8 @@ def enhance_cuts(
     for cut in listed:
         require_type(cut, Cut, "each of cuts")
     require_like(num_jobs, 1, "num_jobs")
-    job = CutsJob(config, storage_type or default_features_storage_backend(), use_audio, beamform, reference)
+    how = Beamforming.chosen(beamform, reference, diarise, talkers)
+    job = CutsJob(config, storage_type or default_features_storage_backend(), use_audio, how)
     job = replace(job, with_context=cuts_with_context(listed))
     folder = vacant_folder(storage_path)
     with exclusive(folder), ExitStack() as on_failure:

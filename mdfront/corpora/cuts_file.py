@@ -13,7 +13,7 @@ from lhotse.cut import Cut
 from lhotse.features.io import default_features_storage_backend
 
 from mdfront import __version__
-from mdfront.corpora.beamforming import cuts_with_context
+from mdfront.corpora.beamforming import Beamforming, cuts_with_context
 from mdfront.corpora.cuts import CutsJob
 from mdfront.corpora.extractor import EnhancedFbank, EnhancedFbankConfig
 from mdfront.corpora.journal import Journal
@@ -44,6 +44,10 @@ def _config_for(flags: CutsFlags) -> EnhancedFbankConfig:
     return replace(config, options=options, **named)
 
 
+def _beamforming(flags: CutsFlags) -> Beamforming | None:
+    return Beamforming.chosen(flags.beamform, flags.reference, flags.diarise, flags.talkers)
+
+
 def _enhanced(
     flags: CutsFlags, cuts: list[Any], journal: Journal, config: EnhancedFbankConfig, tally: Tally
 ) -> list[Any]:
@@ -52,7 +56,7 @@ def _enhanced(
         log.info("%d of %d were done already", len(results), len(cuts))
     missing = [cut for cut in cuts if cut.id not in results]
     storage = default_features_storage_backend()
-    work = CutsJob(config, storage, flags.use_audio, flags.beamform, flags.reference, flags.skip_bad, journal)
+    work = CutsJob(config, storage, flags.use_audio, _beamforming(flags), flags.skip_bad, journal)
     work = replace(work, with_context=cuts_with_context(cuts))
     stem = journal.folder / (f"feats-{secrets.token_hex(3)}" if journal.has_records() else "feats")
     try:
@@ -74,7 +78,7 @@ def _run(flags: CutsFlags, cuts: list[Any], out: str, entry: Callable[[Any], Any
     """Enhance the cuts, and write a manifest that has the `entry` of each."""
     tally, config = Tally(flags.skip_bad), _config_for(flags)
     digests = [identity_of(name) for name in (config.model, *source_files(config.mask, config.imputer))]
-    settings = __version__, config, digests, flags.use_audio, flags.beamform, flags.reference
+    settings = __version__, config, digests, flags.use_audio, _beamforming(flags)
     journal = Journal(real_path(flags.storage), repr(settings))
     with journal.kept(), Outputs(lambda: [flags.manifest, flags.config, config.model]) as outputs:
         manifest = outputs.open(out)

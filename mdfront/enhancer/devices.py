@@ -1,14 +1,17 @@
 """Making one array of the channels that were given, which may be of separate recorders."""
 
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mdfront.arrays import Array, Signal
 from mdfront.enhancer.windows import ArrayRecording, Turn, require_few_microphones
 from mdfront.errors import InputError
+from mdfront.io.rttm import SpeakerTurn
 from mdfront.spatial.clocks import Clock
 from mdfront.spatial.devices import Alignment, align
+from mdfront.spatial.diarisation import find_turns
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +30,15 @@ class Microphones(NamedTuple):
     def recording(self, wanted: Sequence[Turn], turns: Sequence[Turn] = ()) -> ArrayRecording:
         """Ask for some utterances of these channels."""
         return ArrayRecording(self.signals, self.rate, wanted, turns, None, self.is_fixed, self.makeup)
+
+    def turns(self, talkers: int | None = None) -> list[SpeakerTurn]:
+        """Find who speaks when, to a millisecond. `talkers` is their count, if that is known."""
+        if len(self.signals) == 1:
+            raise InputError("one channel cannot tell talkers apart. Run a diariser, and give its turns with --rttm")
+        found = find_turns(self.signals, self.rate, talkers)
+        return [
+            SpeakerTurn(f"talker{n + 1}", round(start, 3), math.floor(1000 * end) / 1000) for n, start, end in found
+        ]
 
 
 def _log_clocks(alignment: Alignment, rate: int, names: list[str], files: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""The public way to join the microphones of an array."""
+"""The public way to join the microphones of an array, and to find who speaks when."""
 
 import numbers
 import warnings
@@ -44,6 +44,18 @@ def beamform(audio: ArrayLike, rate: int, enhancer: Enhancer | None = None, *, r
     """
     rows = Channels(audio).rows
     return _joined(rows, checked_rate(rate), [], [Turn("", 0, len(rows[0]))], reference, enhancer)[0]
+
+
+def diarise(audio: ArrayLike, rate: int, *, talkers: int | None = None) -> list[tuple[str, float, float]]:
+    """Find who speaks when in (channels, samples) of a meeting, from where each sound comes.
+
+    Returns (talker, start, end) in seconds, in the order of their starts, as `separate` takes them.
+    `talkers` is their count, if that is known.
+    """
+    require_type(talkers, numbers.Integral, "talkers", optional=True)
+    if talkers is not None and talkers < 1:
+        raise InputError(f"talkers is {talkers}. Give their count, or None")
+    return list(lined_up(dict(enumerate(Channels(audio).rows)), checked_rate(rate)).turns(talkers))
 
 
 def separate(

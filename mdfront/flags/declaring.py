@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from collections import ChainMap
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
@@ -80,13 +81,14 @@ class Declared(NamedTuple):
 
 def declared(kind: type[Flags]) -> Iterator[Declared]:
     """Yield a command's flags, with those of its groups."""
+    renamed = ChainMap(*(vars(base).get("NAMES", {}) for base in kind.__mro__))
     for outer in fields(kind):
         owner = next(base for base in kind.__mro__ if outer.name in inspect.get_annotations(base))
         holder = outer.name if is_dataclass(outer.type) else None
         title = outer.metadata["help"] if holder else vars(owner).get("TITLE")
         for item in fields(outer.type) if is_dataclass(outer.type) else [outer]:
             if item.metadata and outer.name not in kind.WITHOUT and item.name not in kind.WITHOUT:
-                names = kind.NAMES.get(item.name, ("--" + item.name.replace("_", "-"),))
+                names = renamed.get(item.name, ("--" + item.name.replace("_", "-"),))
                 yield Declared(item, () if "positional" in item.metadata else names, title, holder)
 
 

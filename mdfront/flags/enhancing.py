@@ -80,12 +80,13 @@ class EnhanceFlags(OutputFlags, EnhancerFlags):
         """Say whether each input gets a result. Files that are beamformed into one are its microphones instead."""
         if self.more_inputs:
             return not (self.beamform and self.names_recording)
-        return super().is_tree or (self.names_folder and not (self.rttm or self.segments))
+        return super().is_tree or (self.names_folder and not (self.rttm or self.diarise or self.segments))
 
     @property
     def wants_audio(self) -> bool:
         """Say whether the output is to be audio, by --output or else by its name."""
-        is_named_so = super().is_tree or self.names_folder or self.suffix in SUFFIXES
+        gives_files = super().is_tree or (self.diarise and not self.folder)
+        is_named_so = gives_files or self.names_folder or self.suffix in SUFFIXES
         return self.output == "audio" or (is_named_so and not self.names_table)
 
     def require_audio_output(self) -> None:
@@ -99,6 +100,8 @@ class EnhanceFlags(OutputFlags, EnhancerFlags):
         is_other_format = self.suffix in SUFFIXES and not (self.names_recording or os.path.isdir(self.out))
         if self.names_table or (is_other_format and not self.is_tree):
             raise InputError(f"cannot write audio to {self.out}. Name a .wav or .flac file, a new folder, or -")
+        if self.diarise and self.names_recording:
+            raise InputError(f"--diarise gives a file for each turn, and {self.out} is one. Name a new folder")
         for name in ("pitch_config", "mask_out", "variance_out", "mfcc_config", "compress", "write_utt2dur"):
             if getattr(self, name):
                 raise InputError(f"--{name.replace('_', '-')} goes with features, not with audio. Leave it out")

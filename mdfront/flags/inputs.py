@@ -4,7 +4,7 @@ import argparse
 import os
 from dataclasses import fields, make_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from mdfront.errors import InputError
 from mdfront.features.config import FILTERBANKS, FULL_SCALE
@@ -60,6 +60,7 @@ def _channel_list(text: str) -> tuple[int, ...]:
 
 class ArrayFlags(Flags):
     TITLE = "microphone arrays"
+    NAMES: ClassVar[dict[str, tuple[str, ...]]] = {"diarise": ("--diarize", "--diarise")}
 
     beamform: bool = flag(False, "first join all the channels of each recording into one")
     channels: tuple[int, ...] = flag((), "which to join, from 0 (default: all)", "N,N", parse=_channel_list)
@@ -70,9 +71,16 @@ class ArrayFlags(Flags):
         None, "who speaks when (default: segments and utt2spk); without segments, each turn is an utterance", "FILE"
     )
 
+    diarise: bool = flag(False, "find who speaks when from the microphones, in the place of --rttm")
+    talkers: int | None = flag(None, "how many --diarise is to find (default: it counts them)", within=(1, 32))
+
     def __post_init__(self) -> None:
-        if not self.beamform and (self.channels or self.reference is not None or self.rttm):
-            raise InputError("--channels, --reference and --rttm go with --beamform. Add that")
+        if not self.beamform and (self.channels or self.reference is not None or self.rttm or self.diarise):
+            raise InputError("--channels, --reference, --rttm and --diarise go with --beamform. Add that")
+        if self.diarise and self.rttm:
+            raise InputError("--diarise and --rttm both say who speaks when. Give one")
+        if self.talkers and not self.diarise:
+            raise InputError("--talkers goes with --diarise. Add that")
         if self.channels and self.reference not in (None, *self.channels):
             raise InputError(f"--reference {self.reference} is not among the --channels. Add it to them")
 

@@ -19,6 +19,7 @@ class CutsFlags(MethodFlags):
     """
 
     RUN = "corpora.cuts_file:enhance_manifest"
+    NAMES: ClassVar = InputFlags.NAMES
 
     manifest: str = argument("CUTS", "a manifest, as JSON lines, JSON or YAML")
     out: str = argument("OUT", "the manifest to write")
@@ -26,6 +27,8 @@ class CutsFlags(MethodFlags):
     config: str | None = flag(None, "the YAML of an Fbank or an EnhancedFbank (default: Lhotse's Fbank)", "FILE")
     beamform: bool = flag(False, "join the channels of each MultiCut; a meeting gives a cut for each supervision")
     reference: int | None = like(InputFlags, "reference")
+    diarise: bool = like(InputFlags, "diarise")
+    talkers: int | None = like(InputFlags, "talkers")
     use_audio: bool = like(InputFlags, "use_audio")
     skip_bad: bool = like(InputFlags, "skip_bad")
     jobs: int = like(InputFlags, "jobs")
@@ -38,7 +41,7 @@ class ExtractFlags(CutsFlags):
       mdfront extract -f enhanced_fbank.yaml -j 4 recordings.jsonl.gz feats
     """
 
-    RUN, WITHOUT = "corpora.cuts_file:extract_recordings", ("beamform", "reference")
+    RUN, WITHOUT = "corpora.cuts_file:extract_recordings", ("beamform", "reference", "diarise", "talkers")
     NAMES: ClassVar = {
         "config": ("-f", "--feature-manifest", "--config"),
         "root_dir": ("-r", "--root-dir"),

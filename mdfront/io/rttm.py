@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mdfront.errors import InputError
-from mdfront.io.text import check_key, read_lines, words_of
+from mdfront.io.text import check_key, read_lines, to_bytes, words_of
 
 log = logging.getLogger(__name__)
 
@@ -96,14 +96,24 @@ def turns_in(recordings: Collection[str], path: Path | str) -> dict[str, list[Sp
     return {name: turns[name] for name in recordings if name in turns}
 
 
+def format_rttm(turns: dict[str, list[SpeakerTurn]]) -> bytes:
+    """Format the turns of each recording as an RTTM file."""
+    lines = (
+        f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {talker} <NA> <NA>\n"
+        for recording, spoken in turns.items()
+        for talker, start, end in spoken
+    )
+    return to_bytes("".join(lines))
+
+
 def as_segments(turns: dict[str, list[SpeakerTurn]]) -> tuple[dict[str, str], dict[str, str]]:
     """Make an utterance of each turn. Returns the tables `segments` and `utt2spk`.
 
     A diariser's names hold only within a recording, so a speaker is RECORDING-NAME. A key adds the times, in ms.
     """
     segments, speakers = {}, {}
-    for recording, own in turns.items():
-        for name, start, end in sorted(own):
+    for recording, spoken in turns.items():
+        for name, start, end in sorted(spoken):
             key = f"{recording}-{name}-{round(1000 * start):08d}-{round(1000 * end):08d}"
             segments[key], speakers[key] = f"{recording} {start:.4f} {end:.4f}", f"{recording}-{name}"
     return segments, speakers

@@ -1,6 +1,6 @@
 """Pictures of an utterance and of word errors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -69,6 +69,19 @@ def _draw(axes: Any, title: str, values: Array, limits: tuple[float, float], con
     return image
 
 
+def _draw_turns(axes: Any, turns: Sequence[tuple[str, float, float]]) -> None:
+    talkers = list(dict.fromkeys(talker for talker, _, _ in turns))
+    for row, talker in enumerate(talkers):
+        spans = [(start, end - start) for name, start, end in turns if name == talker]
+        axes.broken_barh(spans, (row - 0.4, 0.8), color=_LINES[row % len(_LINES)])
+    style = _label(" ".join(map(str, talkers)))
+    names = [drawable(str(talker)[:40])[0] for talker in talkers]
+    axes.set_yticks(range(len(talkers)), names, fontfamily=style["fontfamily"], parse_math=False)
+    axes.set_title("who speaks when, in the whole recording", loc="left", fontsize=10, pad=3)
+    axes.set(xlabel="seconds", xlim=(0, None), ylim=(len(talkers) - 0.5, -0.5))
+    axes.tick_params(labelsize=8)
+
+
 def plot_utterance(
     noisy: ArrayLike,
     results: Enhanced | Mapping[str, Enhanced],
@@ -76,11 +89,12 @@ def plot_utterance(
     *,
     clean: ArrayLike | None = None,
     microphone: ArrayLike | None = None,
+    turns: Sequence[tuple[str, float, float]] = (),
     title: str = "",
 ) -> "Figure":
     """Aligned panels: noisy, mask, enhanced, uncertainty if the results have variances, and `clean` if given.
 
-    If `noisy` was beamformed, the log-mels of one `microphone` may stand above it.
+    If `noisy` was beamformed, the log-mels of one `microphone` may stand above it, and the meeting's `turns` above all.
     Named `results` stand side by side. All log-mels share one scale, in dB below the loudest noisy cells.
     """
     require_type(results, (Enhanced, Mapping), "results")
@@ -113,14 +127,18 @@ def plot_utterance(
     if clean is not None:
         rows["clean"] = [decibels * (checked_matrix(clean, "clean log-mels", noisy.shape) - top)] * len(columns)
     scales = {"mask": (0, 1, "reliability"), "uncertainty": (0, 15, "deviation, dB")}
-    figure = _figure(4 + 4.5 * len(columns), 0.6 + 1.35 * len(rows))
-    grid = figure.subplots(len(rows), len(columns), sharex=True, sharey=True, squeeze=False)
+    heights = 0.8 + 0.25 * len({turn[0] for turn in turns}) if turns else 0, 0.6 + 1.35 * len(rows)
+    cells: Any = (figure := _figure(4 + 4.5 * len(columns), sum(heights)))
+    if turns:
+        strip, cells = cells.subfigures(2, 1, height_ratios=heights)
+        _draw_turns(strip.subplots(), turns)
+    grid = cells.subplots(len(rows), len(columns), sharex=True, sharey=True, squeeze=False)
     for panels, (name, matrices) in zip(grid, rows.items(), strict=True):
         low, high, unit = scales.get(name, (-_RANGE_DB, 0, "dB"))
         for axes, method, matrix in zip(panels, columns, matrices, strict=True):
             heading = f"{name}: {method}" if method and name not in (*inputs, "clean") else name
             image = _draw(axes, heading, matrix, (low, high), config)
-        figure.colorbar(image, ax=panels, label=unit, pad=0.01, aspect=10).ax.tick_params(labelsize=8)
+        cells.colorbar(image, ax=panels, label=unit, pad=0.01, aspect=10).ax.tick_params(labelsize=8)
     if title:
         figure.suptitle("").set(**_label(title))
     return figure

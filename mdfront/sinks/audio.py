@@ -159,7 +159,9 @@ class AudioDirectory(AudioSink):
         if not self.tables and (speakers := self.source.speakers):
             tables = speaker_tables({key: speakers.get(key, key) for key in self.paths})
             files = {name: format_keyed(table) for name, table in tables.items()}
-        for name, data in (files | mark_for(self.method) | {"wav.scp": format_keyed(self.paths)}).items():
+        for name, data in (
+            files | self.source.found_turns() | mark_for(self.method) | {"wav.scp": format_keyed(self.paths)}
+        ).items():
             self.outputs.write(self.folder / name, data)
 
 

@@ -137,7 +137,7 @@ class FeatureDirectory(FeatureSink):
         super().finish()
         self.table.finish()
         files = {"utt2dur": format_keyed(self.durations)} | self.tables.files(self.frames) | self._pitch_file()
-        files |= feature_files(self.frames, self.layout, self.source.description.audio)
+        files |= feature_files(self.frames, self.layout, self.source.description.audio) | self.source.found_turns()
         for name, data in (files | mark_for(self.method) if self.method else files).items():
             self.outputs.write(self.folder / name, data)
 

@@ -2,13 +2,10 @@
 
 import logging
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from mdfront.arrays import Signal, stretch_of
 from mdfront.enhancer.beamforming import Beams, beamform_each, find_speech
@@ -17,43 +14,14 @@ from mdfront.enhancer.windows import ArrayRecording, Turn
 from mdfront.errors import InputError, blaming
 from mdfront.features.description import Description
 from mdfront.io.audio.clips import Audio, Clip
-from mdfront.io.rttm import SpeakerTurn, read_rttm, turns_in
 from mdfront.io.spool import SpooledRows, gathered
 from mdfront.jobs.pool import one_by_one
 from mdfront.sources.analysis import METHOD_SIDES, method_sides, sides_at
-from mdfront.sources.audio import AudioFile, AudioSource, Segments
 from mdfront.sources.base import Source, Utterance, Wrapper
 from mdfront.sources.microphones import MicrophoneReader
+from mdfront.sources.turns import Talkers
 
 log = logging.getLogger(__name__)
-
-_NO_NAMES = "waveform", "<NA>"  # pyannote's, for audio that it was given in memory
-
-
-def read_turns(rttm: str, recordings: AudioSource) -> dict[str, list[SpeakerTurn]]:
-    """Read who speaks when in each of a source's recordings."""
-    if (keys := recordings.keys()) is None:
-        raise InputError(
-            f"--rttm needs recordings that can be looked up, and {recordings.name} is an archive. Give an scp"
-        )
-    if isinstance(recordings, AudioFile) and len(turns := read_rttm(rttm)) == 1:
-        (name,) = turns  # One file and one recording belong together, whatever their names.
-        stems = ["_".join(Path(file).stem.split()) for file in recordings.microphones(name)]
-        if name not in _NO_NAMES and not any(stem.startswith(Path(name).stem) for stem in stems):
-            log.warning("%s has the turns of %s, which are taken for those of %s", rttm, name, recordings.name)
-        return turns
-    return turns_in(keys, rttm)
-
-
-def _talker_of(span: tuple[int, int], turns: Sequence[Turn], speaker: str) -> str:
-    """Find an utterance among an RTTM file's talkers: by its speaker's name, or else by the turn that fits it best."""
-
-    def fit(turn: Turn) -> tuple[bool, float]:
-        shared = min(turn.stop, span[1]) - max(turn.start, span[0])
-        return turn.talker == speaker, shared / (max(turn.stop, span[1]) - min(turn.start, span[0]))
-
-    near = [turn for turn in turns if turn.start < span[1] and turn.stop > span[0]]
-    return max(near, key=fit).talker if near else speaker
 
 
 class _Planned(NamedTuple):
@@ -65,28 +33,13 @@ class _Planned(NamedTuple):
 
 
 class Beamformed(Wrapper):
-    """Beamforms another source. Who speaks when comes from an RTTM file, or else the segments and `speakers`."""
+    """Beamforms the utterances of another source, each for its own talker where that is known."""
 
     def __init__(
-        self,
-        inner: Source,
-        read: MicrophoneReader,
-        enhancer: Enhancer,
-        description: Description,
-        speakers: dict[str, str] | None,
+        self, inner: Source, read: MicrophoneReader, enhancer: Enhancer, description: Description, talkers: Talkers
     ) -> None:
         super().__init__(inner)
-        self.read, self.enhancer, self.description, self.speakers = read, enhancer, description, speakers or {}
-        self.segments = read.recordings.segments if isinstance(read.recordings, Segments) else {}
-        rttm = self.context.flags.rttm
-        self.has_other_turns = isinstance(read.recordings, Segments) and rttm not in (None, read.recordings.listed_in)
-        self.turns: dict[str, list[SpeakerTurn]] = defaultdict(list)
-        if rttm and self.has_other_turns:
-            self.turns |= turns_in({segment.recording for segment in self.segments.values()}, rttm)
-        for key, segment in () if self.has_other_turns else self.segments.items():
-            self.turns[segment.recording].append(
-                SpeakerTurn(self.speakers.get(key, key), segment.start, segment.end or np.inf)
-            )
+        self.read, self.enhancer, self.description, self.talkers = read, enhancer, description, talkers
         self._planned, self._store = deque[_Planned](), SpooledRows()
 
     def _steered(self, utterance: Utterance) -> ArrayRecording:
@@ -115,23 +68,22 @@ class Beamformed(Wrapper):
                 yield recording
             return
         rate, length = audio.form.rate, len(audio.channels[0])
-        in_seconds = self.turns[first.recording or first.key]
-        turns = [Turn(name, round(start * rate), round(min(end * rate, length))) for name, start, end in in_seconds]
+        turns = self.talkers.turns(first.recording or first.key, rate, length)
 
         def with_turn(utterance: Utterance) -> tuple[Utterance, Turn]:
             with blaming(utterance.origin, utterance.key):
-                span, speaker = self.read.span(utterance), self.speakers.get(utterance.key, utterance.key)
-            return utterance, Turn(_talker_of(span, turns, speaker) if self.has_other_turns else speaker, *span)
+                span = self.read.span(utterance)
+            return utterance, Turn(self.talkers.talker_of(utterance.key, span, turns, rate), *span)
 
-        wanted = []
+        wanted = defaultdict(list)  # by whether each has one talker
         for utterance, turn in tally.survivors(with_turn, group):
             if turn.start == length and self.context.flags.rttm:
                 tally.skip(f"{utterance.key} starts after the end of its recording")
             else:
-                wanted.append((utterance, turn))
-        if wanted:
-            self._planned.append(planned([utterance for utterance, _ in wanted]))
-            yield microphones.recording([turn for _, turn in wanted], turns)
+                wanted[bool(turn.talker)].append((utterance, turn))
+        for has_talker, pairs in wanted.items():
+            self._planned.append(planned([utterance for utterance, _ in pairs]))
+            yield microphones.recording([turn for _, turn in pairs], turns if has_talker else ())
 
     def _park(self, samples: Signal) -> Signal:
         start = len(self._store.signal())
@@ -164,7 +116,7 @@ class Beamformed(Wrapper):
         return next(self._results([[utterance]]))[1]()
 
     def __iter__(self) -> Iterator[Utterance]:
-        if not self.segments:
+        if not self.talkers.segments:
             for _, finish in self._results([utterance] for utterance in self.inner):
                 yield finish()
                 self._store = SpooledRows()

@@ -21,17 +21,18 @@ from mdfront.io.kaldi.mark import lists_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.kaldi.text_tables import read_speakers
 from mdfront.io.outputs import Outputs
-from mdfront.io.rttm import as_segments, read_rttm
+from mdfront.io.rttm import as_segments, format_rttm, read_rttm
 from mdfront.jobs.pool import Result, ordered_map
 from mdfront.jobs.progress import Tally, progress_bar
 from mdfront.sources.ahead import ReadAhead
 from mdfront.sources.audio import AudioFile, AudioSource, AudioTree, Segments, WavTable
 from mdfront.sources.base import Context, Source, Utterance, Wrapper
-from mdfront.sources.beamformed import Beamformed, read_turns
+from mdfront.sources.beamformed import Beamformed
 from mdfront.sources.features import FeatureTable, NpyFile
 from mdfront.sources.lookups import read_matrices, read_warps
 from mdfront.sources.microphones import MicrophoneReader
 from mdfront.sources.sides import Completed, with_side
+from mdfront.sources.turns import Talkers, Turns, turns_of
 
 log = logging.getLogger(__name__)
 
@@ -50,11 +51,14 @@ def _decoded_rate(utterance: Utterance) -> int:
 class Input(Wrapper):
     """The utterances that a command works on. `description` says what they hold, and `outputs` may replace none."""
 
+    microphones: MicrophoneReader  # once the `recordings` are open
+
     def __init__(self, context: Context) -> None:
         self.context, self.flags, self.tally = context, context.flags, context.tally
         self.outputs = context.stack.enter_context(Outputs(self.files))
         self.outputs.protect(context.clues.cepstral and context.clues.cepstral.name)
-        self.cut: tuple[dict[str, str], dict[str, str]] | None = None  # the segments and utt2spk of an RTTM's turns
+        self.turns: Turns | None = None  # by --rttm or --diarise
+        self.cut: tuple[dict[str, str], dict[str, str]] | None = None  # the segments and utt2spk of those turns
         self.origin = self._open_features() or self.recordings
         self._has_clips = isinstance(self.origin, AudioSource)
         super().__init__(ahead := ReadAhead(self.origin))
@@ -93,20 +97,16 @@ class Input(Wrapper):
             name = f"scp:{flags.folder / 'wav.scp'}"
             segments = segments or str(flags.in_folder("segments") or "")
         kind = next(kind for kind in AUDIO_SOURCES if kind.takes(name, flags))
-        if flags.rttm and flags.more_inputs and all(map(os.path.isfile, (name, *flags.more_inputs))):
-            kind = AudioFile if len(read_rttm(flags.rttm)) == 1 else kind  # They are one meeting's recorders.
-        whole = kind(name, self.context)
-        if segments:
-            return Segments(whole, read_segments(segments), segments)
-        if flags.rttm:
-            self.cut = as_segments(read_turns(flags.rttm, whole))
-            return Segments(whole, parse_segments(self.cut[0]), flags.rttm)
-        return whole
-
-    @cached_property
-    def microphones(self) -> MicrophoneReader:
-        """Return what decodes all the microphones of a recording."""
-        return MicrophoneReader(self.recordings)
+        are_files = flags.more_inputs and all(map(os.path.isfile, (name, *flags.more_inputs)))
+        if are_files and (flags.diarise or (flags.rttm and len(read_rttm(flags.rttm)) == 1)):
+            kind = AudioFile  # They are one meeting's recorders.
+        whole, listed = kind(name, self.context), read_segments(segments) if segments else {}
+        self.microphones = MicrophoneReader(whole)
+        self.turns = turns_of(self.microphones, list(dict.fromkeys(segment.recording for segment in listed.values())))
+        if self.turns and not segments:
+            self.cut = as_segments(self.turns)
+            return Segments(whole, parse_segments(self.cut[0]), flags.rttm or name)
+        return Segments(whole, listed, segments) if segments else whole
 
     def _with_evidence(self, clues: Clues, ahead: ReadAhead) -> Clues:
         """Add what the input itself shows to what was said of it."""
@@ -154,6 +154,10 @@ class Input(Wrapper):
             tables.cut_into(*self.cut)
         return tables
 
+    def found_turns(self) -> dict[str, bytes]:
+        """Return the turns that --diarise found, as the file of a new data directory."""
+        return {"rttm": format_rttm(self.turns)} if self.turns and self.flags.diarise else {}
+
     def files(self) -> list[Path | str]:
         flags = self.flags
         named = (*flags.config, flags.utt2spk, flags.cmvn_stats, flags.rttm, self.description.audio.vtln_map)
@@ -178,7 +182,9 @@ class Input(Wrapper):
 
     def beamformed(self, enhancer: Enhancer) -> Beamformed:
         """Return a source of the same utterances, each with one channel that is made from all of its recording's."""
-        return Beamformed(self.inner, self.microphones, enhancer, self.description, self.speakers)
+        segments = self.recordings.segments if isinstance(self.recordings, Segments) else {}
+        talkers = Talkers(segments, self.speakers or {}, None if self.cut else self.turns)
+        return Beamformed(self.inner, self.microphones, enhancer, self.description, talkers)
 
     def beamform(self, enhancer: Enhancer) -> None:
         """Have the utterances come from the `beamformed` source, if --beamform was given."""
