@@ -75,7 +75,7 @@ def _clues_for_audio(flags: EnhanceFlags) -> dict[str, Any]:
         options |= {"num_mel_bins": bands.num_mel_bins, "snip_edges": bands.snip_edges}
     if flags.has_free_bands or (is_free and flags.mask == "band"):
         options["sample_frequency"] = bands.sample_frequency
-    clues = {"flags": options | flags.feature_options, "usual": flags.usual}
+    clues = {"flags": options | flags.feature_options, "usual": flags.usual, "free_bands": flags.has_free_bands}
     return clues if flags.sides else clues | {"in_folder": ()}
 
 

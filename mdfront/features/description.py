@@ -36,6 +36,7 @@ class Clues:
     has_audio: bool = False  # whether stored features come with recordings that may be read
     has_stats: bool = False  # whether they come with the statistics that normalised them
     enhanced: bool = False  # whether mdfront wrote them
+    free_bands: bool = False  # whether audio stays audio, in bands that follow each recording's rate
     check: bool = True
 
 

@@ -70,7 +70,7 @@ class Input(Wrapper):
         elif self.flags.cmvn_stats:
             stats = read_matrices(self.flags.cmvn_stats, self.speakers)
             self.inner = Completed(self.inner, lambda utterance: {"stats": stats[utterance.key]})
-        log.info("%s holds %s", self.flags.input, self.description)
+        log.info("%s holds %s", self.flags.input, "audio" if context.clues.free_bands else self.description)
 
     def _open_features(self) -> Source | None:
         """Open the stored features that are to be read, if there are any."""

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -27,6 +28,11 @@ def tree(cli, audio):
 
 def stamps(folder):
     return {path.name: path.stat().st_ino for path in Path(folder).rglob("*.*")}
+
+
+def test_the_log_names_no_rate_where_each_recording_keeps_its_own(cli, tree):
+    assert re.search(r"holds audio$", cli("enhance", "in/a.wav", "a.wav").err, re.MULTILINE)
+    assert "at 8000 Hz" in cli("enhance", "in/a.wav", "ark:a").err
 
 
 def test_a_tree_is_mirrored_and_each_file_is_as_if_alone(cli, tree):
