@@ -68,7 +68,7 @@ def recordings(bench: Bench) -> None:
             ("23 bands", "23 bands", [f"ark:{long}.ark", f"ark:{long}.out"]),
             ("a command", "128 bands, compressed", ["--num-mel-bins=128", "--compress=true", piped, f"ark:{long}.ark"]),
             ("128 bands, compressed", "128 bands", [f"ark:{long}.ark", f"ark:{long}.out"]),
-            ("audio", "audio", [f"{long}.wav", f"{long}.out.wav"]),
+            ("audio", "audio", ["--jobs=1", f"{long}.wav", f"{long}.out.wav"]),
         ):
             cost = run(*MDFRONT, "enhance", *words)
             print_row(minutes, source, target, round(60 * minutes / cost.seconds), round(cost.megabytes))

@@ -114,7 +114,7 @@ def long_recording(bench: Bench) -> float:
     if not path.exists():
         waves = [soundfile.read(name, dtype="int16")[0] for name in sorted(bench.work.glob("noisy/wav/*"))]
         soundfile.write(path, np.concatenate(waves)[: LONG_SECONDS * RATE], RATE)
-    return LONG_SECONDS / run(*MDFRONT, "enhance", path, bench.work / "long.out.wav").seconds
+    return LONG_SECONDS / run(*MDFRONT, "enhance", "--jobs=1", path, bench.work / "long.out.wav").seconds
 
 
 def live(bench: Bench) -> float:
