@@ -109,9 +109,10 @@ def examples(page, language):
 
 
 def assert_prints_what_it_says(code):
-    """A `print` has its output in a comment. A colon there begins a remark."""
+    """A `print` has its output in a comment. A colon there begins a remark. Return the code's names."""
     printed = []
-    exec(code, {"print": lambda value: printed.append(str(value).strip())})
+    exec(code, names := {"print": lambda value: printed.append(str(value).strip())})
     promised = re.findall(r"^print\(.*?(?:  # (.*?)(?:: .*)?)?$", code, re.MULTILINE)
     for promise, found in zip(promised, printed, strict=True):
         assert found == promise or (not promise and found)  # A recogniser's words are not ours to promise.
+    return names

@@ -27,7 +27,7 @@ from tests.helpers import CLEAN, DEMO, ROOT, assert_prints_what_it_says, example
 from tests.spatial.room import FIRST, heard, with_noise
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-OURS = r"(?:.* \| )?(?:mdfront|enhance_feats\.sh|train_enhancer\.sh) .*"
+OURS = r"(?:.* \| )?(?:mdfront|ffmpeg|enhance_feats\.sh|train_enhancer\.sh) .*"
 QUICKER = {"train": ["--components=4", "--exemplars=20", "--steps=1"], "train-hmm": ["--iterations=2"]}
 
 
@@ -36,14 +36,22 @@ def blocks(page, language):
     return [block for block in examples(page, language) if ".onnx" not in block]
 
 
+def two_turns():
+    """One talker says the demo's sentence, and then another across the table."""
+    pause = np.zeros(len(FIRST) + 8000)
+    return with_noise(heard(np.r_[FIRST, pause], 0.5, 4) + heard(np.r_[pause, FIRST], 2.3, 4), 20)
+
+
 def write_inputs():
-    for folder in ("conf", "noises", "rooms", "recordings", "docs", "data/test"):
+    for folder in ("conf", "noises", "rooms", "recordings", "calls", "docs", "data/test"):
         Path(folder).mkdir(parents=True)
     shutil.copytree(ROOT / "egs/demo", "egs/demo")
     shutil.copy(DEMO, "noisy.wav")
     soundfile.write("array.wav", with_noise(heard(FIRST, 0.5, 4)).T, 16000)
     Path("meeting.rttm").write_text("SPEAKER array 1 0 3 <NA> <NA> a\nSPEAKER array 1 2 3 <NA> <NA> b\n")
     soundfile.write("telephone.wav", read_audio(CLEAN)[::2], 8000)
+    soundfile.write("calls/1.wav", np.column_stack([read_audio(DEMO), read_audio(DEMO)[::-1]])[::2], 8000, "ULAW")
+    soundfile.write("meeting.wav", two_turns().T, 16000)
     soundfile.write("noises/babble.wav", read_audio(DEMO) - read_audio(CLEAN), 16000)
     soundfile.write("rooms/hall.wav", np.random.default_rng(0).normal(0, 0.2, 4000) * 0.998 ** np.arange(4000), 16000)
     soundfile.write("recordings/memo.mp3", read_audio(DEMO), 16000)
@@ -80,12 +88,18 @@ def workspace(prepared, cli, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 
 
+def ffmpeg(words):
+    return subprocess.run(["ffmpeg", *words.split()], capture_output=True, text=True, check=True).stderr
+
+
 @pytest.fixture
-def needs(page, request):
+def needs(workspace, page, request):
     if any(line.startswith("mdfront train --noises") for line in commands(page)):
         request.getfixturevalue("short_training")
     if "ffmpeg " in page.read_text() and not shutil.which("ffmpeg"):
         lacking("needs ffmpeg on the PATH")
+    if "talk.mp4" in page.read_text():
+        ffmpeg("-f lavfi -i color=s=64x64:d=5.3 -i noisy.wav talk.mp4")
     if "openai/whisper-tiny" in "".join(blocks(page, "sh") + blocks(page, "python")):
         request.getfixturevalue("whisper_tiny")
         if not shutil.which("ffmpeg"):
@@ -94,6 +108,14 @@ def needs(page, request):
 
 def commands(page):
     return [line for block in blocks(page, "sh") for line in block.splitlines() if re.fullmatch(OURS, line)]
+
+
+def assert_the_recipes_keep_their_word():
+    call = soundfile.info("cleaned/1.wav")
+    assert (call.channels, call.samplerate) == (2, 8000)
+    measured = ffmpeg("-i cleaned.mp4 -af ebur128 -f null -")
+    assert "Video:" in measured
+    assert float(re.findall(r"I: +(\S+) LUFS", measured)[-1]) == pytest.approx(-23, abs=1.5)
 
 
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
@@ -110,11 +132,15 @@ def test_the_commands_run(workspace, needs, cli, page):
             printed += done.stdout + done.stderr
     shown = [line for block in blocks(page, "text") for line in block.splitlines()]
     assert [line for line in shown if line not in printed] == []
+    if page.name == "audio.md":
+        assert_the_recipes_keep_their_word()
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES[2:] if blocks(page, "python")], ids=lambda page: page.name)
 def test_the_python_runs_and_prints_what_it_says(workspace, needs, page):
-    assert_prints_what_it_says("\n".join(blocks(page, "python")))
+    names = assert_prints_what_it_says("\n".join(blocks(page, "python")))
+    if page.name == "meetings.md":
+        assert re.findall(r"(talker\d):.*rather", "\n".join(names["lines"])) == ["talker1", "talker2"]
 
 
 def test_the_contributors_methods_plug_in(monkeypatch, noisy):
