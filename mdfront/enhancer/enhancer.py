@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mdfront.arrays import Array, Signal, as_array, as_float32, without_offset
 from mdfront.enhancer.arguments import checked_seed
 from mdfront.enhancer.log_mels import checked_features, run_chain
-from mdfront.enhancer.pieces import Map, in_pieces, is_long, scaled
+from mdfront.enhancer.pieces import Map, Piece, in_pieces, is_long, scaled
 from mdfront.enhancer.resynthesis import Resynthesis
 from mdfront.errors import require_like, require_type
 from mdfront.features.config import MelConfig, layout_in_units
@@ -110,11 +110,9 @@ class Enhancer:
             self._resyntheses[config] = Resynthesis(self.settings, config, self.use_audio)
         return self._resyntheses[config]
 
-    def _blocks(self, samples: Signal, rate: int, seed: int, sides: dict[str, Array]) -> Iterable[Array]:
-        return self.resynthesis(self.audio_config(rate))(samples, rate, self.output_rate(rate), seed, sides)
-
-    def _piece_of_audio(self, samples: Array, rate: int, seed: int) -> list[Array]:
-        return [np.concatenate(list(self._blocks(samples, rate, seed, {})))]
+    def _piece_of_audio(self, part: tuple[Array, slice], rate: int, seed: int) -> list[Array]:
+        (samples, kept), resynthesis = part, self.resynthesis(self.audio_config(rate))
+        return [np.concatenate(list(resynthesis(samples, rate, self.output_rate(rate), seed, {}, kept)))]
 
     def audio(
         self, samples: Signal, rate: int, seed: int = 0, map_pieces: Map = map, **sides: Array
@@ -127,10 +125,13 @@ class Enhancer:
             samples = without_offset(samples)
         frames = _FRAMES_A_SECOND * len(samples) // rate
         if sides or not is_long(frames):
-            return self._blocks(samples, rate, seed, sides)
+            return self.resynthesis(self.audio_config(rate))(samples, rate, self.output_rate(rate), seed, sides)
         hop, new_hop = rate / _FRAMES_A_SECOND, self.output_rate(rate) / _FRAMES_A_SECOND
-        work = partial(self._piece_of_audio, rate=rate, seed=seed)
-        pieces = in_pieces(work, lambda piece: samples[scaled(piece.frames, hop)], frames, new_hop, map_pieces)
+
+        def part(piece: Piece) -> tuple[Array, slice]:
+            return samples[scaled(piece.frames, hop)], scaled(piece.kept, new_hop)
+
+        pieces = in_pieces(partial(self._piece_of_audio, rate=rate, seed=seed), part, frames, new_hop, map_pieces)
         return (block for (block,) in pieces)
 
     def _in_units(self, noisy: Array, samples: Array | None, seed: int, sides: dict[str, Any]) -> Enhanced:

@@ -50,11 +50,17 @@ class Resynthesis:
         return noisy, run_chain(self.chain, noisy, analysed if self.use_audio else None, seed, sides)
 
     def __call__(
-        self, samples: Signal, rate: int, new_rate: int, seed: int, sides: Mapping[str, Array]
+        self,
+        samples: Signal,
+        rate: int,
+        new_rate: int,
+        seed: int,
+        sides: Mapping[str, Array],
+        wanted: slice = slice(None),
     ) -> Iterator[Array]:
-        """Enhance mono samples into consecutive blocks at `new_rate`."""
+        """Enhance mono samples into consecutive blocks at `new_rate`. Those outside `wanted` may stay as they are."""
         if self.denoising and "mask" not in sides:
             samples = np.concatenate(list(self.denoising(samples, rate, rate, seed, {})))
         noisy, estimate = self.estimate(samples, rate, seed, sides)
         change = self.synthesiser.change(noisy, estimate.log_mel, estimate.variance)
-        return change.applied(resample(samples, rate, new_rate), new_rate)
+        return change.applied(resample(samples, rate, new_rate), new_rate, wanted)

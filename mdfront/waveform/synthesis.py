@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from mdfront.waveform.refiner.layers import Refiner
 from mdfront.waveform.stft import OVERLAP, Stft, stft_for
 
 _MOST_FILL = 5.0  # nats of gain on the excitation's magnitude
+_STEP = 64  # windows that are synthesised, or left as they are, together: half a second
 
 
 @kernel
@@ -111,13 +113,28 @@ class Change:
             spectra += bin_shares * stft.spectra(rectified, starts) * stft.on_bins(fill, places) * stft.inside
         return stft.waveform(spectra[own])[:length]
 
-    def applied(self, samples: Signal, rate: int) -> Iterator[Array]:
-        """Yield consecutive blocks of the changed signal. Nothing is delayed."""
+    def _reaches(self, stft: Stft, first: int, last: int) -> bool:
+        """Say whether any share is made in the windows that overlap those samples."""
+        if not isinstance(self.shares, np.ndarray):
+            return bool(self.shares)
+        start, end = (stft.places(np.array([first - stft.size, last])) - self.first_frame).clip(0, len(self.noisy) - 1)
+        return bool(self.shares[int(start) : int(end) + 2].any())
+
+    def applied(self, samples: Signal, rate: int, wanted: slice = slice(None)) -> Iterator[Array]:
+        """Yield consecutive blocks of the changed signal. Nothing is delayed, and only `wanted` samples need change."""
         if not len(self.noisy):
             yield samples[:]
             return
-        for first in range(0, len(samples), block := BLOCK_FRAMES * stft_for(rate, self.config).hop):
-            yield self.stretch(samples, rate, first, min(block, len(samples) - first))
+        stft, (start, stop, _) = stft_for(rate, self.config), wanted.indices(len(samples))
+        step, block = _STEP * stft.hop, BLOCK_FRAMES * stft.hop
+
+        def work_at(first: int) -> tuple[int, bool]:
+            return first // block, start - step < first < stop and self._reaches(stft, first, first + step)
+
+        for (_, is_changed), run in groupby(range(0, len(samples), step), work_at):
+            first, *others = run
+            length = min(step * (1 + len(others)), len(samples) - first)
+            yield self.stretch(samples, rate, first, length) if is_changed else samples[first : first + length]
 
 
 @dataclass(frozen=True)

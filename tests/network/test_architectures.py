@@ -8,7 +8,7 @@ from mdfront import MelConfig, Options
 from mdfront.features.harmonics import fine_spectra
 from mdfront.features.spectrum import frame_starts, power_of
 from mdfront.network.architectures import ARCHITECTURES
-from mdfront.network.base import LOOK_AHEAD
+from mdfront.network.base import BLOCK, LOOK_AHEAD
 from mdfront.network.grid import adapter_for
 from tests.network.helpers import SMALL, random_model, random_weights
 
@@ -80,6 +80,16 @@ def test_a_pruned_branch_gives_what_computing_it_would(noisy, branch):
 
     np.testing.assert_allclose(predicted(0), predicted(1e-9), atol=0.01)
     assert abs(predicted(0) - predicted(1)).max() > 0.05
+
+
+def test_digital_silence_is_predicted_once_and_as_if_anew(noisy, monkeypatch):
+    network, config = ARCHITECTURES["subband"](random_weights("subband", False), False, True, False), MelConfig()
+    long = np.concatenate([noisy, np.full((4 * BLOCK, 23), -15.9, np.float32), noisy])
+    windows, predict = [], network._predict_window
+    monkeypatch.setattr(network, "_predict_window", lambda *given: windows.append(given) or predict(*given))
+    found = network.predict(long, config).mean
+    assert len(windows) == 3
+    np.testing.assert_array_equal(found[3 * BLOCK + 200 :], network.predict(long[3 * BLOCK :], config).mean[200:])
 
 
 def test_a_u_net_says_that_it_cannot_dereverberate():

@@ -29,6 +29,17 @@ def test_no_change_gives_the_same_samples(rate, length, snip):
     np.testing.assert_allclose(changed(samples, rate, 0, MelConfig(snip_edges=snip)), samples, atol=1e-5)
 
 
+@given(st.sampled_from([8000, 16000, 22050]), st.lists(st.integers(0, 599), max_size=4), st.integers(0, 40_000))
+def test_skipping_what_is_unchanged_or_unwanted_changes_nothing(rate, frames, start):
+    samples, config = np.random.default_rng(0).uniform(-1, 1, 6 * rate).astype(np.float32), audio_config(rate)
+    noisy, shares = np.zeros((2, 600, config.num_mel_bins), np.float32)
+    shares[frames] = 1
+    change, wanted = Change(noisy, noisy - 3, config, shares=shares), slice(start, start + 30_000)
+    found = np.concatenate(list(change.applied(samples, rate, wanted)))
+    assert len(found) == len(samples)
+    np.testing.assert_allclose(found[wanted], change.stretch(samples, rate, 0, len(samples))[wanted], atol=1e-5)
+
+
 @pytest.mark.parametrize("rate", [16000, 22050, 44100])
 @pytest.mark.parametrize("config", [MelConfig(), MelConfig.lhotse()])
 def test_a_gain_lands_at_its_time_and_frequency(rate, config):
