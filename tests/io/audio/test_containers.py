@@ -129,7 +129,9 @@ def test_a_stale_header_loses_nothing_beside_unused_tracks(kind, subtype, used, 
     whole, header = encoded(channels, kind, subtype), len(encoded(channels[:0], kind, subtype))
     for claimed in range(0, 400, 10):
         stale = encoded(channels[:claimed], kind, subtype)[:header] + whole[header:]
-        np.testing.assert_allclose(np.transpose(Clip("a", data=stale).decode(True)[0]), channels, atol=1e-4)
+        np.testing.assert_allclose(
+            np.transpose(Clip("a", data=stale, complete=True).decode().channels), channels, atol=1e-4
+        )
 
 
 @pytest.mark.parametrize("codec", ["adpcm_ima_wav", "g722"])
