@@ -23,6 +23,16 @@ def keep_tables(module: nn.Module, **tables: Array) -> None:
         module.register_buffer(name, tensor.float() if tensor.is_floating_point() else tensor, persistent=False)
 
 
+def at_least(size: int, least: int) -> int:
+    """Return the greater of the two. An export makes a size a symbol or a tensor, which `max` would fix."""
+    return size.clamp(min=least) if isinstance(size, Tensor) else torch.sym_max(size, least)
+
+
+def before(lengths: Tensor, count: int) -> Tensor:
+    """Return (examples, count) booleans that are true before each row's length."""
+    return torch.arange(count, device=lengths.device) < lengths[:, None]
+
+
 def delayed(x: Tensor, frames: int) -> Tensor:
     """Shift later by so many frames, or earlier by a negative count. Zeros come in."""
     return functional.pad(x, (0, 0) * (x.ndim - 2) + (max(frames, 0), max(-frames, 0))).narrow(
@@ -43,18 +53,18 @@ def edges_repeated(x: Tensor, valid: Tensor) -> Tensor:
     return at_frames(x, torch.minimum(torch.maximum(frames, first), last))
 
 
-def window_max(x: Tensor, valid: Tensor, before: int, after: int) -> Tensor:
-    """The greatest valid value in each column, from so many frames `before` to so many `after`."""
-    padded = functional.pad(x.where(valid[..., None], -FAR).transpose(1, 2), (before, after), value=-FAR)
-    return functional.max_pool2d(padded[:, None], (1, before + after + 1), stride=1)[:, 0].transpose(1, 2)
+def window_max(x: Tensor, valid: Tensor, earlier: int, later: int) -> Tensor:
+    """The greatest valid value in each column, from so many frames `earlier` to so many `later`."""
+    padded = functional.pad(x.where(valid[..., None], -FAR).transpose(1, 2), (earlier, later), value=-FAR)
+    return functional.max_pool2d(padded[:, None], (1, earlier + later + 1), stride=1)[:, 0].transpose(1, 2)
 
 
-def window_mean(x: Tensor, valid: Tensor, before: int, after: int) -> Tensor:
+def window_mean(x: Tensor, valid: Tensor, earlier: int, later: int) -> Tensor:
     """Likewise their mean, or zero where there are none."""
     counted = torch.cat([x, torch.ones_like(x[..., :1])], dim=2).where(valid[..., None], 0)
-    padded = functional.pad(counted.transpose(1, 2), (before, after))
-    means = functional.avg_pool2d(padded[:, None], (1, before + after + 1), stride=1)[:, 0].transpose(1, 2)
-    return means[..., :-1] / means[..., -1:].clamp(min=1 / (before + after + 1))
+    padded = functional.pad(counted.transpose(1, 2), (earlier, later))
+    means = functional.avg_pool2d(padded[:, None], (1, earlier + later + 1), stride=1)[:, 0].transpose(1, 2)
+    return means[..., :-1] / means[..., -1:].clamp(min=1 / (earlier + later + 1))
 
 
 def window_floor(x: Tensor, valid: Tensor, width: int, causal: bool) -> Tensor:

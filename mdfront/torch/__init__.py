@@ -8,5 +8,6 @@ if not find_spec("torch"):
     raise InputError("this needs torch. Install mdfront with its extra: pip install '.[train]'")
 
 from mdfront.torch.enhancer import Enhancer
+from mdfront.torch.from_audio import AudioToAudio, AudioToFeatures
 
-__all__ = ["Enhancer"]
+__all__ = ["AudioToAudio", "AudioToFeatures", "Enhancer"]

@@ -29,25 +29,28 @@ def _ramp(x: Tensor, low: float, high: float) -> Tensor:
 def frame_measures(noisy: Tensor, estimate: Tensor, valid: Tensor) -> Tensor:
     """As `dry_wet.frame_measures`, with a fourth column that is 1 where a frame has sound."""
     has_sound = valid[..., None] & (noisy.amax(dim=2, keepdim=True) - noisy.amin(dim=2, keepdim=True) > 1e-3)
-    before, after = (own.exp().sum(dim=2, keepdim=True) for own in (noisy, estimate))
+    before, after = (logs.exp().sum(dim=2, keepdim=True) for logs in (noisy, estimate))
     attenuation = dry_wet.DB * (noisy - estimate).mean(dim=2, keepdim=True)
     return torch.cat([before, after, attenuation, torch.ones_like(before)], dim=2).where(has_sound, 0)
 
 
 class Finishing(nn.Module):
-    """Its tensors are (examples, frames, bands)."""
+    """Restores contrast to an estimate, and mixes the input back in. Tensors are (examples, frames, bands)."""
 
     across: Tensor
     white: Tensor
     taps: Tensor
+    bold_scale: Tensor
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         options, self.frame_shift = settings.options, settings.config.frame_shift
-        self.contrast, self.strength, self.causal = options.contrast, options.strength, options.causal
-        self.blends = settings.blends_features
+        self.contrast, self.strength, self.blends = options.contrast, options.strength, settings.blends_features
+        self.causal = options.causal and not settings.neural_mean  # Audio is made from whole recordings.
+        self.bold = options.recogniser == "clean-trained"
+        bold_scale = dry_wet.DryWet(settings.config, refined=settings.model.refiner() is not None).bold_scale
         across, white, taps = contrast_filters(settings.config)
-        keep_tables(self, across=across, white=white, taps=taps.reshape(1, 1, -1, 1))
+        keep_tables(self, across=across, white=white, taps=taps.reshape(1, 1, -1, 1), bold_scale=bold_scale)
 
     def with_contrast(self, noisy: Tensor, mean: Tensor, mask: Tensor, valid: Tensor) -> Tensor:
         """As `contrast.with_contrast`."""
@@ -62,18 +65,21 @@ class Finishing(nn.Module):
         reach, has_sound = round(1000 * dry_wet.WINDOW_SECONDS / self.frame_shift) // 2, measures[..., 3] > 0
         means = window_mean(measures[..., :3], has_sound, reach, 0 if self.causal else reach)
         powers, attenuation = torch.cat([measures[..., :1], means[..., :2]], dim=2), means[..., 2:]
-        own, before, after = (dry_wet.DB * powers.where(powers > 0, 1).log()).split(1, dim=2)
-        held = window_max(own.where(has_sound[..., None], FAR), valid, round(100 / self.frame_shift), 0)
+        level, before, after = (dry_wet.DB * powers.where(powers > 0, 1).log()).split(1, dim=2)
+        held = window_max(level.where(has_sound[..., None], FAR), valid, round(100 / self.frame_shift), 0)
         floor = window_floor(held, valid, round(1000 * dry_wet.FLOOR_SECONDS / self.frame_shift), self.causal)
         protected = _ramp(before - floor, *dry_wet.SALIENT_DB) * _ramp(before - after, *dry_wet.ERASED_DB)
         return _ramp(attenuation, dry_wet.CLEAN_DB, dry_wet.NOISY_DB) * (1 - protected)
 
+    def cell_shares(self, noisy: Tensor, estimate: Tensor, variance: Tensor) -> Tensor:
+        """As `DryWet.cell_shares`."""
+        doubt = (variance.sqrt() * ((estimate - noisy) / 4).exp()).clamp(max=1)
+        if self.bold:
+            return 1 - self.bold_scale * (dry_wet.BOLD_DRY + dry_wet.BOLD_DRY_IN_DOUBT * doubt)
+        noise = 1 - (estimate.logsumexp(dim=2, keepdim=True) - noisy.logsumexp(dim=2, keepdim=True)).exp()
+        return 1 - dry_wet.SAFE_DRY - dry_wet.SAFE_DRY_IN_NOISE * noise.clamp(0, 1) - dry_wet.SAFE_DRY_IN_DOUBT * doubt
+
     def with_dry(self, noisy: Tensor, estimate: Tensor, variance: Tensor, frame_shares: Tensor | None) -> Tensor:
         """Mix the input back in: by the safe blend if there are `frame_shares`, and else by any strength."""
-        wet: Tensor | float | None = self.strength
-        if frame_shares is not None:
-            doubt = (variance.sqrt() * ((estimate - noisy) / 4).exp()).clamp(max=1)
-            noise = 1 - (estimate.logsumexp(dim=2, keepdim=True) - noisy.logsumexp(dim=2, keepdim=True)).exp()
-            dry = dry_wet.SAFE_DRY + dry_wet.SAFE_DRY_IN_NOISE * noise.clamp(0, 1) + dry_wet.SAFE_DRY_IN_DOUBT * doubt
-            wet = frame_shares * (1 - dry)
+        wet = self.strength if frame_shares is None else frame_shares * self.cell_shares(noisy, estimate, variance)
         return estimate if wet is None else noisy + 2 * (1 - wet + wet * ((estimate - noisy) / 2).exp()).log()

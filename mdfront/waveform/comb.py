@@ -11,14 +11,15 @@ from mdfront.kernels.special import f32, log, sigmoid
 
 _TOP_HERTZ, _ENVELOPE_REACH = 4000, 250
 _PERIODS = np.linspace(1 / 400, 1 / 65, 256)  # seconds
-_CERTAINTY = 60  # how far the most salient period outweighs the others
-_NEIGHBOUR_WEIGHT = 0.3  # of the frames before and after, in the salience
+CERTAINTY = 60  # how far the most salient period outweighs the others
+NEIGHBOUR_WEIGHT = 0.3  # of the frames before and after, in the salience
 # The new gain's log odds, fitted by least squares on the development set.
-_OFFSET, _OWN_WEIGHT, _COMB_WEIGHT = -0.8, 0.82, 7.5
+OFFSET, GAIN_WEIGHT, COMB_WEIGHT = -0.8, 0.82, 7.5
+LEAST_LEVEL, LEAST_GAIN = 1e-20, 1e-12  # They keep quotients finite.
 
 
 @kernel
-def _ripple(gain: Array, spectra: Array, taps: Array, norms: Array) -> Array:
+def ripple_of(gain: Array, spectra: Array, taps: Array, norms: Array) -> Array:
     """Of the magnitudes that the gains let through, about their envelope. Loud bins count for more."""
     bins, reach = len(norms), len(taps) // 2
     ripple = np.zeros((len(gain), bins + bins % 2), np.float32)
@@ -34,7 +35,7 @@ def _ripple(gain: Array, spectra: Array, taps: Array, norms: Array) -> Array:
                 envelope[i] += taps[n] * padded[n + i]
         total = f32(0)
         for i in span(bins):
-            level = envelope[i] * norms[i] + f32(1e-20)
+            level = envelope[i] * norms[i] + f32(LEAST_LEVEL)
             loudness = np.sqrt(level)
             ripple[t, i] = (speech[i] / level - f32(1)) * loudness
             total += loudness
@@ -44,22 +45,22 @@ def _ripple(gain: Array, spectra: Array, taps: Array, norms: Array) -> Array:
 
 
 @kernel
-def _votes(salience: Array) -> Array:
+def period_votes(salience: Array) -> Array:
     """For each frame's periods. They go to the most salient, and add up to its salience."""
     (frames, periods), votes = salience.shape, np.empty_like(salience)
     for t in range(frames):
-        before, own, after, row = salience[max(t - 1, 0)], salience[t], salience[min(t + 1, frames - 1)], votes[t]
-        share = f32(_NEIGHBOUR_WEIGHT if 0 < t < frames - 1 else 0)
+        before, now, after, row = salience[max(t - 1, 0)], salience[t], salience[min(t + 1, frames - 1)], votes[t]
+        share = f32(NEIGHBOUR_WEIGHT if 0 < t < frames - 1 else 0)
         for k in span(periods):
-            row[k] = f32(_CERTAINTY) * (own[k] + share * (before[k] + after[k] - f32(2) * own[k]))
-        best = normalise_scores(row, periods) / f32(_CERTAINTY)
+            row[k] = f32(CERTAINTY) * (now[k] + share * (before[k] + after[k] - f32(2) * now[k]))
+        best = normalise_scores(row, periods) / f32(CERTAINTY)
         for k in span(periods):
             row[k] *= best
     return votes
 
 
 @kernel
-def _shifted(gain: Array, teeth: Array) -> Array:
+def shifted_gains(gain: Array, teeth: Array) -> Array:
     """The new gains. `teeth` may stop short of the top bins."""
     new, heights = np.empty_like(gain), zeros(gain.shape[1])
     for t in span(len(gain)):
@@ -67,10 +68,17 @@ def _shifted(gain: Array, teeth: Array) -> Array:
             heights[i] = teeth[t, i]
         for i in span(len(heights)):
             old = gain[t, i]
-            odds = max(old, f32(1e-12)) / max(f32(1) - old, f32(1e-12))
-            moved = sigmoid(f32(_OFFSET) + f32(_OWN_WEIGHT) * log(odds) + f32(_COMB_WEIGHT) * heights[i])
+            odds = max(old, f32(LEAST_GAIN)) / max(f32(1) - old, f32(LEAST_GAIN))
+            moved = sigmoid(f32(OFFSET) + f32(GAIN_WEIGHT) * log(odds) + f32(COMB_WEIGHT) * heights[i])
             new[t, i] = f32(0) if old <= 0 else f32(1) if old >= 1 else moved
     return new
+
+
+def comb_tables(frequencies: Array) -> tuple[Array, Array]:
+    """Return the matrix from the low bins to their envelope, and the (periods, low bins) teeth of the combs."""
+    low = frequencies[frequencies < _TOP_HERTZ]
+    envelope = triangles(low, low, _ENVELOPE_REACH)
+    return envelope / envelope.sum(axis=0), np.cos(2 * np.pi * _PERIODS[:, None] * low)
 
 
 class Comb:
@@ -81,10 +89,10 @@ class Comb:
         reach = int(_ENVELOPE_REACH / step)
         self.taps = as_float32(triangles(step * np.arange(-reach, reach + 1), np.zeros(1), _ENVELOPE_REACH)[:, 0])
         self.norms = as_float32(1 / triangles(low, low, _ENVELOPE_REACH).sum(axis=0))
-        teeth = np.cos(2 * np.pi * _PERIODS[:, None] * low)
+        _, teeth = comb_tables(frequencies)
         self.to_periods, self.to_bins = pack(np.pad(teeth, ((0, 0), (0, len(low) % 2)))), pack(teeth.T)
 
     def __call__(self, gain: Array, spectra: Array) -> Array:
         """Gains lie in [0, 1], and those at its ends stay as they are."""
-        salience = self.to_periods(_ripple(gain, spectra, self.taps, self.norms), BY_ROW)
-        return _shifted(gain, self.to_bins(_votes(salience), BY_ROW))
+        salience = self.to_periods(ripple_of(gain, spectra, self.taps, self.norms), BY_ROW)
+        return shifted_gains(gain, self.to_bins(period_votes(salience), BY_ROW))

@@ -18,7 +18,7 @@ DB = 10 / np.log(10)  # in one nat
 
 # Dry shares, chosen by the losses of whisper-small, Parakeet and wav2vec 2.0 on the development sets.
 SAFE_DRY, SAFE_DRY_IN_NOISE, SAFE_DRY_IN_DOUBT = 0.35, 0.15, 0.1
-_BOLD_DRY, _BOLD_DRY_IN_DOUBT = 0.07, 0.3
+BOLD_DRY, BOLD_DRY_IN_DOUBT = 0.07, 0.3
 _REFINED_SCALE, _RISE_HERTZ = 0.3, (700, 1900)  # on the bold shares where the refiner works; where it rises to 1
 
 WINDOW_SECONDS = 1.0  # over which a frame's surroundings are averaged: about one short turn
@@ -101,17 +101,21 @@ class DryWet:
     refined: bool = False  # whether the refiner will work on the low bands
     causal: bool = False  # whether no frame's share may depend on a later frame
 
+    @property
+    def bold_scale(self) -> Array:
+        """Each band's factor on the bold dry shares."""
+        lowest = _REFINED_SCALE if self.refined else 1
+        return as_float32(np.interp(band_centres(self.config), _RISE_HERTZ, (lowest, 1)))
+
     def cell_shares(self, noisy: Array, estimate: Array, variance: Array) -> Array:
         """Return each cell's own share: lower where its variance is high, or its frame is mostly noise."""
         # The deviation counts for less where little of the cell is left.
         doubt = np.minimum(np.sqrt(variance) * np.exp((estimate - noisy) / 4), 1)
         if not self.bold:
-            before, after = (np.exp(own, dtype=float).sum(axis=1, keepdims=True) for own in (noisy, estimate))
+            before, after = (np.exp(logs, dtype=float).sum(axis=1, keepdims=True) for logs in (noisy, estimate))
             noise = 1 - after / before
             return as_float32(1 - SAFE_DRY - SAFE_DRY_IN_NOISE * noise.clip(0, 1) - SAFE_DRY_IN_DOUBT * doubt)
-        lowest = _REFINED_SCALE if self.refined else 1
-        scale = as_float32(np.interp(band_centres(self.config), _RISE_HERTZ, (lowest, 1)))
-        return 1 - scale * (np.float32(_BOLD_DRY) + np.float32(_BOLD_DRY_IN_DOUBT) * doubt)
+        return 1 - self.bold_scale * (np.float32(BOLD_DRY) + np.float32(BOLD_DRY_IN_DOUBT) * doubt)
 
     def shares(self, noisy: Array, estimate: Array, variance: Array, by_frame: Array | None = None) -> Array:
         """Return each cell's share times its frame's. A stream gives the latter, as `by_frame`."""

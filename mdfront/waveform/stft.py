@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mdfront.arrays import Array, Signal, as_float32
+from mdfront.errors import InputError
 from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import band_edges, hertz_to_mel
 from mdfront.features.spectrum import cut_frames, frame_starts, transform
@@ -16,6 +17,13 @@ from mdfront.waveform.comb import Comb
 
 HOP_SECONDS, OVERLAP = 0.008, 4  # 32 ms windows
 _TOP_BANDS = 0.15  # the share of the bands whose mean gain serves above the last
+_LIVE_RATES = 8000, 192_000  # of streams and of the torch form
+
+
+def require_live_rate(rate: int) -> None:
+    """Refuse a rate that only `enhance_audio` takes."""
+    if not _LIVE_RATES[0] <= rate <= _LIVE_RATES[1]:
+        raise InputError(f"the rate is {rate} Hz. Give audio at {_LIVE_RATES[0]} to {_LIVE_RATES[1]}")
 
 
 @lru_cache(maxsize=16)
@@ -30,7 +38,7 @@ def _quick_size(least: int) -> int:
 
 
 @kernel
-def _between_rows(cells: Array, places: Array) -> Array:
+def between_rows(cells: Array, places: Array) -> Array:
     rows = np.empty((len(places), cells.shape[1]), np.float32)
     for t, place in enumerate(places):
         before, after, share = cells[int(place)], cells[min(int(place) + 1, len(cells) - 1)], f32(place % 1)
@@ -40,7 +48,7 @@ def _between_rows(cells: Array, places: Array) -> Array:
 
 
 @kernel
-def _overlap_add(frames: Array, shape: Array) -> Array:
+def overlap_add(frames: Array, shape: Array) -> Array:
     hop = len(shape) // OVERLAP
     total = np.zeros((len(frames) - OVERLAP + 1, hop), np.float32)
     for t in range(len(total)):
@@ -59,7 +67,7 @@ class Stft:
         self.hop = _quick_size(max(1, round(hop_seconds * rate)))
         self.size = size = OVERLAP * self.hop
         self.window = as_float32(np.sin(np.pi * (np.arange(size) + 0.5) / size) * np.sqrt(2 / OVERLAP))
-        frequencies = np.arange(size // 2 + 1) * rate / size
+        self.frequencies = frequencies = np.arange(size // 2 + 1) * rate / size
         edges, mels, top = (
             band_edges(config),
             hertz_to_mel(frequencies),
@@ -84,11 +92,11 @@ class Stft:
 
     def on_bins(self, cells: Array, places: Array, bins: int | None = None) -> Array:
         """Interpolate (frames, bands) cells at `places`, and onto all bins or the first `bins`."""
-        return _between_rows(as_float32(cells), places) @ self.spread[:, :bins]
+        return between_rows(as_float32(cells), places) @ self.spread[:, :bins]
 
     def waveform(self, spectra: Array) -> Array:
         """Inverse STFT by overlap-add. Returns only the samples that every overlapping window covers."""
-        return _overlap_add(as_float32(np.fft.irfft(spectra, self.size)), self.window)
+        return overlap_add(as_float32(np.fft.irfft(spectra, self.size)), self.window)
 
 
 stft_for = lru_cache(maxsize=4)(Stft)

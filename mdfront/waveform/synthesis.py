@@ -25,7 +25,7 @@ _STEP = 64  # windows that are synthesised, or left as they are, together: half 
 
 
 @kernel
-def _change(spectra: Array, low: Array, gains: Array, shares: Array) -> None:
+def make_change(spectra: Array, low: Array, gains: Array, shares: Array) -> None:
     """Make a share of each bin's change, in place: to `low` in the first bins, and by its gain in the others."""
     bins, old_parts, new_parts = low.shape[1], spectra.view(np.float32), low.view(np.float32)
     for t in span(len(spectra)):
@@ -105,7 +105,7 @@ class Change:
         if refinement:
             deviations = stft.on_bins(refinement.deviations[rows.start : rows.stop], places, refinement.refiner.READ)
             low = refinement.refiner(spectra, gains, combed, deviations)
-        _change(spectra, low, combed, bin_shares)
+        make_change(spectra, low, combed, bin_shares)
         if not self.bounded:
             # Rectifying gives the missing bands harmonics of the voice's own pitch, and noise where it has none.
             rectified = LazySignal(len(samples), lambda first, last: np.abs(samples[first:last]))

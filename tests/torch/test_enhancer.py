@@ -7,8 +7,8 @@ import mdfront
 from mdfront import InputError, MelConfig, Options
 from mdfront.network.base import BLOCK, CONTEXT
 from tests.network.helpers import random_model
+from tests.torch.helpers import nat_in, padded, torch
 
-torch = pytest.importorskip("torch")
 Enhancer = pytest.importorskip("mdfront.torch").Enhancer
 
 CASES = [
@@ -21,15 +21,11 @@ CASES = [
 ]
 
 
-def padded(rows):
-    return torch.nn.utils.rnn.pad_sequence([torch.tensor(row) for row in rows], True, np.nan), list(map(len, rows))
-
-
 def assert_rows_are_as_alone(config, waves, heard, **choices):
     rows = [mdfront.log_mel(wave, config) for wave in waves]
     alone = mdfront.Enhancer(config, variance=True, check=False, **choices)
     found = Enhancer(config, **choices).estimate(*padded(rows), *(padded(waves) if heard else ()))
-    nat = {"whisper": 1 / 4 / np.log(10), "decibels": 10 / np.log(10)}.get(config.units, 1)
+    nat = nat_in(config)
     for row, wave, enhanced, mask, variance in zip(rows, waves, *(matrix.numpy() for matrix in found), strict=True):
         wanted = alone(row, audio=wave if heard else None)
         assert abs(enhanced[: len(row)] - wanted.log_mel).mean() < 0.005 * nat
@@ -108,6 +104,25 @@ def test_autocast_and_the_callers_random_numbers_are_left_out_of_it(noisy):
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(InputError, match=message):
         Enhancer(model="fast")(*arguments)
+
+
+@pytest.mark.parametrize("device", ["cpu", "meta"])
+@pytest.mark.parametrize("config", [MelConfig(), MelConfig.whisper()], ids=["kaldi", "whisper"])
+@pytest.mark.parametrize(("samples", "counts"), [(7200, None), (22050, None), (48000, [44100]), (16000, [8000])])
+def test_audio_at_another_rate_is_refused(device, config, samples, counts):
+    module = Enhancer(config, model="fast").to(device)
+    log_mel, audio = torch.zeros(1, 102, config.num_mel_bins, device=device), torch.zeros(1, samples, device=device)
+    with pytest.raises(InputError, match="at 16000 Hz"):
+        module(log_mel, [100], audio, counts)
+
+
+def test_rows_that_leave_a_window_empty_have_finite_gradients(audio):
+    long = np.tile(audio, 4)[: 160 * (BLOCK + CONTEXT + 10)]
+    waves = [long, audio[:8000], audio[:0]]
+    (log_mel, lengths), (samples, counts) = padded([mdfront.log_mel(wave) for wave in waves]), padded(waves)
+    enhanced = Enhancer(model="fast")(log_mel.requires_grad_(), lengths, samples.requires_grad_(), counts)
+    enhanced.nansum().backward()
+    assert samples.grad.isfinite().all() and log_mel.grad.isfinite().all()
 
 
 def test_what_has_no_torch_form_is_refused():

@@ -38,4 +38,4 @@ def test_the_comb_equals_its_plain_form(rate, size, frames):
 def test_the_shift_of_the_gains_equals_its_plain_form():
     rng = np.random.default_rng(0)
     gain, teeth = np.float32(rng.uniform(-0.1, 1.1, (9, 257)).clip(0, 1)), np.float32(rng.normal(0, 0.3, (9, 257)))
-    np.testing.assert_allclose(comb._shifted(gain, teeth), plain_shift(gain, teeth), atol=1e-5)
+    np.testing.assert_allclose(comb.shifted_gains(gain, teeth), plain_shift(gain, teeth), atol=1e-5)

@@ -29,7 +29,7 @@ def load_weights(graph: nn.Module, weights: Mapping[str, Array]) -> None:
 
 
 def _normalise(x: Tensor) -> Tensor:
-    return functional.layer_norm(x, x.shape[-1:], eps=NORM_EPSILON)
+    return functional.layer_norm(x, [int(x.shape[-1])], eps=NORM_EPSILON)
 
 
 def _neighbours(x: Tensor, present: Tensor | None) -> Tensor:
@@ -47,7 +47,7 @@ def _unfold(x: Tensor) -> Tensor:
 
 def _for_all(x: Tensor, examples: int) -> Tensor:
     """Append zeros for the examples that have no audio."""
-    return functional.pad(x, (0, 0) * (x.ndim - 1) + (0, examples - len(x)))
+    return functional.pad(x, (0, 0) * (x.ndim - 1) + (0, examples - x.shape[0]))
 
 
 class Memory:

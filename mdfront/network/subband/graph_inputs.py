@@ -64,7 +64,7 @@ class Grid(nn.Module):
 
 
 class Voicing(nn.Module):
-    """Gives the fields of `voicing.Voicing`, from the (examples, pairs of frames, FINE_BINS) fine magnitudes."""
+    """Gives the fields of `VoicingCues`, from the (examples, pairs of frames, FINE_BINS) fine magnitudes."""
 
     smoother: Tensor
     pool: Tensor

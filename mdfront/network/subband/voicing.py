@@ -22,7 +22,7 @@ _ENVELOPE_REACH = 300.0  # Hz; wider than the gap between most voices' harmonics
 PAST_SALIENCE = 0.5  # the weight of the spectrum before, in the choice of a pitch
 
 
-class Voicing(NamedTuple):
+class VoicingCues(NamedTuple):
     """Each array has a row for each spectrum. None depends on the gain."""
 
     windows: Array  # (WINDOWS, WINDOW_BINS) stretches of the ripple
@@ -41,7 +41,7 @@ def voicing_tables() -> tuple[Array, Array, Array, Array]:
     return as_float32(smoother / smoother.sum(axis=0)), as_float32(pool), as_float32(combs), windows
 
 
-def describe_voicing(power: Array) -> Voicing:
+def describe_voicing(power: Array) -> VoicingCues:
     """From the fine power spectra of every second frame."""
     smoother, pool, combs, windows = voicing_tables()
     magnitude = np.sqrt(power) + np.float32(1e-12)
@@ -57,4 +57,4 @@ def describe_voicing(power: Array) -> Voicing:
     for plane, lag in zip(planes[2:], LAGS, strict=True):
         plane[lag:] = 4 * ripple[lag:] * ripple[:-lag]
     measures = (planes @ pool).reshape(len(planes), len(ripple), SUBBANDS, OWN).transpose(1, 2, 0, 3)
-    return Voicing(2 * ripple.take(windows, axis=1), measures.reshape(len(ripple), SUBBANDS, MEASURES), salience)
+    return VoicingCues(2 * ripple.take(windows, axis=1), measures.reshape(len(ripple), SUBBANDS, MEASURES), salience)

@@ -1,4 +1,4 @@
-"""The refiner in torch, for training. `layers` runs the same graph without torch."""
+"""The refiner in torch, for training, GPUs and export. `layers` runs the same graph without torch."""
 
 from typing import Any
 
@@ -9,28 +9,43 @@ from torch.nn import functional
 
 from mdfront.arrays import Array
 from mdfront.kernels.dense import NORM_EPSILON
+from mdfront.network.sequences import delayed, keep_tables, window_mean
 from mdfront.waveform.refiner.filtering import GAIN_RANGE, NEIGHBOUR_SCALE, SHIFT_SCALE, SIGNS, TURN_SCALE
-from mdfront.waveform.refiner.inputs import READ, describe_cells, patches_of
+from mdfront.waveform.refiner.inputs import LEAST_POWER, LEVEL_REACH, NOISE_SHARE, READ, UNTURN
 from mdfront.waveform.refiner.sizes import (
     BINS,
     BLOCK_LAYERS,
     CHANNELS,
+    CUES,
     DILATIONS,
     LINK,
+    MARGIN,
     NEIGHBOURS,
     OUTER_LAYERS,
     OUTPUTS,
     OWN,
     PATCH_WIDTH,
     PATCHES,
+    SEEN,
 )
 
 _FIRST_OUTPUTS = 0.02  # of their usual size, so that training starts from the comb's result
-_PAD = 2  # frames and bins; no neighbour is further
+
+Complex = tuple[Tensor, Tensor]  # the real and imaginary parts, since ONNX has no complex numbers
 
 
-class Block(nn.Module):
-    """Each patch over time, and then with what the whole band knows."""
+def _times(a: Complex, b: Complex) -> Complex:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+def _neighbour(x: Tensor, later: int, higher: int, bins: int = READ) -> Tensor:
+    """Give each cell of the first `bins` the value so many frames later and bins higher, or zero."""
+    x = delayed(x, -later) if later else x
+    return functional.pad(x, (-higher, 0))[..., :bins] if higher < 0 else x[..., higher : higher + bins]
+
+
+class RefinerBlock(nn.Module):
+    """Updates each patch from its neighbours in time, and then from what the whole band knows."""
 
     def __init__(self, dilation: int) -> None:
         super().__init__()
@@ -41,30 +56,17 @@ class Block(nn.Module):
     def __getattr__(self, name: str) -> Any:  # The layers come from a table, which a type checker cannot read.
         return super().__getattr__(name)
 
-    def forward(self, x: Tensor) -> Tensor:
-        reach = self.dilation
-        normal = functional.layer_norm(x, x.shape[-1:], eps=NORM_EPSILON)
-        padded = functional.pad(normal, (0, 0, 0, 0, 0, 0, reach, reach))
-        own = self.recall(torch.cat([padded[: -2 * reach], normal, padded[2 * reach :]], dim=3)).relu()
-        whole = self.gather(self.squeeze(own).flatten(2)).relu()
+    def forward(self, x: Tensor, present: Tensor) -> Tensor:
+        normal = functional.layer_norm(x, [CHANNELS], eps=NORM_EPSILON) * present
+        taps = [delayed(normal, self.dilation), normal, delayed(normal, -self.dilation)]
+        recalled = self.recall(torch.cat(taps, dim=3)).relu()
+        whole = self.gather(self.squeeze(recalled).flatten(2)).relu()
         advice = self.scatter(whole).unflatten(2, (PATCHES, LINK))
-        return x + self.merge(self.mix(torch.cat([own, advice], dim=3)).relu())
-
-
-def _sources(spectra: Array, gains: Array) -> Array:
-    """(OUTPUTS, 2, examples, frames, BINS): the real and imaginary parts of what each output weighs."""
-    speech = np.pad(spectra[..., :READ] * gains[..., :READ], ((0, 0), (_PAD, _PAD), (_PAD, 0)))
-    frames = spectra.shape[1]
-    sources = [spectra[..., :BINS], 1j * TURN_SCALE * speech[:, _PAD:-_PAD, _PAD : _PAD + BINS]]
-    for (later, higher), signs in zip(NEIGHBOURS, SIGNS, strict=True):
-        near = speech[:, _PAD + later :, _PAD + higher :][:, :frames, :BINS]
-        near = near * (NEIGHBOUR_SCALE * signs)
-        sources += [near, 1j * near]
-    return np.array([(source.real, source.imag) for source in sources])
+        return x + self.merge(self.mix(torch.cat([recalled, advice], dim=3)).relu())
 
 
 class RefinerGraph(nn.Module):
-    """Its tensors are (steps, examples, patches, channels). Frames come in pairs."""
+    """Remakes the low bins of spectra. Its channels are (examples, steps, patches, channels); a step is two frames."""
 
     PLAIN = ("head", "places")  # the matrices that Muon does not suit
 
@@ -72,30 +74,62 @@ class RefinerGraph(nn.Module):
         super().__init__()
         for name, (outputs, inputs) in OUTER_LAYERS.items():
             self.add_module(name, nn.Linear(inputs, outputs))
-        self.blocks = nn.ModuleList(map(Block, DILATIONS))
+        self.blocks = nn.ModuleList(map(RefinerBlock, DILATIONS))
         self.places = nn.Parameter(torch.zeros(PATCHES, CHANNELS))
         self.head.weight.data *= _FIRST_OUTPUTS
         self.head.bias.data *= _FIRST_OUTPUTS
+        rows = (MARGIN + READ) * np.arange(2 * CUES)[:, None] + np.arange(SEEN)
+        columns = (OWN * np.arange(PATCHES)[:, None] + rows.ravel()).ravel()  # of the patches, in a step's cues
+        keep_tables(self, columns=columns, unturn=np.array([UNTURN.real, UNTURN.imag]), signs=NEIGHBOUR_SCALE * SIGNS)
 
     def __getattr__(self, name: str) -> Any:
         return super().__getattr__(name)
 
-    def _tensor(self, array: Array) -> Tensor:
-        return torch.from_numpy(array).to(self.places.device)
+    def _patches(self, spectra: Complex, gains: Tensor, combed: Tensor, deviations: Tensor, valid: Tensor) -> Tensor:
+        """Describe the cells as `describe_cells` does, and cut them into patches."""
+        real, imaginary = spectra
+        power = real * real + imaginary * imaginary + LEAST_POWER
+        speech = (power * (gains * gains + NOISE_SHARE)).mean(dim=2, keepdim=True)
+        levels = window_mean(speech, valid, LEVEL_REACH, LEVEL_REACH).where(valid[..., None], 1)
+        scale = power.rsqrt()
+        phase = real * scale, imaginary * scale
+        in_time = _times(phase, (_neighbour(phase[0], -1, 0), -_neighbour(phase[1], -1, 0)))
+        cues = [
+            0.4 * (power / levels + 1e-4).log() + 0.6,
+            4 * gains.sqrt() - 2,
+            6 * (combed - gains),
+            deviations.clamp(max=5) - 1,
+            *_times(in_time, (self.unturn[0], self.unturn[1])),
+            *_times(phase, (-_neighbour(phase[0], 0, -1), _neighbour(phase[1], 0, -1))),
+        ]
+        cells = functional.pad(torch.stack(cues, dim=2), (MARGIN, 0)).where(valid[..., None, None], 0)
+        steps = cells.reshape(cells.shape[0], -1, 2 * CUES * (MARGIN + READ))
+        return steps.index_select(2, self.columns).unflatten(2, (PATCHES, PATCH_WIDTH))
+
+    def refine(self, spectra: Complex, gains: Tensor, combed: Tensor, deviations: Tensor, valid: Tensor) -> Complex:
+        """Return the first `BINS` of the new spectra, from (examples, frames, bins). Frames come in pairs."""
+        real, imaginary, gains, combed, deviations = (x[..., :READ] for x in (*spectra, gains, combed, deviations))
+        x = self.stem(self._patches((real, imaginary), gains, combed, deviations, valid))
+        x, present = x + self.places.to(x.dtype), valid[:, ::2, None, None].to(x.dtype)
+        for block in self.blocks:
+            x = block(x, present)
+        by_cell = self.head(x).unflatten(3, (2, OUTPUTS, OWN)).permute(4, 0, 1, 3, 2, 5)
+        shift, turn, *weights = by_cell.reshape(OUTPUTS, x.shape[0], -1, BINS).float().unbind()
+
+        gain = torch.sigmoid(combed[..., :BINS].clamp(*GAIN_RANGE).logit() + SHIFT_SCALE * shift)
+        speech = [(part * gains).where(valid[..., None], 0) for part in (real, imaginary)]
+        new_real = gain * real[..., :BINS] - TURN_SCALE * turn * speech[1][..., :BINS]
+        new_imaginary = gain * imaginary[..., :BINS] + TURN_SCALE * turn * speech[0][..., :BINS]
+        for n, (later, higher) in enumerate(NEIGHBOURS):
+            near = _neighbour(speech[0], later, higher, BINS), _neighbour(speech[1], later, higher, BINS)
+            term = _times((weights[2 * n], weights[2 * n + 1]), near)
+            new_real = new_real + self.signs[n] * term[0]
+            new_imaginary = new_imaginary + self.signs[n] * term[1]
+        return new_real, new_imaginary
 
     def forward(self, spectra: Array, gains: Array, combed: Array, deviations: Array) -> Tensor:
-        """The first `BINS` of the new spectra. The arguments are (examples, frames, bins)."""
-        examples = zip(spectra, gains, combed, deviations, strict=True)
-        patches = [patches_of(describe_cells(*example)).reshape(-1, PATCHES, PATCH_WIDTH) for example in examples]
-        x = self.stem(self._tensor(np.stack(patches, axis=1)))
-        x = x + self.places.to(x.dtype)
-        for block in self.blocks:
-            x = block(x)
-        by_cell = self.head(x).unflatten(3, (2, OUTPUTS, OWN)).permute(4, 1, 0, 3, 2, 5)
-        shift, *weights = by_cell.reshape(OUTPUTS, len(spectra), -1, BINS).float()
-        odds = self._tensor(combed[..., :BINS].clip(*GAIN_RANGE)).logit()
-        own, *sources = self._tensor(_sources(spectra, gains))
-        parts = torch.sigmoid(odds + SHIFT_SCALE * shift) * own
-        for weight, source in zip(weights, sources, strict=True):
-            parts = torch.addcmul(parts, weight, source)
-        return torch.complex(*parts)
+        """Refine a batch of training, whose arrays are (examples, frames, bins), into a complex tensor."""
+        arrays = spectra.real, spectra.imag, gains, combed, deviations
+        real, imaginary, *cues = (torch.tensor(array[..., :READ], device=self.places.device) for array in arrays)
+        valid = torch.ones_like(real[..., 0], dtype=torch.bool)
+        return torch.complex(*self.refine((real, imaginary), cues[0], cues[1], cues[2], valid))

@@ -28,6 +28,7 @@ class Refiner:
     CONTEXT = 2 * sum(DILATIONS) + LEVEL_REACH  # frames that it reads on each side of a step
 
     def __init__(self, weights: Weights) -> None:
+        self.weights = weights
         self.places = as_float32(weights["places"]).ravel()
         self.layers = {name: pack(weights[f"{name}.weight"], weights[f"{name}.bias"]) for name in layers()}
 
