@@ -1,95 +1,101 @@
 """Enhancing audio that is still arriving, into audio."""
 
-from dataclasses import replace
+from abc import abstractmethod
 
 import numpy as np
 
 from mdfront.arrays import Array, LazySignal, Rows
-from mdfront.enhancer.enhancer import Enhancer
-from mdfront.enhancer.live_features import Frames, LiveFeatures
-from mdfront.errors import InputError
-from mdfront.features.config import MelConfig
+from mdfront.enhancer.live_features import ChainedFrames, Frames, LiveFrames, Pipeline
+from mdfront.enhancer.resynthesis import Resynthesis
 from mdfront.features.filterbank import to_log_power
 from mdfront.kernels.jit import kernel
 from mdfront.waveform.dry_wet import RunningShares
 from mdfront.waveform.stft import OVERLAP, stft_for
 
-_REACH = 2  # frames on each side for the contrast and the smoothing; more would pass 200 ms
+REACH = 2  # frames that the contrast and the smoothing wait for; each more adds to the delay
 
 
 @kernel
 def _without_offset(samples: Array, state: Array, memory: int) -> Array:
     """Subtract the mean so far, which forgets after `memory` samples. `state` is that mean and its count."""
-    centred = np.empty_like(samples)
+    centred, (mean, count) = np.empty_like(samples), state
     for i, sample in enumerate(samples):
-        state[1] = min(state[1] + 1, memory)
-        state[0] += (sample - state[0]) / state[1]
-        centred[i] = sample - state[0]
+        count = min(count + 1, memory)
+        mean += (sample - mean) * (1 / count)
+        centred[i] = sample - mean
+    state[0], state[1] = mean, count
     return centred
 
 
-def _bands_at(enhancer: Enhancer, rate: int) -> MelConfig:
-    """A stream is not resampled, so its bands are analysed at its own rate."""
-    config, model = replace(enhancer.audio_config(rate), snip_edges=False), enhancer.settings.model
-    if config.sample_frequency == rate:
-        return config
-    if not model.general:
-        raise InputError(
-            f"{model.name} was trained at {config.sample_frequency:g} Hz, but the stream is at {rate}. "
-            f"Resample it, as with ffmpeg -ar {config.sample_frequency:g}"
-        )
-    return replace(config, sample_frequency=rate, high_freq=config.top_freq)
+class LiveAudio(Pipeline):
+    """Makes samples from each group of `frames`, by `_stretch`. `delay` is the most samples by which they lag."""
 
-
-class LiveAudio:
-    """One recording's past. It makes output after each fixed group of frames, so that the input's cuts cannot matter.
-
-    `delay` is the most by which the output lags, in seconds.
-    """
-
-    def __init__(self, enhancer: Enhancer, rate: int) -> None:
-        if not enhancer.settings.options.bounded:
-            raise InputError("live audio cannot fill in missing bands. Use enhance_audio, or another mask")
-        self.config = config = _bands_at(enhancer, rate)
-        resynthesis = enhancer.resynthesis(config)
-        self.rate, self.stft, self.synthesiser = rate, stft_for(rate, config), resynthesis.synthesiser
-        self.features = LiveFeatures(resynthesis.chain, max(_REACH, enhancer.settings.options.smoothing or 0))
-        self.features.is_audio = True
-        self.samples, self.noisy, self.estimate, self.variance, self.frame_shares = (Rows() for _ in range(5))
-        self.track_shares = RunningShares(config.frame_shift)
-        self.history = self.stft.hop * (OVERLAP + self.synthesiser.context)  # samples
-        self.offset, self.done = np.zeros(2), 0
-        windows = (config.window_size + self.stft.size) // 2 + config.window_shift
-        self.delay = (self.features.look_ahead + windows) / rate
-
-    def add(self, samples: Array) -> None:
-        """Take more mono float32 samples."""
-        if self.synthesiser.strength:
-            samples = _without_offset(samples, self.offset, self.rate)
-        self.samples.append(samples)
-        self.features.input.append(samples)
+    def __init__(self, frames: LiveFrames, resynthesis: Resynthesis) -> None:
+        self.frames, self.config, self.synthesiser = frames, frames.config, resynthesis.synthesiser
+        self.rate = round(self.config.sample_frequency)
+        self.stft = stft_for(self.rate, self.config)
+        self.samples, self.offset, self.done = Rows(), np.zeros(2), 0
+        self.delay = frames.look_ahead + (self.config.window_size + self.stft.size) // 2 + self.config.window_shift
+        self.shared = (*frames.shared, self.synthesiser, self.stft)
 
     def _keep(self, frames: Frames) -> None:
+        """Note what `_stretch` will need of new frames."""
+
+    @abstractmethod
+    def _stretch(self, start: int, end: int, ended: bool) -> Array:
+        """Return the changed samples from `start`, which is a multiple of the STFT's hop, up to `end`."""
+
+    def _covered(self, frames: int) -> int:
+        """Count the samples whose windows all lie among so many frames."""
+        config, stft = self.config, self.stft
+        last_centre = self.frames.begins + (frames - 1) * config.window_shift + config.window_size // 2
+        return (last_centre - stft.size // 2 + stft.hop) // stft.hop * stft.hop
+
+    def wanted(self) -> int:
+        return self.frames.wanted()
+
+    def push(self, rows: Array) -> Array:
+        if self.synthesiser.strength:
+            rows = _without_offset(rows, self.offset, self.rate)
+        self.samples.append(rows)
+        pieces = []
+        for frames in self.frames.groups(rows):
+            self._keep(frames)
+            if (end := self._covered(self.frames.done)) > self.done:
+                pieces.append(self._stretch(self.done, end, False))
+                self.done = end
+        return pieces[0] if len(pieces) == 1 else np.concatenate([rows[:0], *pieces])
+
+    def finish(self) -> Array:
+        for frames in self.frames.last_groups():
+            self._keep(frames)
+        if not self.frames.done:
+            return self.samples.peek(0, self.samples.end)
+        return self._stretch(self.done, self.samples.end, True)
+
+
+class ChainedAudio(LiveAudio):
+    """Runs any mask and imputer that can stream."""
+
+    def __init__(self, resynthesis: Resynthesis) -> None:
+        super().__init__(ChainedFrames(resynthesis.chain, max(REACH, resynthesis.options.smoothing or 0)), resynthesis)
+        self.noisy, self.estimate, self.variance, self.frame_shares = (Rows() for _ in range(4))
+        self.track_shares = RunningShares(self.config.frame_shift)
+        self.history = self.stft.hop * (OVERLAP + self.synthesiser.context)  # samples
+
+    def _keep(self, frames: Frames) -> None:
+        if frames.noisy is None:
+            return
         self.noisy.append(frames.noisy)
         self.estimate.append(frames.enhanced)
         if frames.variance is not None:
             self.variance.append(frames.variance)
         if self.synthesiser.dry_wet:
-            powers = (to_log_power(own, self.config) for own in (frames.noisy, frames.enhanced))
+            powers = (to_log_power(log_mel, self.config) for log_mel in (frames.noisy, frames.enhanced))
             self.frame_shares.append(self.track_shares(*powers))
 
-    def _covered(self) -> int:
-        """Count the samples whose windows all lie among the frames that are known."""
-        config, stft = self.config, self.stft
-        last_centre = self.features.begins + (self.noisy.end - 1) * config.window_shift + config.window_size // 2
-        return (last_centre - stft.size // 2 + stft.hop) // stft.hop * stft.hop
-
-    def _up_to(self, end: int) -> Array:
-        start, self.done = self.done, end
+    def _stretch(self, start: int, end: int, ended: bool) -> Array:
         self.samples.between(max(0, start - self.history - self.stft.size), end)
-        samples = LazySignal(self.samples.end, self.samples.peek)
-        if not self.noisy.end:
-            return samples[start:end].copy()
         first = max(0, int(self.stft.places(np.array(start - self.history))))
         first = min(first, self.noisy.end - 1)
         noisy, estimate = (rows.between(first, rows.end) for rows in (self.noisy, self.estimate))
@@ -97,16 +103,4 @@ class LiveAudio:
             rows.between(first, rows.end) if rows.end else None for rows in (self.variance, self.frame_shares)
         )
         change = self.synthesiser.change(noisy, estimate, variance, shares, first)
-        return change.stretch(samples, self.rate, start, end - start)
-
-    def drain(self, ended: bool) -> Array:
-        """Return the samples that have become ready: all that remain, if the input has `ended`."""
-        pieces = [np.empty(0, np.float32)]
-        for frames in self.features.drain(ended):
-            if len(frames.noisy):
-                self._keep(frames)
-                if not ended and self._covered() > self.done:
-                    pieces.append(self._up_to(self._covered()))
-        if ended and self.samples.end > self.done:
-            pieces.append(self._up_to(self.samples.end))
-        return np.concatenate(pieces)
+        return change.stretch(LazySignal(self.samples.end, self.samples.peek), self.rate, start, end - start).copy()

@@ -40,7 +40,7 @@ def contrast_filters(config: MelConfig) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _combine(noisy: Array, mean: Array, reliability: Array, detail: Array, taps: Array, amount: float) -> Array:
+def add_contrast(noisy: Array, mean: Array, reliability: Array, detail: Array, taps: Array, amount: float) -> Array:
     """`detail` comes with that across the bands, and leaves as the result."""
     frames, bands = mean.shape
     padded, out = np.empty((frames + 2 * REACH, bands), np.float32), detail.ravel()
@@ -62,6 +62,6 @@ def _combine(noisy: Array, mean: Array, reliability: Array, detail: Array, taps:
 def with_contrast(prediction: Prediction, noisy: Array, config: MelConfig, amount: float) -> Array:
     """Restore contrast to the prediction's mean, still under the bound. An `amount` of 0 leaves it as it is."""
     across, white, taps = contrast_filters(config)
-    return _combine(
+    return add_contrast(
         noisy, prediction.mean, prediction.reliability, prediction.mean @ across - white, taps, float(amount)
     )

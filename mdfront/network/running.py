@@ -8,7 +8,7 @@ from mdfront.network.base import STRIDE, Network, in_own_bands
 from mdfront.network.grid import adapter_for
 
 NEEDED = 3  # frames after a step that its convolutions read
-_HELD = 2  # the last frames of a step, which need the next
+HELD = 2  # the last frames of a step, which need the next
 
 
 class RunningNetwork:
@@ -40,7 +40,7 @@ class RunningNetwork:
         outputs = self.network.decode(full, half)
         outputs = in_own_bands(outputs, self.noisy.between(first, end), self.adapter)
         self.start = end
-        return outputs[:, max(0, a - _HELD) : None if ended else b - _HELD].transpose(1, 0, 2)
+        return outputs[:, max(0, a - HELD) : None if ended else b - HELD].transpose(1, 0, 2)
 
     def push(self, noisy: Array, harmonics: Array | None, ended: bool) -> Array:
         """(frames, 3, bands): the mean, variance and reliability of the frames that are now complete."""

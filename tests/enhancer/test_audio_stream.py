@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,8 +9,14 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import mdfront
+from mdfront.enhancer import live_settings
+from mdfront.enhancer.live_audio import ChainedAudio
+from mdfront.enhancer.steps.running import SteppedAudio
+from mdfront.io.model_file import encode_model
 from mdfront.waveform.stft import audio_config
+from tests.enhancer.mutes import NOISY, MUTES
 from tests.helpers import CLEAN, mix, read_audio, run_process, si_sdr
+from tests.network.helpers import random_model
 
 
 def streamed(stream, samples, cuts=()):
@@ -22,7 +32,7 @@ def test_it_is_as_good_as_the_causal_network_on_a_whole_file_and_keeps_its_delay
         given += len(pieces[-1])
         lag = max(lag, (end + step - given) / rate)
     found = np.concatenate([*pieces, stream.finish()])
-    assert stream.delay - 0.03 < lag <= stream.delay <= 0.2
+    assert stream.delay - 0.03 < lag <= stream.delay <= 0.15
     assert np.array_equal(found, streamed(stream, mixture))
     causal = mdfront.Enhancer(audio_config(rate), options=mdfront.Options(causal=True))
     assert si_sdr(speech, found) > si_sdr(speech, mdfront.enhance_audio(mixture, rate, causal)[0]) - 0.5
@@ -95,3 +105,118 @@ def test_a_model_in_its_own_bands_streams_at_its_own_rate(cli, data_dir, audio):
     assert si_sdr(read_audio(CLEAN), found) > si_sdr(read_audio(CLEAN), audio) + 1
     with pytest.raises(mdfront.InputError, match="ffmpeg -ar 16000"):
         mdfront.AudioStream(48000, model="own.mdf")
+
+
+def removed_db(noisy, found):
+    return 10 * np.log10(noisy.var() / found.var())
+
+
+@pytest.mark.parametrize("start", [0, 16000], ids=["at first", "later"])
+@pytest.mark.parametrize("mute", MUTES.values(), ids=MUTES)
+@pytest.mark.parametrize("mask", [None, "snr"])
+def test_after_a_mute_it_removes_as_much_as_without(mask, mute, start):
+    stream, end = mdfront.AudioStream(mask=mask), start + len(mute)
+    found = streamed(stream, np.concatenate([NOISY[:start], mute, NOISY[start:]]))
+    wanted = removed_db(NOISY[start:], streamed(stream, NOISY)[start:])
+    assert wanted > 1
+    assert removed_db(NOISY[start:], found[end:]) > 0.85 * wanted
+    assert abs(found[start + 400 : end - 400]).max(initial=0) < 1e-3
+
+
+def test_faint_floats_are_no_mute(audio):
+    stream = mdfront.AudioStream()
+    assert si_sdr(streamed(stream, audio[:32000]), streamed(stream, audio[:32000] * np.float32(1e-4))) > 20
+
+
+@settings(max_examples=15)
+@given(
+    mutes=st.lists(st.tuples(st.integers(0, 9000), st.sampled_from(list(MUTES.values()))), max_size=3),
+    size=st.integers(50, 999),
+    mask=st.sampled_from([None, "snr"]),
+)
+def test_packets_are_the_same_samples_at_a_fixed_delay_through_any_mutes(audio, mutes, size, mask):
+    stream, samples = mdfront.AudioStream(mask=mask), audio[20000:29000]
+    for start, mute in mutes:
+        samples = np.insert(samples, start, mute[:3000])
+    wanted, packets = streamed(stream, samples), np.split(samples, range(size, len(samples), size))
+    found = list(map(stream.process, packets))
+    assert list(map(len, found)) == list(map(len, packets)) and len(wanted) == len(samples)
+    assert np.array_equal(np.concatenate([*found, stream.finish()]), np.pad(wanted, (round(16000 * stream.delay), 0)))
+
+
+@pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 48000, 96000])
+def test_single_samples_come_back_in_time(audio, rate):
+    stream = mdfront.AudioStream(rate)
+    assert {len(stream.process(sample)) for sample in audio[: rate // 3, None]} == {1}
+
+
+def test_a_packet_keeps_its_type(audio):
+    whole, stream = (32768 * audio[:8000]).astype(np.int16), mdfront.AudioStream()
+    floats = stream.process(whole / 32768)
+    rounded = np.rint(32768 * floats).astype(np.int16)
+    for packet, wanted in ((whole, rounded), (np.float32(whole / 32768)[:, None], np.float32(floats)[:, None])):
+        stream.finish()
+        np.testing.assert_array_equal(stream.process(packet), wanted, strict=True)
+    assert floats.dtype == np.float64 and stream.finish().dtype == np.float32
+    assert stream.process(whole.tobytes()) == rounded.tobytes() and stream.process(b"") == b""
+    with pytest.raises(mdfront.InputError, match="whole 16-bit"):
+        stream.process(b"abc")
+    with pytest.raises(mdfront.InputError, match="Keep to one"):
+        stream.push(whole)
+    assert len(stream.finish()) == 2 * round(16000 * stream.delay)
+
+
+def test_a_caller_may_reuse_its_buffer(audio):
+    stream, buffer, pieces = mdfront.AudioStream(), np.empty(100, np.float32), []
+    for buffer[:] in audio[:8000].reshape(-1, 100):
+        pieces.append(stream.push(buffer))
+    assert np.array_equal(np.concatenate([*pieces, stream.finish()]), streamed(stream, audio[:8000]))
+
+
+@pytest.mark.parametrize("mask", [None, "snr"])
+def test_streams_in_threads_leave_each_other_alone(audio, mask):
+    def enhanced(first):
+        return streamed(mdfront.AudioStream(mask=mask), audio[first : first + 16000], range(0, 16000, 320))
+
+    with ThreadPoolExecutor(4) as pool:
+        assert np.array_equal(list(pool.map(enhanced, range(0, 8000, 1000))), list(map(enhanced, range(0, 8000, 1000))))
+
+
+def test_no_push_loads_or_compiles_anything():
+    program = """if True:
+        import sys, numpy, mdfront
+        from numba.core import event
+        noise = numpy.random.default_rng(0).normal(0, 0.1, 9000)
+        audio = numpy.concatenate([noise / 4000, noise, 0 * noise, noise])
+        frames = mdfront.log_mel(audio)
+        for make, inputs in (mdfront.AudioStream, [audio, audio[:50]]), (mdfront.Stream, [audio, frames, frames[:1]]):
+            for mask in None, "snr":
+                stream, modules = make(mask=mask), set(sys.modules)
+                with event.install_recorder("numba:compiler_lock") as recorder:  # Loading from the cache takes it too.
+                    for rows in inputs:
+                        for chunk in numpy.array_split(rows, 40):
+                            stream.push(chunk)
+                        stream.finish()
+                print(len(recorder.buffer), *set(sys.modules) - modules)
+    """
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "0\n" * 4
+
+
+def test_a_model_file_is_read_again_only_when_it_changes(tmp_path, audio, monkeypatch):
+    path, reads = tmp_path / "model.mdf", []
+    monkeypatch.setattr(live_settings, "load_model", lambda name: reads.append(name) or mdfront.load_model(name))
+    for architecture in ("subband", "unet"):
+        path.write_bytes(encode_model(random_model(architecture)))
+        muted = np.insert(audio[:6000], 4000, np.zeros(900))
+        first, second = (streamed(mdfront.AudioStream(model=path), muted) for _ in range(2))
+        assert np.array_equal(first, second)
+    assert len(reads) == 2
+
+
+@pytest.mark.parametrize("options", [{}, {"recogniser": "clean-trained"}, {"strength": 0.7, "dereverberate": False}])
+def test_the_kernels_give_what_the_chain_does(audio, options):
+    """The chain's refiner reads less far ahead, so they differ a little."""
+    enhancer = live_settings.live_enhancer(None, None, None, None, mdfront.Options(**options))
+    resynthesis = enhancer.resynthesis(audio_config(16000))
+    found, wanted = (streamed(kind(resynthesis), audio[:40000]) for kind in (SteppedAudio, ChainedAudio))
+    assert np.square(found - wanted).sum() < 10**-2.7 * np.square(wanted).sum()

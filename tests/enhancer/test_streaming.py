@@ -9,6 +9,7 @@ import mdfront
 from mdfront import MelConfig, Options
 from mdfront.methods.masks.noise import RunningNoise, first_frames_noise
 from mdfront.methods.table import IMPUTERS, MASKS, streaming
+from tests.enhancer.mutes import NOISY, MUTES
 from tests.helpers import mix, read_audio
 
 PAIRS = [(mask, imputer) for mask in streaming(MASKS) for imputer in streaming(IMPUTERS)]
@@ -99,3 +100,39 @@ def test_the_safe_blend_of_a_stream_is_that_of_the_whole(audio):
     noisy, stream = mdfront.log_mel(np.concatenate([audio / 300, audio]), config), mdfront.Stream(config)
     wanted = mdfront.Enhancer(config, options=mdfront.Options(causal=True))(noisy).log_mel
     np.testing.assert_allclose(np.concatenate([stream.push(noisy), stream.finish()]), wanted, atol=0.03)
+
+
+@pytest.mark.parametrize("start", [0, 16000], ids=["at first", "later"])
+@pytest.mark.parametrize("mute", MUTES.values(), ids=MUTES)
+@pytest.mark.parametrize("is_audio", [False, True], ids=["frames", "audio"])
+def test_after_a_mute_it_removes_as_much_as_without(is_audio, mute, start):
+    config = MelConfig.lhotse()
+
+    def removed(samples):
+        noisy = mdfront.log_mel(samples, config)
+        return (noisy - through(mdfront.Stream(config), samples if is_audio else noisy))[-90:].mean()
+
+    wanted = removed(NOISY[: start + 16000])
+    assert wanted > 0.4
+    assert removed(np.concatenate([NOISY[:start], mute, NOISY[start : start + 16000]])) > 0.85 * wanted
+
+
+@given(
+    lengths=st.lists(st.integers(0, 2000) | st.integers(0, 300), max_size=6),
+    shares=st.lists(st.floats(0, 1), max_size=9),
+    config=st.sampled_from([MelConfig(dither=1.0), MelConfig.lhotse()]),
+    mute=st.sampled_from(list(MUTES.values())),
+)
+def test_mutes_change_neither_the_count_of_frames_nor_the_effect_of_cuts(audio, lengths, shares, config, mute):
+    samples = np.concatenate([audio[:0], *((audio if n % 2 else mute)[:length] for n, length in enumerate(lengths))])
+    stream, noisy = mdfront.Stream(config), mdfront.log_mel(samples, config)
+    for signal in (samples, noisy):
+        whole = through(stream, signal)
+        assert whole.shape == noisy.shape
+        assert np.array_equal(through(stream, signal, [int(len(signal) * x) for x in shares]), whole)
+
+
+def test_frames_keep_their_places_around_a_mute(audio):
+    samples, config = np.insert(audio[:24000], 12000, np.zeros(5055)), MelConfig.lhotse()
+    found = through(mdfront.Stream(config, options=Options(strength=1e-6)), samples)
+    assert (abs(found - mdfront.log_mel(samples, config)).max(axis=1) > 1e-3).sum() <= 4  # those at its two edges

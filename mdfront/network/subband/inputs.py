@@ -28,7 +28,8 @@ HISTORY = PEAK_FRAMES  # frames of the past that the causal inputs read
 
 
 @kernel
-def _relative(grid: Array, loudness: Array, floors: Array, before: Array, after: Array, present: Array) -> Array:
+def relative_inputs(grid: Array, loudness: Array, floors: Array, before: Array, after: Array, present: Array) -> Array:
+    """Compare each frame with its loudness, its floors, and the peaks `before` and `after` it."""
     inputs = np.empty((len(grid), INPUT_WIDTH), np.float32)
     limit = f32(RANGE)
     for t in range(len(grid)):
@@ -66,7 +67,18 @@ def local_inputs(log_power: Array, adapter: Adapter, causal: bool) -> Array:
     else:
         floors = opening(smoothed, FLOOR_FRAMES)
         after = _peaks(loudness[::-1], PEAK_FRAMES)[::-1].copy()
-    return _relative(grid, loudness, floors, before, after, adapter.present)
+    return relative_inputs(grid, loudness, floors, before, after, adapter.present)
+
+
+class RunningInputs:
+    """Gives the causal `local_inputs` of frames as they come."""
+
+    def __init__(self, adapter: Adapter) -> None:
+        self.adapter, self.recent = adapter, np.empty((0, len(adapter.onto)), np.float32)
+
+    def __call__(self, log_power: Array) -> Array:
+        self.recent = np.concatenate([self.recent[-HISTORY:], log_power])
+        return local_inputs(self.recent, self.adapter, True)[-len(log_power) :]
 
 
 @lru_cache(maxsize=1)

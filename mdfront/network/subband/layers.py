@@ -11,7 +11,7 @@ from mdfront.features.spectrum import frame_starts, in_blocks, power_of
 from mdfront.kernels.dense import NORMALISED, Layer, pack
 from mdfront.network.base import STRIDE, Network, Weights
 from mdfront.network.grid import BANDS, Adapter
-from mdfront.network.subband.inputs import HISTORY, OWN, PATCH_WIDTH, SUBBANDS, local_inputs, patches_of
+from mdfront.network.subband.inputs import OWN, PATCH_WIDTH, SUBBANDS, RunningInputs, local_inputs, patches_of
 from mdfront.network.subband.scan import scan
 from mdfront.network.subband.sizes import FINE, KINDS, LINK, Sizes
 from mdfront.network.subband.voicing import MEASURES, WINDOW_BINS, WINDOWS, describe_voicing
@@ -87,14 +87,7 @@ class SubbandNetwork(Network):
         return local_inputs(noisy, adapter, self.causal)
 
     def running_spectral_inputs(self, adapter: Adapter) -> Callable[[Array], Array]:
-        recent = np.empty((0, len(adapter.onto)), np.float32)
-
-        def spectral_inputs(noisy: Array) -> Array:
-            nonlocal recent
-            recent = np.concatenate([recent[-HISTORY:], noisy])
-            return self.spectral_inputs(recent, adapter)[-len(noisy) :]
-
-        return spectral_inputs
+        return RunningInputs(adapter)
 
     def harmonic_inputs(self, audio: Signal, frames: range, config: MelConfig) -> Array:
         centres = frame_starts(frames, config)[frames.start % 2 :: 2] + config.window_size // 2

@@ -1,6 +1,7 @@
 """The U-net, in NumPy and Numba."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -84,8 +85,7 @@ class UNet(Network):
         return network_input(noisy, adapter, self.causal)
 
     def running_spectral_inputs(self, adapter: Adapter) -> Callable[[Array], Array]:
-        past = no_past()
-        return lambda noisy: network_input(noisy, adapter, True, past)
+        return partial(network_input, adapter=adapter, causal=True, past=no_past())
 
     def harmonic_inputs(self, audio: Signal, frames: range, config: MelConfig) -> Array:
         return harmonic_features(audio, frames, config)
