@@ -19,11 +19,11 @@ from mdfront.io.outputs import reserve_standard_output
 
 COMMANDS = {  # each one's class in mdfront.flags
     "enhance": "enhancing:EnhanceFlags",
-    "stream": "enhancing:StreamFlags",
+    "stream": "deploying:StreamFlags",
     "tune": "judging:TuneFlags",
     "features": "enhancing:FeaturesFlags",
     "train": "training:TrainFlags",
-    "export": "enhancing:ExportFlags",
+    "export": "deploying:ExportFlags",
     "evaluate": "judging:EvaluateFlags",
     "plot": "judging:PlotFlags",
     "report": "judging:ReportFlags",

@@ -15,7 +15,7 @@ from mdfront.errors import InputError, NothingDoneError, blaming
 from mdfront.features.describe import describe
 from mdfront.features.description import Clues
 from mdfront.features.extract import Analysis
-from mdfront.flags.enhancing import StreamFlags
+from mdfront.flags.deploying import StreamFlags
 from mdfront.io.audio.formats import frame_length, has_header
 from mdfront.io.inputs import open_input
 from mdfront.io.kaldi.config import read_config_file
@@ -59,10 +59,8 @@ def _encoded_samples(samples: Array, encoding: str) -> bytes:
     return np.rint(32768 * samples).clip(-32768, 32767).astype("<i2").tobytes()
 
 
-def _pump(stream: Stream | AudioStream, rate: float, encoding: str, encode: Callable[[Array], bytes]) -> int:
+def _pump(stream: Stream | AudioStream, encoding: str, encode: Callable[[Array], bytes]) -> int:
     """Run standard input through a stream to standard output. Returns the count of frames or samples."""
-    stream.push(np.random.default_rng(0).normal(0, 0.1, round(rate)))  # Loads the kernels before it matters.
-    stream.finish()
 
     def results() -> Iterator[Array]:
         with blaming("standard input"):
@@ -91,7 +89,7 @@ def stream(flags: StreamFlags) -> None:
             raise InputError("--output audio takes --sample-frequency and --encoding, and no options of features")
         live = AudioStream(round(rate), **choice)
         log.info("audio at %d Hz, mask %s, imputer %s, delay %.0f ms", rate, live.mask, live.imputer, 1000 * live.delay)
-        samples = _pump(live, rate, flags.encoding, partial(_encoded_samples, encoding=flags.encoding))
+        samples = _pump(live, flags.encoding, partial(_encoded_samples, encoding=flags.encoding))
         return log.info("enhanced %d samples", samples)
     log.info("standard input holds %s", description)
     if layout.use_energy:
@@ -100,7 +98,5 @@ def stream(flags: StreamFlags) -> None:
         raise InputError("a stream has no VTLN. Leave out its options")
     frames, kind = Stream(layout.mel, **choice), description.kind
     log.info("mask %s, imputer %s, look-ahead %.0f ms", frames.mask, frames.imputer, 1000 * frames.look_ahead)
-    count = _pump(
-        frames, rate, flags.encoding, lambda rows: _encoded_frames(kind.compute(Analysis(rows)), flags.format)
-    )
+    count = _pump(frames, flags.encoding, lambda rows: _encoded_frames(kind.compute(Analysis(rows)), flags.format))
     log.info("enhanced %d frames", count)

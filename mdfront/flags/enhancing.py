@@ -1,19 +1,15 @@
 """The flags of the commands that make features or audio."""
 
 import os
-from dataclasses import fields
 from pathlib import Path
-from typing import ClassVar
 
 from mdfront.errors import InputError
-from mdfront.features.kind_table import KALDI_KINDS, KINDS
+from mdfront.features.kind_table import KINDS
 from mdfront.flags.declaring import Flags, argument, flag
-from mdfront.flags.inputs import ARRAYS, STORED, ConfigFlags, InputFlags
-from mdfront.flags.methods import EnhancerFlags, MethodFlags
+from mdfront.flags.inputs import ARRAYS, STORED, InputFlags
+from mdfront.flags.methods import EnhancerFlags
 from mdfront.io.audio.formats import SUFFIXES
 from mdfront.io.kaldi.specifiers import is_specifier
-from mdfront.methods.options import NETWORK_OPTIONS, Options
-from mdfront.methods.table import IMPUTERS, MASKS, streaming
 
 
 class OutputFlags(Flags):
@@ -126,50 +122,3 @@ class FeaturesFlags(OutputFlags, InputFlags):
     cmvn: str = flag("none", "whose mean to subtract", choices=("none", "utterance", "speaker"))
     norm_vars: bool = flag(False, "with --cmvn, also scale to unit variance")
     deltas: int = flag(0, "append deltas, after any --cmvn; Kaldi's usual is 2", "ORDER", within=(0, 4))
-
-
-def _is_live(option: str, text: str) -> bool:
-    method = (MASKS | IMPUTERS).get(text.partition(":")[0])  # The help of a method's own option starts with its name.
-    return option not in ("causal", "noise_density") and (method is None or method.streams)
-
-
-class StreamFlags(MethodFlags, ConfigFlags):
-    """Enhance raw audio from standard input, and write frames or audio as they become ready.
-
-    examples:
-      arecord -t raw -f S16_LE -r 16000 | mdfront stream
-      arecord -t raw -f S16_LE -r 48000 | mdfront stream --output audio --sample-frequency 48000 > clean.raw
-      sox noisy.wav -t raw -e signed -b 16 -c 1 -r 16000 - | mdfront stream --format float32 > frames.raw
-    """
-
-    RUN = "commands.stream:stream"
-    LISTS: ClassVar = {"masks": streaming(MASKS), "imputers": streaming(IMPUTERS)}
-    WITHOUT = tuple(option.name for option in fields(Options) if not _is_live(option.name, option.metadata["help"]))
-
-    encoding: str = flag("int16", "of the samples: mono, little-endian", choices=("int16", "float32"))
-    format: str | None = flag(None, "of the frames (default: text, a line each)", choices=("text", "float32"))
-    output: str = flag("features", "frames of features, or raw audio like the input", choices=("features", "audio"))
-
-
-class ExportFlags(MethodFlags, ConfigFlags):
-    """Write the network as an ONNX model, from log-mels to enhanced log-mels.
-
-    Its inputs are log_mel and lengths, and its outputs enhanced, mask and variance. With --causal it is
-    for streams, and also takes state and gives next_state. It needs mdfront[export].
-
-    examples:
-      mdfront export --config conf/fbank.conf enhancer.onnx
-      mdfront export --input-type whisper enhancer.onnx
-      mdfront export --causal --num-mel-bins 80 --scale lhotse stream.onnx
-    """
-
-    RUN, TITLE = "commands.export:export", "input"
-    LISTS: ClassVar = {}
-    WITHOUT = ("mask", "imputer", *(option.name for option in fields(Options) if option.name not in NETWORK_OPTIONS))
-
-    out: str = argument("OUT", "the file to write")
-    input_type: str | None = flag(
-        None,
-        "the units of the log-mels (default: fbank, natural logs)",
-        choices=("fbank", *(kind for kind in KINDS if kind not in (*KALDI_KINDS, "power"))),
-    )

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from mdfront.enhancer.live_audio import ChainedAudio
 from mdfront.enhancer.steps.running import SteppedAudio
 from mdfront.io.model_file import encode_model
 from mdfront.waveform.stft import audio_config
-from tests.enhancer.mutes import NOISY, MUTES
+from tests.enhancer.mutes import MUTES, NOISY
 from tests.helpers import CLEAN, mix, read_audio, run_process, si_sdr
 from tests.network.helpers import random_model
 
@@ -213,10 +214,19 @@ def test_a_model_file_is_read_again_only_when_it_changes(tmp_path, audio, monkey
     assert len(reads) == 2
 
 
-@pytest.mark.parametrize("options", [{}, {"recogniser": "clean-trained"}, {"strength": 0.7, "dereverberate": False}])
-def test_the_kernels_give_what_the_chain_does(audio, options):
-    """The chain's refiner reads less far ahead, so they differ a little."""
-    enhancer = live_settings.live_enhancer(None, None, None, None, mdfront.Options(**options))
-    resynthesis = enhancer.resynthesis(audio_config(16000))
+@pytest.mark.parametrize("rate", [8000, 16000])
+def test_at_a_fixed_strength_it_is_close_to_the_whole_file(audio, rate):
+    """Only the refiner and the contrast differ, which read less far ahead in a stream."""
+    options, samples = mdfront.Options(causal=True, strength=0.7, dereverberate=False), audio[:40000]
+    wanted = mdfront.enhance_audio(samples, rate, mdfront.Enhancer(options=options))[0]
+    assert si_sdr(wanted, streamed(mdfront.AudioStream(rate, options=options), samples)) > 25
+
+
+@pytest.mark.parametrize("recogniser", ["any", "clean-trained"])
+def test_the_kernels_blend_as_the_chain_does(audio, recogniser):
+    """Without the refiner and the contrast, which read further ahead in the kernels."""
+    model, options = mdfront.load_model(), mdfront.Options(recogniser=recogniser, contrast=0)
+    model = replace(model, parts={name: part for name, part in model.parts.items() if name != "refiner"})
+    resynthesis = live_settings.live_enhancer(None, model, None, None, options).resynthesis(audio_config(16000))
     found, wanted = (streamed(kind(resynthesis), audio[:40000]) for kind in (SteppedAudio, ChainedAudio))
-    assert np.square(found - wanted).sum() < 10**-2.7 * np.square(wanted).sum()
+    assert si_sdr(wanted, found) > 40

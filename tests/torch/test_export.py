@@ -2,18 +2,21 @@
 
 import json
 import shutil
-from dataclasses import replace
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
+from scipy.signal import resample_poly
 
 import mdfront
 from mdfront import MelConfig, Options
 from mdfront.io.model_file import encode_model
 from mdfront.network.base import BLOCK, CONTEXT
-from tests.helpers import DEMO, ROOT, assert_prints_what_it_says, examples
-from tests.network.helpers import SMALL, random_model, random_subband_weights
+from tests.conftest import lacking
+from tests.helpers import DEMO, ROOT, assert_prints_what_it_says, examples, read_audio
+from tests.torch.helpers import error_in_db, nat_in, one_block_model, padded, streamed, untidy_rows
 
 onnx, onnxruntime = pytest.importorskip("onnx"), pytest.importorskip("onnxruntime")
 
@@ -21,9 +24,8 @@ LHOTSE = ("--scale=lhotse", "--num-mel-bins=80", "--high-freq=-400", "--snip-edg
 
 
 def exported(cli, *words):
-    """`words` end with the file's name. One block is quicker to export than eight."""
-    model, weights = random_model("subband"), random_subband_weights(replace(SMALL, blocks=1))
-    Path("one.mdf").write_bytes(encode_model(replace(model, parts=dict.fromkeys(model.parts, weights))))
+    """`words` end with the file's name."""
+    Path("one.mdf").write_bytes(encode_model(one_block_model()))
     cli("export", "--model=one.mdf", *words)
     name = words[-1]
     onnx.checker.check_model(model := onnx.load(name))
@@ -42,7 +44,7 @@ def exported_as_in_the_manual(cli, name):
     result = exported(cli, *command.removeprefix("mdfront export").split())
     shutil.copy(DEMO, "noisy.wav")
     assert_prints_what_it_says(code)
-    return result
+    return *result, code
 
 
 def assert_close(found, wanted, nat=1):
@@ -62,6 +64,10 @@ def assert_any_batch_and_length(session, enhancer, audio, nat=1):
         outputs = session.run(None, {"log_mel": batch, "lengths": np.array(lengths)})
         for n, length in enumerate(lengths):
             assert_close([matrix[n, :length] for matrix in outputs], enhancer(batch[n, :length]), nat)
+    for frames in (0, 50):
+        batch = noisy[None, :frames]
+        beyond, whole = (session.run(None, {"log_mel": batch, "lengths": [frames + more]}) for more in (600, 0))
+        assert np.array_equal(beyond, whole) and whole[0].shape == batch.shape
 
 
 def test_any_batch_and_length(cli, audio):
@@ -71,13 +77,16 @@ def test_any_batch_and_length(cli, audio):
 
 
 def test_in_front_of_whisper(cli, audio, whisper_tiny):
-    session, _, enhancer = exported_as_in_the_manual(cli, "enhancer.onnx")
+    session, _, enhancer, code = exported_as_in_the_manual(cli, "enhancer.onnx")
     assert enhancer.config == MelConfig.whisper()
-    assert_any_batch_and_length(session, enhancer, audio, nat=1 / 4 / np.log(10))
+    assert_any_batch_and_length(session, enhancer, audio, nat_in(enhancer.config))
+    for samples in (np.resize(audio, 36 * 16000), audio[:0]):
+        soundfile.write("noisy.wav", samples, 16000)
+        assert_prints_what_it_says(code)
 
 
 def test_a_stream_gives_what_the_whole_does(cli, audio):
-    session, notes, enhancer = exported_as_in_the_manual(cli, "stream.onnx")
+    session, notes, enhancer, _ = exported_as_in_the_manual(cli, "stream.onnx")
     assert enhancer.config == MelConfig.lhotse()
     delay, noisy = int(notes["delay"]), mdfront.log_mel(np.tile(audio, 2), enhancer.config)
     rows, state, pieces, done = [noisy[:1003], noisy[500:541]], np.zeros((2, int(notes["state_size"])), "f"), [], 0
@@ -93,8 +102,74 @@ def test_a_stream_gives_what_the_whole_does(cli, audio):
         assert_close(np.concatenate(pieces, axis=2)[:, n, delay : delay + len(row)], enhancer(row))
 
 
+def batches_of_audio(audio, rate=16000):
+    """Untidy rows; nothing; and more than one of the network's windows."""
+    return untidy_rows(audio, rate), [audio[:0]], [np.resize(audio, (BLOCK + CONTEXT + 30) * rate // 100)]
+
+
+def run_on_audio(session, rows):
+    samples, lengths = padded(rows)
+    return session.run(None, {"audio": samples.numpy(), "lengths": np.array(lengths)})
+
+
+def test_from_audio_to_features(cli, audio):
+    session, notes, enhancer = exported(cli, "--input-type=audio", "--output=whisper", "out.onnx")
+    assert enhancer.config == MelConfig.whisper() and notes["sample_rate"] == "16000"
+    for rows in batches_of_audio(audio):
+        *outputs, counts = run_on_audio(session, rows)
+        assert outputs[0].shape == (len(rows), max(counts), 80)
+        for n, row in enumerate(rows):
+            wanted = enhancer(mdfront.log_mel(row, enhancer.config), audio=row)
+            assert counts[n] == len(wanted.log_mel)
+            if counts[n]:
+                assert abs(outputs[0][n, : counts[n]] - wanted.log_mel).mean() < 0.005 * nat_in(enhancer.config)
+
+
+def test_a_stream_of_audio_gives_what_the_whole_does(cli, audio):
+    session, notes, enhancer = exported(cli, "--input-type=audio", "--causal", "--dither=0", "out.onnx")
+
+    def step(*inputs):
+        return session.run(None, dict(zip(("audio", "lengths", "state"), inputs, strict=True)))
+
+    rows = untidy_rows(audio)
+    found = streamed(step, rows, enhancer.config, int(notes["delay"]), int(notes["state_size"]))
+    for row, frames in zip(rows, found, strict=True):
+        np.testing.assert_allclose(frames, enhancer(mdfront.log_mel(row), audio=row).log_mel, atol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:tests")  # Some rows are short.
+def test_from_audio_to_audio_at_another_rate(cli, audio):
+    session, _, _ = exported(cli, "--output=audio", "--sample-frequency=22050", "out.onnx")
+    enhancer = mdfront.Enhancer(model="one.mdf")
+    for rows in batches_of_audio(np.float32(resample_poly(audio, 22050, 16000)), 22050):
+        (batch,) = run_on_audio(session, rows)
+        assert batch.shape == (len(rows), max(map(len, rows)))
+        for row, found in zip(filter(len, rows), batch, strict=False):
+            assert error_in_db(found[: len(row)], mdfront.enhance_audio(row, 22050, enhancer)[0]) < -35
+
+
+def test_the_example_in_javascript_gives_what_the_command_does(cli, audio):
+    if not shutil.which("node") or not (ROOT / "egs/onnx/node_modules").is_dir():
+        lacking("needs Node.js, and `npm install` in egs/onnx")
+    exported(cli, "--input-type=audio", "--output=audio", "audio.onnx")
+    example = ["node", ROOT / "egs/onnx/enhance.mjs", "audio.onnx"]
+    subprocess.run([*example, DEMO, "found.wav"], check=True)
+    cli("enhance", "--model=one.mdf", DEMO, "wanted.wav")
+    assert error_in_db(read_audio("found.wav"), read_audio("wanted.wav")) < -45
+    soundfile.write("other.wav", audio, 8000)
+    refused = subprocess.run([*example, "other.wav", "no.wav"], capture_output=True, text=True)
+    assert refused.returncode and "at 16000 Hz" in refused.stderr and not Path("no.wav").exists()
+
+
 @pytest.mark.parametrize(
-    ("flags", "message"), [(["--num-mel-bins=8"], "mdfront train"), (["--causal", "--input-type=whisper"], "floor")]
+    ("flags", "message"),
+    [
+        (["--num-mel-bins=8"], "mdfront train"),
+        (["--causal", "--input-type=whisper"], "floor"),
+        (["--input-type=whisper", "--output=audio"], "--input-type audio"),
+        (["--output=audio", "--num-mel-bins=40"], "no options of features"),
+        (["--input-type=audio", "--num-ceps=13"], "no cepstra"),
+    ],
 )
 def test_what_cannot_be_exported_leaves_no_file(cli, flags, message):
     assert message in cli("export", *flags, "out.onnx", status=255).err
