@@ -33,6 +33,8 @@ def _muted_samples(samples: Array, state: Array, least: int) -> tuple[Array, boo
     muted, has_any, (rest, count, swing) = np.empty(len(samples), np.bool_), False, state
     for i, sample in enumerate(samples):
         distance, is_whole = abs(sample - rest), sample / _STEP == np.rint(sample / _STEP)
+        if sample == -rest and abs(sample) <= _EXIT:  # A-law has no zero. Its last bit flickers between ±8 steps.
+            distance = 0.0
         scale = 1.0 if is_whole else min(1.0, swing / _QUIET_FLOATS)
         if distance <= scale * (_EXIT if count >= least else _ENTRY):
             count += 1
