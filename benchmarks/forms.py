@@ -52,9 +52,9 @@ def forms(bench: Bench) -> None:
             seconds[title].append(time.process_time() - start)
     print_head("Form", "× Numba", "× real time", "Mean distance from Numba, nats")
     for title, result in results.items():
-        numba, own = (statistics.median(seconds[name]) for name in ("Numba", title))
+        numba, spent = (statistics.median(seconds[name]) for name in ("Numba", title))
         distance = abs(result - results["Numba"]).mean()
-        print_row(title, f"{numba / own:.2f}", round(BATCH * FRAMES / 100 / own), f"{distance:.3f}")
+        print_row(title, f"{numba / spent:.2f}", round(BATCH * FRAMES / 100 / spent), f"{distance:.3f}")
 
 
 if __name__ == "__main__":

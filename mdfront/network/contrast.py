@@ -41,7 +41,7 @@ def contrast_filters(config: MelConfig) -> tuple[Array, Array, Array]:
 
 @kernel
 def add_contrast(noisy: Array, mean: Array, reliability: Array, detail: Array, taps: Array, amount: float) -> Array:
-    """`detail` comes with that across the bands, and leaves as the result."""
+    """Add contrast to the mean. `detail` comes with that across the bands, and leaves as the result."""
     frames, bands = mean.shape
     padded, out = np.empty((frames + 2 * REACH, bands), np.float32), detail.ravel()
     for t in range(len(padded)):

@@ -40,7 +40,7 @@ class Filterbank(nn.Module):
         return (lengths - self.fewest + shift).clamp(min=0) // shift * (lengths > 0)
 
     def most_frames(self, samples: int) -> int:
-        """Likewise for the size of a tensor, which an export leaves open."""
+        """Count the frames of a whole row, whose size an export leaves open."""
         shift = self.config.window_shift
         if not self.fewest:  # Any samples give a frame, but none give none.
             return samples // shift + 1 - at_least(1 - samples, 0)

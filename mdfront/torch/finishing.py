@@ -12,7 +12,7 @@ from mdfront.waveform import dry_wet
 
 
 def _extended(x: Tensor, dim: int, count: int) -> Tensor:
-    """With the first and the last value repeated so often."""
+    """Repeat the first and the last value so often."""
     places = torch.arange(-count, x.shape[dim] + count, device=x.device)
     return x.index_select(dim, places.clamp(min=0).minimum(places[-1] - count))
 
@@ -27,7 +27,7 @@ def _ramp(x: Tensor, low: float, high: float) -> Tensor:
 
 
 def frame_measures(noisy: Tensor, estimate: Tensor, valid: Tensor) -> Tensor:
-    """As `dry_wet.frame_measures`, with a fourth column that is 1 where a frame has sound."""
+    """Measure frames as `dry_wet.frame_measures` does, with a fourth column that is 1 where one has sound."""
     has_sound = valid[..., None] & (noisy.amax(dim=2, keepdim=True) - noisy.amin(dim=2, keepdim=True) > 1e-3)
     before, after = (logs.exp().sum(dim=2, keepdim=True) for logs in (noisy, estimate))
     attenuation = dry_wet.DB * (noisy - estimate).mean(dim=2, keepdim=True)
@@ -53,7 +53,7 @@ class Finishing(nn.Module):
         keep_tables(self, across=across, white=white, taps=taps.reshape(1, 1, -1, 1), bold_scale=bold_scale)
 
     def with_contrast(self, noisy: Tensor, mean: Tensor, mask: Tensor, valid: Tensor) -> Tensor:
-        """As `contrast.with_contrast`."""
+        """Restore contrast to the mean, as `contrast.with_contrast` does."""
         noisy, mean = edges_repeated(noisy, valid), edges_repeated(mean, valid)
         in_time = functional.conv2d(_extended(mean, 1, REACH)[:, None], self.taps)[:, 0]
         detail = mean @ self.across - self.white + in_time
@@ -61,7 +61,7 @@ class Finishing(nn.Module):
         return torch.minimum(mean + self.contrast * (noisy + gain - mean + (1 - mask) * detail), noisy)
 
     def frame_shares(self, measures: Tensor, valid: Tensor) -> Tensor:
-        """As `dry_wet.frame_shares`. Returns (examples, frames, 1)."""
+        """Return the (examples, frames, 1) wet shares, as `dry_wet.frame_shares` does."""
         reach, has_sound = round(1000 * dry_wet.WINDOW_SECONDS / self.frame_shift) // 2, measures[..., 3] > 0
         means = window_mean(measures[..., :3], has_sound, reach, 0 if self.causal else reach)
         powers, attenuation = torch.cat([measures[..., :1], means[..., :2]], dim=2), means[..., 2:]
@@ -72,7 +72,7 @@ class Finishing(nn.Module):
         return _ramp(attenuation, dry_wet.CLEAN_DB, dry_wet.NOISY_DB) * (1 - protected)
 
     def cell_shares(self, noisy: Tensor, estimate: Tensor, variance: Tensor) -> Tensor:
-        """As `DryWet.cell_shares`."""
+        """Return the wet share of each cell, as `DryWet.cell_shares` does."""
         doubt = (variance.sqrt() * ((estimate - noisy) / 4).exp()).clamp(max=1)
         if self.bold:
             return 1 - self.bold_scale * (dry_wet.BOLD_DRY + dry_wet.BOLD_DRY_IN_DOUBT * doubt)

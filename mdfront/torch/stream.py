@@ -116,7 +116,7 @@ class FeatureStep(nn.Module):
 
 
 class AudioStep(nn.Module):
-    """Likewise for a chunk of samples, which spans whole steps. A frame waits for the end of its longest window."""
+    """Takes a chunk of samples that spans whole steps, and the state. A frame waits for its longest window to end."""
 
     def __init__(self, module: AudioToFeatures) -> None:
         super().__init__()

@@ -20,7 +20,7 @@ LEAST_LEVEL, LEAST_GAIN = 1e-20, 1e-12  # They keep quotients finite.
 
 @kernel
 def ripple_of(gain: Array, spectra: Array, taps: Array, norms: Array) -> Array:
-    """Of the magnitudes that the gains let through, about their envelope. Loud bins count for more."""
+    """Return the ripple of the magnitudes that the gains let through, about their envelope. Loud bins count more."""
     bins, reach = len(norms), len(taps) // 2
     ripple = np.zeros((len(gain), bins + bins % 2), np.float32)
     padded, envelope = zeros(bins + 2 * reach), zeros(bins)
@@ -46,7 +46,7 @@ def ripple_of(gain: Array, spectra: Array, taps: Array, norms: Array) -> Array:
 
 @kernel
 def period_votes(salience: Array) -> Array:
-    """For each frame's periods. They go to the most salient, and add up to its salience."""
+    """Return the votes for each frame's periods. They go to the most salient, and add up to its salience."""
     (frames, periods), votes = salience.shape, np.empty_like(salience)
     for t in range(frames):
         before, now, after, row = salience[max(t - 1, 0)], salience[t], salience[min(t + 1, frames - 1)], votes[t]
@@ -61,7 +61,7 @@ def period_votes(salience: Array) -> Array:
 
 @kernel
 def shifted_gains(gain: Array, teeth: Array) -> Array:
-    """The new gains. `teeth` may stop short of the top bins."""
+    """Return the new gains. `teeth` may stop short of the top bins."""
     new, heights = np.empty_like(gain), zeros(gain.shape[1])
     for t in span(len(gain)):
         for i in span(min(teeth.shape[1], len(heights))):
@@ -93,6 +93,6 @@ class Comb:
         self.to_periods, self.to_bins = pack(np.pad(teeth, ((0, 0), (0, len(low) % 2)))), pack(teeth.T)
 
     def __call__(self, gain: Array, spectra: Array) -> Array:
-        """Gains lie in [0, 1], and those at its ends stay as they are."""
+        """Return the combed gains. They lie in [0, 1], and those at its ends stay as they are."""
         salience = self.to_periods(ripple_of(gain, spectra, self.taps, self.norms), BY_ROW)
         return shifted_gains(gain, self.to_bins(period_votes(salience), BY_ROW))

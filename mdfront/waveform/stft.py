@@ -39,6 +39,7 @@ def _quick_size(least: int) -> int:
 
 @kernel
 def between_rows(cells: Array, places: Array) -> Array:
+    """Interpolate between the rows of `cells`, at fractional row numbers."""
     rows = np.empty((len(places), cells.shape[1]), np.float32)
     for t, place in enumerate(places):
         before, after, share = cells[int(place)], cells[min(int(place) + 1, len(cells) - 1)], f32(place % 1)
@@ -49,6 +50,7 @@ def between_rows(cells: Array, places: Array) -> Array:
 
 @kernel
 def overlap_add(frames: Array, shape: Array) -> Array:
+    """Window frames by `shape`, and add them up where `OVERLAP` of them overlap."""
     hop = len(shape) // OVERLAP
     total = np.zeros((len(frames) - OVERLAP + 1, hop), np.float32)
     for t in range(len(total)):

@@ -66,8 +66,8 @@ class Change:
 
     def _fill(self, rows: range, excitation: Signal) -> Array:
         """The gains that make up the added power from the excitation."""
-        own = analyse(excitation, self.config, only=rows).log_mel
-        ratio = (self.noisy[rows.start : rows.stop] - to_log_power(own, self.config)) / 2
+        excited = analyse(excitation, self.config, only=rows).log_mel
+        ratio = (self.noisy[rows.start : rows.stop] - to_log_power(excited, self.config)) / 2
         added = np.sqrt(np.maximum(self._gains(rows).astype(float) ** 2 - 1, 0))
         return as_float32(np.minimum(added * np.exp(ratio), np.exp(_MOST_FILL)))
 
@@ -88,9 +88,9 @@ class Change:
     def stretch(self, samples: Signal, rate: int, first: int, length: int) -> Array:
         """Return `length` changed samples from `first` on, which is a multiple of the STFT's hop."""
         stft = stft_for(rate, self.config)
-        starts, own = first + stft.hop * np.arange(1 - OVERLAP, -(-length // stft.hop)), slice(None)
+        starts, wanted = first + stft.hop * np.arange(1 - OVERLAP, -(-length // stft.hop)), slice(None)
         if refinement := self._refinement_for(stft):
-            starts, own = self._with_context(stft, starts, refinement.refiner.CONTEXT)
+            starts, wanted = self._with_context(stft, starts, refinement.refiner.CONTEXT)
         places = (stft.places(starts) - self.first_frame).clip(0, len(self.noisy) - 1)
         rows = range(int(places[0]), min(int(places[-1]) + 2, len(self.noisy)))
         places -= rows.start
@@ -111,7 +111,7 @@ class Change:
             rectified = LazySignal(len(samples), lambda first, last: np.abs(samples[first:last]))
             fill = self._fill(rows, resample(rectified, rate, self.config.sample_frequency))
             spectra += bin_shares * stft.spectra(rectified, starts) * stft.on_bins(fill, places) * stft.inside
-        return stft.waveform(spectra[own])[:length]
+        return stft.waveform(spectra[wanted])[:length]
 
     def _reaches(self, stft: Stft, first: int, last: int) -> bool:
         """Say whether any share is made in the windows that overlap those samples."""

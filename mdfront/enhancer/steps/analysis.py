@@ -29,6 +29,7 @@ class AnalysisTables(NamedTuple):
 
 
 def analysis_tables(config: MelConfig) -> AnalysisTables:
+    """Gather what `analyse_step` needs."""
     fine_size = round(config.sample_frequency * WINDOW_SECONDS)
     return AnalysisTables(
         config.window_shift,

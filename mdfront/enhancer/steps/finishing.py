@@ -42,7 +42,7 @@ class FinishingRings(NamedTuple):
 
 
 def finishing_tables(config: MelConfig, contrast: float, blend: DryWet | float) -> FinishingTables:
-    """`blend` may be a fixed strength."""
+    """Gather what `finish_step` needs. `blend` may be a fixed strength."""
     across, white, taps = contrast_filters(config)
     is_bold = isinstance(blend, DryWet) and blend.bold
     return FinishingTables(

@@ -96,6 +96,7 @@ def _layers(network: SubbandNetwork) -> Stack:
 
 
 def network_tables(network: SubbandNetwork, config: MelConfig) -> NetworkTables:
+    """Gather what `predict_step` needs."""
     adapter, (smoother, pool, combs, windows) = adapter_for(config), voicing.voicing_tables()
     cells = np.arange(SUBBANDS * KINDS * 2 * OWN).reshape(SUBBANDS, KINDS, 2, OWN).transpose(1, 2, 0, 3)
     return NetworkTables(
@@ -120,6 +121,7 @@ def network_tables(network: SubbandNetwork, config: MelConfig) -> NetworkTables:
 
 
 def network_rings(network: SubbandNetwork, bands: int) -> NetworkRings:
+    """Make the rings of a new stream."""
     sizes = network.sizes
     shapes = [
         (RING, bands),

@@ -43,6 +43,7 @@ class SynthesisTables(NamedTuple):
 
 
 def synthesis_tables(stft: Stft, refiner: Refiner | None) -> SynthesisTables:
+    """Gather what `synthesise_step` needs."""
     uses, places = [Use(stft.comb.to_periods, BY_ROW), Use(stft.comb.to_bins, BY_ROW)], np.empty((0, 0), np.float32)
     if refiner:
         layers, places = refiner.layers, refiner.places.reshape(PATCHES, -1)

@@ -43,10 +43,10 @@ class _Block:
         drives = drive(x, NORMALISED).reshape(-1, state.shape[1], 2, x.shape[1])
         merge(scan(drives, state, self.causal).reshape(x.shape), onto=x)
 
-    def __call__(self, x: Array, whole: Array, own_state: Array, whole_state: Array) -> None:
+    def __call__(self, x: Array, whole: Array, subband_state: Array, whole_state: Array) -> None:
         """Add to the subbands' channels `x` and to the `whole` band's, in place."""
         layers = self.layers
-        self._recur(x, own_state, layers["drive"], layers["merge"])
+        self._recur(x, subband_state, layers["drive"], layers["merge"])
         squeezed = as_float32(layers["squeeze"](x, NORMALISED, relu=True)[:, :LINK])
         layers["gather"](squeezed.reshape(len(whole), -1), onto=whole)
         if "whole_merge" in self.pruned:
@@ -126,8 +126,8 @@ class SubbandNetwork(Network):
         steps = len(quarter)
         whole = quarter[:, : self.sizes.whole].copy()
         x = quarter[:, self.sizes.whole :].copy().reshape(steps * SUBBANDS, -1)
-        for block, own_state, whole_state in zip(self.blocks, *state, strict=True):
-            block(x, whole, own_state, whole_state)
+        for block, subband_state, whole_state in zip(self.blocks, *state, strict=True):
+            block(x, whole, subband_state, whole_state)
         halves = self.layers["up"](x, NORMALISED).reshape(-1, self.sizes.half)
         return _swapped(halves, SUBBANDS, 2).reshape(2 * steps, -1)
 

@@ -21,17 +21,17 @@ UNTURN = ((-1j) ** (np.arange(READ) % 4)).astype(np.complex64)
 def _levels(power: Array, gains: Array) -> Array:
     """The mean power of the speech around each frame."""
     frames = len(power)
-    own, levels = zeros(frames), zeros(frames)
+    by_frame, levels = zeros(frames), zeros(frames)
     for t in span(frames):
         total = f32(0)
         for i in span(READ):
             total += power[t, i] * (gains[t, i] * gains[t, i] + f32(NOISE_SHARE))
-        own[t] = total / f32(READ)
+        by_frame[t] = total / f32(READ)
     for t in range(frames):
         first, last = max(t - LEVEL_REACH, 0), min(t + LEVEL_REACH + 1, frames)
         total = f32(0)
         for near in range(first, last):
-            total += own[near]
+            total += by_frame[near]
         levels[t] = total / f32(last - first)
     return levels
 

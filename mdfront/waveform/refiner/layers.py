@@ -40,9 +40,9 @@ class Refiner:
         by_step += self.places
         for n, dilation in enumerate(DILATIONS):
             block = f"blocks.{n}."
-            own = layers[block + "recall"](x, NORMALISED, dilation=dilation * PATCHES, relu=True)
-            squeezed = as_float32(layers[block + "squeeze"](own)[:, :LINK])
+            recalled = layers[block + "recall"](x, NORMALISED, dilation=dilation * PATCHES, relu=True)
+            squeezed = as_float32(layers[block + "squeeze"](recalled)[:, :LINK])
             whole = layers[block + "gather"](squeezed.reshape(len(by_step), -1), relu=True)
             advice = layers[block + "scatter"](whole).reshape(-1, LINK)
-            layers[block + "merge"](layers[block + "mix"](own, beside=advice, relu=True), onto=x)
+            layers[block + "merge"](layers[block + "mix"](recalled, beside=advice, relu=True), onto=x)
         return filtered(layers["head"](x), spectra, gains, combed)
