@@ -13,7 +13,6 @@ RATE, CHUNK = 16000, 160
 if __name__ == "__main__":
     audio = np.concatenate([soundfile.read(name, dtype="float32")[0] for name in sys.argv[1:]])
     stream = mdfront.AudioStream(RATE)
-    stream.push(audio[: 3 * RATE])  # This loads the kernels.
     start = time.process_time()
     for first in range(0, len(audio), CHUNK):
         stream.push(audio[first : first + CHUNK])

@@ -1,12 +1,15 @@
-"""Measure streams in 10 ms chunks, beside the same methods on whole utterances."""
+"""Measure streams: what they cost in a server, and their results beside the same methods on whole utterances."""
 
+import statistics
 import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import soundfile
 from audio import si_sdr
-from measure import Bench, bench_parser, print_head, print_row
+from measure import Bench, print_head, print_row, print_tables
 from scipy.signal import resample_poly
 from threadpoolctl import threadpool_limits
 
@@ -16,12 +19,46 @@ from mdfront.io.kaldi.table_writer import TableWriter
 from mdfront.io.outputs import Outputs
 from mdfront.io.text import read_keyed
 
-RATE, CHUNK = 16000, 160
+RATE, CHUNK, PACKET = 16000, 160, 320
+STREAMS, ROUNDS = 50, 7
 METHODS = [("learned", "learned"), ("snr", "soft-mean")]
+DEMO = Path(__file__).parent.parent / "egs/demo/noisy.wav"
+
+
+def seconds_in_threads(threads: int, packets: list[bytes]) -> float:
+    """Time so many threads on the clock, of which each puts all the packets through a stream of its own."""
+    streams = [mdfront.AudioStream(RATE) for _ in range(threads)]
+    with ThreadPoolExecutor(threads) as pool:
+        start = time.perf_counter()
+        list(pool.map(lambda stream: list(map(stream.process, packets)), streams))
+        return time.perf_counter() - start
+
+
+def server(bench: Bench | None = None) -> None:
+    """Print what a stream costs. It needs no data, but two idle cores."""
+    samples = np.tile(soundfile.read(DEMO, dtype="int16")[0], 10)
+    packets = [packet.tobytes() for packet in np.split(samples, range(PACKET, len(samples), PACKET))]
+    mdfront.AudioStream(RATE)
+    start = time.process_time()
+    streams = [mdfront.AudioStream(RATE) for _ in range(STREAMS)]
+    making = (time.process_time() - start) / STREAMS
+
+    tracemalloc.start()
+    streams = [mdfront.AudioStream(RATE) for _ in range(STREAMS)]
+    for stream in streams:
+        list(map(stream.process, packets[:50]))
+    memory = tracemalloc.get_traced_memory()[0] / STREAMS
+    tracemalloc.stop()
+
+    rounds = [(seconds_in_threads(1, packets), seconds_in_threads(2, packets)) for _ in range(ROUNDS)]
+    packet = statistics.median(one for one, _ in rounds) / len(packets)
+    scaling = statistics.median(2 * one / two for one, two in rounds)
+    print_head("Making a later stream, ms", "Its memory, MB", "A packet of 20 ms, ms", "Two threads against one")
+    print_row(1000 * making, memory / 1e6, f"{1000 * packet:.2f}", f"{scaling:.2f}")
 
 
 def streamed(stream: mdfront.Stream, data: Path, out: Path) -> float:
-    """Gives how many times faster than real time it ran."""
+    """Write the frames of a data directory, and return how many times faster than real time that ran."""
     spent, length = 0.0, 0
     with Outputs() as outputs:
         writer = TableWriter(parse_wspecifier(f"ark,scp:{out}.ark,{out}.scp"), outputs)
@@ -33,8 +70,9 @@ def streamed(stream: mdfront.Stream, data: Path, out: Path) -> float:
     return length / RATE / spent
 
 
-def live_audio(data: Path) -> None:
-    """On every 13th mixture, beside the same utterance enhanced whole."""
+def live_audio(bench: Bench) -> None:
+    """Print the quality of every 13th mixture, beside that of the same utterance enhanced whole."""
+    data = bench.work / "noisy"
     print_head("Rate", "Delay, ms", "SI-SDR, dB: noisy", "whole", "live", "× real time")
     for rate in (8000, 16000, 48000):
         stream, scores, spent, seconds = mdfront.AudioStream(rate), [], 0.0, 0.0
@@ -48,12 +86,9 @@ def live_audio(data: Path) -> None:
         print_row(rate, round(1000 * stream.delay), *map(float, np.mean(scores, axis=0)), round(seconds / spent))
 
 
-def main() -> None:
-    args = bench_parser(__doc__).parse_args()
-    bench = Bench(args.shared, args.work, args.jobs)
+def live_frames(bench: Bench) -> None:
+    """Print the word errors of streamed frames, beside those of whole utterances."""
     data, out = bench.work / "noisy", bench.work / "streamed"
-    threadpool_limits(1)
-    live_audio(data)
     print_head("Mask", "Imputer", "Look-ahead, ms", "Offline", "Streamed", "× real time")
     for mask, imputer in METHODS:
         offline = bench.decode(data, scp=bench.enhance(f"--mask {mask} --imputer {imputer}", data.name)[0])[0]
@@ -63,4 +98,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    threadpool_limits(1)
+    print_tables(__doc__, server, live_audio, live_frames)
