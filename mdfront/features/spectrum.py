@@ -46,7 +46,8 @@ def in_blocks(starts: Array) -> Iterator[tuple[slice, Array]]:
 
 
 @kernel
-def _cut(samples: Array, starts: Array, size: int, gain: float) -> Array:
+def cut_array(samples: Array, starts: Array, size: int, gain: float) -> Array:
+    """Cut scaled frames from samples in memory, which are mirrored beyond their ends."""
     frames = np.empty((len(starts), size), np.float32)
     total, scale = len(samples), np.float32(gain)
     for t, start in enumerate(starts):
@@ -65,10 +66,10 @@ def _cut(samples: Array, starts: Array, size: int, gain: float) -> Array:
 def cut_frames(samples: Signal, starts: Array, size: int, gain: float) -> Array:
     """Cut frames of `size` samples at ascending `starts`, times `gain`. The recording is mirrored at its ends."""
     if isinstance(samples, np.ndarray):
-        return _cut(samples, starts, size, gain)
+        return cut_array(samples, starts, size, gain)
     first, last = int(starts[0]), int(starts[-1]) + size
     first, last = max(0, min(first, 2 * len(samples) - last)), max(last, -first)  # with what is mirrored
-    return _cut(samples[first:last], starts - first, size, gain)
+    return cut_array(samples[first:last], starts - first, size, gain)
 
 
 def pad_as_tool(frames: Array, samples: Signal, starts: Array, config: MelConfig) -> None:
@@ -84,7 +85,8 @@ def pad_as_tool(frames: Array, samples: Signal, starts: Array, config: MelConfig
 
 
 @kernel
-def _taper(frames: Array, shape: Array, remove_dc: bool, preemphasis: float, padded: int) -> tuple[Array, Array]:
+def taper_frames(frames: Array, shape: Array, remove_dc: bool, preemphasis: float, padded: int) -> tuple[Array, Array]:
+    """Return the frames ready for the FFT, and the energy of each before its pre-emphasis."""
     count, size = frames.shape
     tapered, energy = np.zeros((count, padded), np.float32), np.empty(count, np.float32)
     weight = np.float32(preemphasis)
@@ -109,7 +111,7 @@ def taper(frames: Array, config: MelConfig) -> tuple[Array, Array]:
     """Centre (in place), pre-emphasise, window and pad. Also gives each frame's raw energy."""
     is_periodic = config.scale in TOOLS
     shape = window(config.window_type, config.window_size + is_periodic, config.blackman_coeff)[: config.window_size]
-    return _taper(frames, shape, config.remove_dc_offset, float(config.preemphasis_coefficient), config.fft_size)
+    return taper_frames(frames, shape, config.remove_dc_offset, float(config.preemphasis_coefficient), config.fft_size)
 
 
 def transform(frames: Array) -> Array:

@@ -8,7 +8,7 @@ from mdfront.arrays import Array
 from mdfront.features.config import FULL_SCALE, POWER_FLOOR, MelConfig
 from mdfront.features.filterbank import mel_filters
 from mdfront.features.harmonics import FINE_BINS, WINDOW_SECONDS
-from mdfront.features.spectrum import _cut, _taper, power_of, window
+from mdfront.features.spectrum import cut_array, power_of, taper_frames, window
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.small import add_to, product, spectra_of, unit_roots
@@ -73,10 +73,10 @@ def analyse_step(tables: AnalysisTables, samples: Array, start: int, count: int,
     The samples are mirrored at their ends. `dither` is added to the frames, unless it has no rows.
     """
     size, fine_size = len(tables.window), len(tables.fine_window)
-    frames = _cut(samples, spaced(start, count, tables.shift), size, tables.scale)
+    frames = cut_array(samples, spaced(start, count, tables.shift), size, tables.scale)
     if len(dither):
         add_to(frames, dither)
-    frames, _ = _taper(frames, tables.window, tables.remove_dc, tables.preemphasis, size)
+    frames, _ = taper_frames(frames, tables.window, tables.remove_dc, tables.preemphasis, size)
     power = power_of(spectra_of(frames, tables.roots).view(np.complex64))
     if not tables.use_power:
         for t, i in np.ndindex(power.shape):
@@ -86,7 +86,7 @@ def analyse_step(tables: AnalysisTables, samples: Array, start: int, count: int,
         log_mel[t, band] = np.log(max(log_mel[t, band], f32(POWER_FLOOR)))
 
     starts = spaced(start + size // 2 - fine_size // 2, (count + 1) // 2, 2 * tables.shift)
-    frames = _cut(samples, starts, fine_size, 1.0)
+    frames = cut_array(samples, starts, fine_size, 1.0)
     _centre_and_taper(frames, tables.fine_window)
     power = power_of(spectra_of(frames, tables.fine_roots).view(np.complex64))
     magnitudes = np.zeros((len(power), FINE_BINS), np.float32)

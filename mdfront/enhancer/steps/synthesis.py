@@ -7,7 +7,7 @@ import numpy as np
 from mdfront.arrays import Array, as_float32
 from mdfront.enhancer.steps.analysis import spaced
 from mdfront.enhancer.steps.finishing import DEVIATION, GAIN, SHARE
-from mdfront.features.spectrum import _cut
+from mdfront.features.spectrum import cut_array
 from mdfront.kernels.dense import BY_ROW, NORMALISED
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
@@ -97,7 +97,7 @@ def synthesise_step(
     """
     layers, none, size = tables.layers, np.empty((0, 0), np.float32), len(tables.window)
     hop = size // OVERLAP
-    new = _cut(samples, spaced((transformed + 1) * hop - size - origin, windows - transformed, hop), size, 1.0)
+    new = cut_array(samples, spaced((transformed + 1) * hop - size - origin, windows - transformed, hop), size, 1.0)
     for t in span(len(new)):
         for i in span(size):
             new[t, i] *= tables.window[i]
