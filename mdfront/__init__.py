@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mdfront.pictures.plots import plot_utterance, plot_word_errors
     from mdfront.recognition.decoder import Decoder, word_errors
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "AudioStream",
     "Decoder",
