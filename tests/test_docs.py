@@ -32,8 +32,8 @@ QUICKER = {"train": ["--components=4", "--exemplars=20", "--steps=1"], "train-hm
 
 
 def blocks(page, language):
-    """Exporting is slow, so tests/torch/test_export.py runs the examples of ONNX, with the models that it makes."""
-    return [block for block in examples(page, language) if ".onnx" not in block]
+    """The examples of ONNX and of Pipecat need more, and run in tests/torch and tests/enhancer."""
+    return [block for block in examples(page, language) if ".onnx" not in block and "pipecat" not in block]
 
 
 def two_turns():

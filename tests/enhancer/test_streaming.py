@@ -9,7 +9,7 @@ import mdfront
 from mdfront import MelConfig, Options
 from mdfront.methods.masks.noise import RunningNoise, first_frames_noise
 from mdfront.methods.table import IMPUTERS, MASKS, streaming
-from tests.enhancer.mutes import NOISY, MUTES
+from tests.enhancer.mutes import MUTES, NOISY
 from tests.helpers import mix, read_audio
 
 PAIRS = [(mask, imputer) for mask in streaming(MASKS) for imputer in streaming(IMPUTERS)]
