@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from mdfront.commands.tune.transcribers import FasterWhisper, pieces_of
+from mdfront.commands.tune.transcribers import FasterWhisper, HuggingFace, pieces_of
 from mdfront.commands.tune.verdict import NOTHING, Counts, report
 from mdfront.decoder.comparison import paired_difference
 from mdfront.decoder.normalising import normalised
@@ -206,6 +206,16 @@ def test_long_audio_is_cut_in_its_pauses():
     pieces = list(pieces_of(samples, 1000))
     assert [round(len(piece) / 1000) for piece in pieces] == [14, 19, 12, 25]
     np.testing.assert_array_equal(np.concatenate(pieces), samples)
+
+
+def test_whisper_hears_all_of_a_recording_that_is_longer_than_its_window(shared, tmp_path, whisper_tiny):
+    text = dict(list(read_keyed(shared / "data/librispeech/test-clean.text").items())[:7])
+    samples = np.concatenate([read_audio(shared / f"data/librispeech/test-clean/{key}.flac") for key in text])
+    assert len(samples) > 35 * 16000
+    soundfile.write(tmp_path / "long.wav", samples, 16000)
+    (found,) = HuggingFace(whisper_tiny, "en")([tmp_path / "long.wav"])
+    words, *errors = count_errors(*map(str.split, normalised([" ".join(text.values()), found], "en")))
+    assert sum(errors) < words / 6
 
 
 def test_a_faster_whisper_folder_transcribes(shared, tmp_path, whisper_tiny):
