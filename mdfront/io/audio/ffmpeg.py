@@ -51,7 +51,8 @@ def read_labels(source: IO[bytes]) -> Labels:
     with suppress(InputError), _opened(source, links_of(source)[0]) as file:
         track = file.streams.audio[0]
         tags = (track.metadata if file.format.name == "ogg" else {}) | file.metadata
-        names = [channel.name for channel in track.layout.channels] if 2 < track.channels <= len(SPEAKERS) else []
+        decoder = track.codec_context
+        names = [channel.name for channel in decoder.layout.channels] if 2 < decoder.channels <= len(SPEAKERS) else []
         is_known = names == [name for name in SPEAKERS if name in names]
         layout = sum(1 << SPEAKERS.index(name) for name in names) if is_known else 0
         return Labels({name.lower(): to_bytes(text).decode(errors="replace") for name, text in tags.items()}, layout)
@@ -92,9 +93,9 @@ class Compressed(Sound):
             self.notes.append(f"it has {count} sound tracks; using the first")
 
     def _claim(self, file: Any, track: Any) -> int | None:
-        if self.container == "mp3" and track.bit_rate and track.duration:
+        if self.container == "mp3" and (bit_rate := track.codec_context.bit_rate) and track.duration:
             # Only a length tag can give more than the bytes can hold. Any other length may be FFmpeg's estimate.
-            is_tagged = track.duration * track.time_base > 1.02 * 8 * self.links[0][1] / track.bit_rate
+            is_tagged = track.duration * track.time_base > 1.02 * 8 * self.links[0][1] / bit_rate
             return round(track.duration * track.time_base * self.form.rate) if is_tagged else None
         if self.container in _GUESSED_LENGTH or len(self.links) > 1:
             return None

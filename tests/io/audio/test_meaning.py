@@ -28,7 +28,7 @@ SAME = "enhance", "--strength=0"
 
 def described(path):
     with av.open(str(path)) as file:
-        return file.streams.audio[0].layout.name, file.metadata
+        return file.streams.audio[0].codec_context.layout.name, file.metadata
 
 
 @pytest.mark.parametrize(
