@@ -20,7 +20,7 @@ from mdfront.features.filterbank import to_log_power
 from mdfront.spatial.faults import CLIPPED, DEAD, empty_channels, harmful_channels
 from mdfront.spatial.hearing import Hearing, Speech, listen
 from mdfront.spatial.mixing import Aim, talker_beams
-from mdfront.spatial.names import MAX_TALKERS, same_talkers
+from mdfront.spatial.names import MAX_TALKERS, joined_activity, same_talkers
 from mdfront.waveform.stft import OVERLAP, audio_config, stft_for
 
 _MOST_UNNAMED = 300  # turns in one window
@@ -93,8 +93,7 @@ def _talkers(window: Window, spectra: _Spectra, hearing: Hearing) -> tuple[Array
     rows = same_talkers(hearing, activity, np.array([name not in window.unnamed for name in names]))
     if len(names) > 1 and not rows.any():
         return None, dict.fromkeys(wanted, 0)
-    joined = np.array([activity[rows == row].max(axis=0) for row in range(rows.max() + 1)])
-    return joined, {name: int(row) for name, row in zip(names, rows, strict=True) if name in wanted}
+    return joined_activity(activity, rows), {name: int(rows[names.index(name)]) for name in wanted}
 
 
 def _makeup(window: Window, hearing: Hearing | None, faults: dict[int, str]) -> Array:

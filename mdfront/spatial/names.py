@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdfront.arrays import Array
+from mdfront.arrays import Array, as_float32
 from mdfront.spatial.covariance import covariances
 from mdfront.spatial.hearing import Hearing, power
 from mdfront.spatial.talkers import guided_posteriors, speech_at_references
@@ -10,18 +10,52 @@ from mdfront.spatial.talkers import guided_posteriors, speech_at_references
 MAX_TALKERS = 32
 _BAND, _STEP = (300, 4000), 4  # Hz; one bin in so many is enough
 _LOADING = 1e-3
-_SAME_PLACE = 0.5  # of the way from the likeness of random directions to that of equal ones
+_HALF_FRAMES = 8  # Runs of so many frames go to the two halves in turn.
+_SAME_PLACE = 0.6  # the cosine between two signatures
+_ROUNDS = 3
+_TINY = np.float32(1e-20)
 
 
-def _distances(spectra: Array, posteriors: Array) -> Array:
-    """Compare the main directions of each pair of classes, after whitening by the last class, which is the noise."""
-    channels = spectra.shape[1]
-    shapes = covariances(spectra, posteriors / (power(spectra).sum(axis=1) + np.float32(1e-20)))
-    values, vectors = np.linalg.eigh(shapes[-1])
-    whitening = vectors / np.sqrt(values.clip(0) + _LOADING * values.mean(axis=1, keepdims=True) + 1e-20)[:, None]
-    directions = np.linalg.eigh(whitening.conj().swapaxes(1, 2) @ shapes[:-1] @ whitening)[1][..., -1].swapaxes(0, 1)
-    likeness = power(directions.conj() @ directions.swapaxes(1, 2)).mean(axis=0)
-    return (1 - likeness).clip(0) / (1 - 1 / channels)
+def joined_activity(activity: Array, talkers: Array) -> Array:
+    """Join the rows of (names, frames) activity that have one number in `talkers`."""
+    return np.array([activity[talkers == talker].max(axis=0) for talker in range(talkers.max() + 1)])
+
+
+def _signature_products(spectra: Array, activity: Array, mask: Array) -> Array:
+    """Return the inner products of the talkers' signatures, which say how their speech departs from the noise.
+
+    Each product pairs two halves of the frames, so that chance does not make a short turn unlike all others.
+    """
+    _, channels, frames = spectra.shape
+    posteriors = guided_posteriors(spectra, activity, mask)
+    (noise,) = covariances(spectra, posteriors[-1:] / (power(spectra).sum(axis=1) + _TINY))
+    values, vectors = np.linalg.eigh(noise)
+    scales = np.sqrt(values.clip(0) + _LOADING * values.mean(axis=1, keepdims=True) + _TINY)
+    whitened = (vectors / scales[:, None]).conj().swapaxes(1, 2) @ spectra
+    weights = posteriors[:-1] * mask / (power(whitened).sum(axis=1) + _TINY)
+    halves = []
+    for half in range(2):
+        shapes = covariances(whitened, weights * (np.arange(frames) // _HALF_FRAMES % 2 == half))
+        shapes -= np.einsum("kfii->kf", shapes)[..., None, None] * as_float32(np.eye(channels) / channels)
+        halves.append(shapes.reshape(len(shapes), -1).view(np.float32))
+    products = (halves[0] @ halves[1].T).astype(float)
+    return products + products.T
+
+
+def _clusters(products: Array, may_join: Array) -> Array:
+    """Join the two most alike again and again, summing their signatures. Returns each one's cluster, from 0."""
+    products, may_join, clusters = products.copy(), may_join.copy(), np.arange(len(products))
+    while may_join.sum() > 1:
+        sizes = np.sqrt(products.diagonal().clip(1e-6))
+        is_pair = np.triu(np.outer(may_join, may_join), 1)
+        cosines = np.where(is_pair, products / np.outer(sizes, sizes), -np.inf)
+        kept, gone = np.unravel_index(cosines.argmax(), cosines.shape)
+        if cosines[kept, gone] < _SAME_PLACE and may_join.sum() <= MAX_TALKERS:
+            break
+        products[kept] += products[gone]
+        products[:, kept] += products[:, gone]
+        clusters[clusters == gone], may_join[gone] = kept, False
+    return np.unique(clusters, return_inverse=True)[1]
 
 
 def same_talkers(hearing: Hearing, activity: Array, is_named: Array) -> Array:
@@ -29,17 +63,16 @@ def same_talkers(hearing: Hearing, activity: Array, is_named: Array) -> Array:
 
     A row that `is_named` is a talker of its own. The others are joined where they come from one place.
     """
-    (unnamed,) = np.nonzero(~is_named)
     talkers = np.arange(len(activity))
-    if len(unnamed) < 2 or len(hearing.levels) < 2:
+    if np.sum(~is_named) < 2 or len(hearing.levels) < 2:
         return talkers
-    from scipy.cluster.hierarchy import fcluster, linkage
-
     low, high = np.searchsorted(hearing.frequencies, _BAND)
     bins = slice(low, high, _STEP)
     spectra, mask = np.ascontiguousarray(hearing.spectra[bins]), speech_at_references(hearing, False)[1].mask[bins]
-    distances = _distances(spectra, guided_posteriors(spectra, activity, mask))[np.ix_(unnamed, unnamed)]
-    tree = linkage(distances[np.triu_indices(len(unnamed), 1)], "average")
-    places = min(fcluster(tree, 1 - _SAME_PLACE, "distance"), fcluster(tree, MAX_TALKERS, "maxclust"), key=max)
-    talkers[unnamed] = len(activity) + places
-    return np.unique(talkers, return_inverse=True)[1]
+    for _ in range(_ROUNDS):  # With fewer classes, the mixture finds each more clearly.
+        products = _signature_products(spectra, joined_activity(activity, talkers), mask)
+        clusters = _clusters(products, ~joined_activity(is_named, talkers))
+        talkers = clusters[talkers]
+        if clusters.max() + 1 in (1, len(clusters)):
+            break
+    return talkers
