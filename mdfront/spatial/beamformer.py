@@ -90,22 +90,24 @@ def noise_precision(spectra: Array, weights: Array) -> Array:
     return inverses(covariances(spectra, weights[None]), loading)[0][0]
 
 
-def beamformed(
-    spectra: Array, precision: Array, speech: Array, references: Array | int = 0, likeness: Array | None = None
-) -> Array:
-    """Return the (bins, frames) talker at the reference, from (bins, channels, frames) spectra.
+def steering_vectors(spectra: Array, speech: Array, likeness: Array | None = None) -> Array:
+    """Correlate each channel with a rough (bins, frames) estimate of the talker: (bins, channels, blocks).
 
-    `speech` is a rough estimate of the same. The steering vector is each channel's correlation with it, over the blocks
-    that `likeness` joins, each with a reference of its own; or else over all, with one.
+    The sums run over the blocks that `likeness` joins; or else over all, which then count as one.
     """
     correlations = block_correlations(spectra, speech)
-    blocks = correlations.shape[2]
     if likeness is None:
-        steering = correlations.sum(axis=2, keepdims=True)
-    else:
-        steering = (correlations.reshape(-1, blocks) @ likeness.astype(np.complex64)).reshape(correlations.shape)
-    steering *= 1 / (np.abs(steering).max(axis=1, keepdims=True) + _TINY)
+        return correlations.sum(axis=2, keepdims=True)
+    return (correlations.reshape(-1, len(likeness)) @ likeness.astype(np.complex64)).reshape(correlations.shape)
+
+
+def beamformed(
+    spectra: Array, precision: Array, steering: Array, references: Array | int = 0, gains: Array | float = 1
+) -> Array:
+    """Return the (bins, frames) talker at each block's reference and gain, from (bins, channels, frames) spectra."""
+    steering = steering * (1 / (np.abs(steering).max(axis=1, keepdims=True) + _TINY))
     filters = precision @ steering
-    gains = (steering.conj() * filters).real.sum(axis=1, keepdims=True)
-    filters *= steering[:, references, np.arange(steering.shape[2])][:, None].conj() * (1 / (gains + _TINY))
-    return filtered(spectra, filters.repeat(blocks, axis=2) if likeness is None else filters)
+    responses = (steering.conj() * filters).real.sum(axis=1, keepdims=True)
+    filters *= steering[:, references, np.arange(steering.shape[2])][:, None].conj() * (gains / (responses + _TINY))
+    blocks = -(-spectra.shape[2] // BLOCK)
+    return filtered(spectra, filters if filters.shape[2] == blocks else filters.repeat(blocks, axis=2))

@@ -97,6 +97,11 @@ def block_means(values: Array, size: int) -> Array:
     return np.add.reduceat(values, starts, axis=-1) / as_float32(np.diff(starts, append=values.shape[-1]))
 
 
+def speech_bins(frequencies: Array) -> slice:
+    """Return the bins in which speech is measured, above offsets and hum."""
+    return slice(*np.searchsorted(frequencies, (_LOWEST, _HIGHEST)))
+
+
 def _in_bands(powers: Array, frequencies: Array) -> Array:
     hertz = np.geomspace(700 + _LOWEST, 700 + _HIGHEST, _BANDS + 1) - 700
     edges = np.unique(np.searchsorted(frequencies, hertz))
@@ -148,7 +153,9 @@ def listen(spectra: Array, frequencies: Array, levels: Array, find_speech: Calla
 
     `find_speech` runs the mask on a channel, by its number. It is called only for those that differ from the others.
     """
-    powers = power(spectra[: np.searchsorted(frequencies, _HIGHEST)])
+    bins = speech_bins(frequencies)
+    powers = power(spectra[: bins.stop])
+    powers[: bins.start] = 0
     band_powers = _in_bands(powers, frequencies)
     is_live, are_related = _is_live(band_powers), _are_related(spectra, frequencies, band_powers)
     leaders = _leaders(band_powers, is_live, are_related)

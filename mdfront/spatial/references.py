@@ -7,12 +7,12 @@ from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32
 from mdfront.spatial.beamformer import BLOCK
-from mdfront.spatial.hearing import Hearing, around, block_means, power, smoothed, widened
+from mdfront.spatial.hearing import Hearing, around, block_means, power, smoothed, speech_bins, widened
 
 _PREFERENCE = 2.0  # the ratio of SNRs by which another channel must beat the first
 _SWITCH_COST = 1.0  # in the nats of `_qualities`, summed over blocks
 _LEVEL_SLACK = 2.0  # the ratio of powers from which a talker is raised all the way to their loudest microphone
-_MOST_RAISE = 1e6
+_MOST_RAISE, _LEAST_SHARE = 1e6, 0.01  # of power; of the steering, so that a null at the reference counts for little
 _FADING = 4  # the ratio of powers from which a cell of the beam counts as too weak
 _LOST = 0.7  # of the speech's power, which is a fall of some 10 dB
 _REACH, _ECHO_FRAMES, _ECHO_SHARE = 8, 40, 0.05  # Speech under that share of the recent peak may be its echo.
@@ -47,13 +47,15 @@ def references_by_block(hearing: Hearing) -> Array:
     return np.array(path[::-1])
 
 
-def output_gains(hearing: Hearing, speech_powers: Array, references: Array) -> Array:
-    """Return the gain that brings each talker from their reference to about their level at the loudest microphone.
+def output_gains(hearing: Hearing, steering: Array, references: Array) -> Array:
+    """Return the gain that brings each block's talker from their reference to their level at the loudest microphone.
 
-    `speech_powers` are (channels, talkers), of the levelled spectra.
+    `steering` is as `steering_vectors` gives it, and so leaves out other talkers and the late echo.
     """
-    powers = speech_powers * hearing.levels[:, None].astype(float) ** 2
-    loudest, at_reference = powers.max(axis=0), powers[references, np.arange(len(references))]
+    sizes, blocks = np.abs(steering[speech_bins(hearing.frequencies)]), np.arange(len(references))
+    at_reference = sizes[:, references, blocks][:, None] + _LEAST_SHARE * sizes.max(axis=1, keepdims=True) + 1e-20
+    powers = (sizes * (sizes / at_reference)).sum(axis=0) * hearing.levels[:, None].astype(float) ** 2
+    loudest, at_reference = powers.max(axis=0), powers[references, blocks]
     shortfalls = (loudest + 1e-60) / (at_reference + loudest / _MOST_RAISE + 1e-60)
     raises = np.minimum(shortfalls, shortfalls**2 / _LEVEL_SLACK).clip(1)
     return as_float32(hearing.levels[references] * np.sqrt(raises))

@@ -8,8 +8,15 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
-from mdfront.spatial.beamformer import BLOCK, at_references, beamformed, block_likeness, noise_precision
-from mdfront.spatial.hearing import Hearing, Speech, block_means, power
+from mdfront.spatial.beamformer import (
+    BLOCK,
+    at_references,
+    beamformed,
+    block_likeness,
+    noise_precision,
+    steering_vectors,
+)
+from mdfront.spatial.hearing import Hearing, Speech, power
 from mdfront.spatial.mixture import class_posteriors
 from mdfront.spatial.references import output_gains, reference_of, references_by_block
 from mdfront.spatial.wpe import without_late_echo
@@ -56,15 +63,16 @@ def whoever_speaks(hearing: Hearing, is_fixed: bool, estimate: Callable[[Array],
     heard = at_references(spectra, references)
     likeness = block_likeness(spectra, speech.mask, hearing.frequencies, references)
     precision = noise_precision(spectra, _weights(speech.gain * power(heard)))
-    beam = beamformed(spectra, precision, speech.mask * heard, references, likeness)
-    beam = beamformed(spectra, precision, speech.mask * beam, references, likeness)
+    beam = heard
+    for _ in range(2):
+        beam = beamformed(spectra, precision, steering_vectors(spectra, speech.mask * beam, likeness), references)
     speech = estimate(beam)
     weights = _weights(speech.gain * power(beam))
     if dereverberate:
         spectra = _dereverberated(spectra, weights)
-    beam = beamformed(spectra, noise_precision(spectra, weights), speech.mask * beam, references, likeness)
-    gains = output_gains(hearing, block_means(hearing.speech_powers.sum(axis=0), BLOCK) @ likeness, references)
-    return beam * as_float32(np.interp(np.arange(beam.shape[1]), BLOCK * (np.arange(len(gains)) + 0.5), gains))
+    steering = steering_vectors(spectra, speech.mask * beam, likeness)
+    gains = output_gains(hearing, steering, references)
+    return beamformed(spectra, noise_precision(spectra, weights), steering, references, gains)
 
 
 def _priors(activity: Array, mask: Array) -> Array:
@@ -94,13 +102,14 @@ def each_talker(
     shares = posteriors[:-1, : len(hearing.speech_powers)].transpose(1, 2, 0)
     speech_powers = hearing.speech_powers @ shares / np.maximum(activity.sum(axis=1), 1)
     references = np.zeros(len(activity), int) if is_fixed else reference_of(hearing, speech_powers)
-    gains = output_gains(hearing, speech_powers.sum(axis=0), references)
     for talker in wanted:
         share, beam = posteriors[talker], spectra[:, references[talker]]
         for _ in range(2):
             precision = noise_precision(spectra, _weights(share * power(beam)))
-            beam = beamformed(spectra, precision, share * beam, references[talker])
+            steering = steering_vectors(spectra, share * beam)
+            beam = beamformed(spectra, precision, steering, references[talker])
+        (gain,) = output_gains(hearing, steering, references[[talker]])
         powers = speech_powers[:, references[talker]].sum(axis=0)
         leaks = np.minimum(_LEAK_RATIO * powers / (powers[talker] + np.float32(1e-20)), 1)
         leaks[talker] = 0
-        yield beam * (gains[talker] * (1 - np.tensordot(muting * leaks, posteriors[:-1], 1)))
+        yield beam * (gain * (1 - np.tensordot(muting * leaks, posteriors[:-1], 1)))

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from nara_wpe import wpe
 
-from mdfront.spatial.beamformer import BLOCK, beamformed, block_correlations, filtered, noise_precision
+from mdfront.spatial.beamformer import (
+    BLOCK,
+    beamformed,
+    block_correlations,
+    filtered,
+    noise_precision,
+    steering_vectors,
+)
 from mdfront.spatial.covariance import covariances, inverses, quadratic_forms
 from mdfront.spatial.mixture import class_posteriors
 from mdfront.spatial.references import excess
@@ -99,5 +106,5 @@ def test_the_beam_leaves_the_talker_undistorted_and_nulls_another():
     spectra = steering * talker + normal(3, 2, 4, 1) * other * (np.arange(800) >= 200).astype(np.float32)
     in_pauses = np.tile(np.arange(800) >= 400, (2, 1)).astype(np.float32)
     alone = spectra[:, 0] * (np.arange(800) < 200).astype(np.float32)
-    beam = beamformed(spectra, noise_precision(spectra, in_pauses), alone)
+    beam = beamformed(spectra, noise_precision(spectra, in_pauses), steering_vectors(spectra, alone))
     np.testing.assert_allclose(beam, (steering * talker)[:, 0], atol=0.01)
