@@ -5,15 +5,15 @@ Onsets give the lag to within milliseconds. The drift is the rate at which the p
 """
 
 import itertools
+import math
 from functools import cache
-from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import irfft, next_fast_len, rfft
 
 from mdfront.arrays import Array, LazySignal, Signal, as_float32, quantile
+from mdfront.features.spectrum import transform
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32, u64
@@ -78,20 +78,30 @@ def coherence_over_chance(sums: Array, counts: Array) -> Array:
     return quantile(coherences.reshape(len(sums), -1), 0.75).reshape(sums.shape[1:])
 
 
+def frame_size(samples: float) -> int:
+    """Return the nearest power of two."""
+    return 1 << max(round(math.log2(samples)), 1)
+
+
 @cache
-def taper(size: int) -> Array:
-    """Return a Hann window."""
+def _window(size: int) -> Array:
     return as_float32(np.hanning(size))
 
 
-def _spectra(samples: Array, hop: int, size: int) -> Array:
-    return rfft(sliding_window_view(samples, size)[::hop] * taper(size))
+def spectra_of(samples: Array, hop: int, size: int) -> Array:
+    """Return the (frames, bins) spectra of samples, under a Hann window."""
+    return transform(sliding_window_view(samples, size)[::hop] * _window(size))
+
+
+def _median(values: Array) -> float:
+    """Return a middle value, never the mean of two."""
+    return float(np.sort(values)[len(values) // 2])
 
 
 def onsets(signal: Signal, rate: int) -> Array:
     """Return how much the level rises in each (band, frame), less its mean. Gain and distance change that little."""
     hop = round(_ONSET_SECONDS * rate)
-    size = next_fast_len(3 * hop, real=True)
+    size = frame_size(3 * hop)
     edges = np.geomspace(*BAND, _ONSET_BANDS + 1) * size / rate
     bins = np.arange(size // 2 + 1)
     bands = as_float32([(bins >= low) & (bins < high) for low, high in itertools.pairwise(edges)])
@@ -99,7 +109,7 @@ def onsets(signal: Signal, rate: int) -> Array:
     for first in range(0, rises.shape[1], _FRAMES_AT_ONCE):
         part = rises[:, first : first + _FRAMES_AT_ONCE]
         samples = _padded_stretch(signal, (first - 2) * hop, (first + part.shape[1] - 1) * hop + size)
-        levels = np.log(bands @ np.abs(_spectra(samples, hop, size)).T ** 2 + _TINY)
+        levels = np.log(bands @ np.abs(spectra_of(samples, hop, size)).T ** 2 + _TINY)
         rise = (levels[:, 2:] - levels[:, :-2]).clip(0, _MOST_RISE)
         part[:] = rise - rise.mean(axis=1, keepdims=True)
     return rises
@@ -107,13 +117,13 @@ def onsets(signal: Signal, rate: int) -> Array:
 
 def _best_lag(first: Array, second: Array, lags: range) -> int:
     """Find the frames by which the onsets come later in `second`. A short overlap has as fair a chance as a long."""
-    size = next_fast_len(first.shape[1] + second.shape[1], real=True)
-    cross = sum(
-        rfft(as_float32(b), size) * rfft(as_float32(a), size).conj() for a, b in zip(first, second, strict=True)
-    )
+    size = 1 << (first.shape[1] + second.shape[1]).bit_length()
+    cross = np.zeros(size // 2 + 1, np.complex64)
+    for early, late in zip(first, second, strict=True):
+        cross += np.fft.rfft(as_float32(late), size) * np.fft.rfft(as_float32(early), size).conj()
     tried = np.arange(max(lags.start, 1 - first.shape[1]), min(lags.stop, second.shape[1]))
     overlaps = np.minimum(first.shape[1], second.shape[1] - tried) - np.maximum(0, -tried)
-    return int(tried[np.argmax(irfft(cross, size)[tried] / np.sqrt(overlaps + 1 / _ONSET_SECONDS))])
+    return int(tried[np.argmax(np.fft.irfft(cross, size)[tried] / np.sqrt(overlaps + 1 / _ONSET_SECONDS))])
 
 
 def _runs(start: int, stop: int, rate: int) -> list[range]:
@@ -132,7 +142,7 @@ def _drift(blocks: Array, bins: slice, size: int, block_samples: int) -> tuple[f
     products = np.zeros((count - 1, bins.stop), np.complex64)
     powers = np.abs(np.fft.fft(blocks, 2 * count, axis=1)) ** 2
     products[:, bins] = np.fft.ifft(powers.sum(axis=0), axis=0)[1:count]
-    correlations = irfft(products, _OVERSAMPLING * size)
+    correlations = np.fft.irfft(products, _OVERSAMPLING * size)
     steps = int(np.ceil(MOST_DRIFT * count * block_samples * _OVERSAMPLING * 2))
     drifts, scores = MOST_DRIFT * np.arange(-steps, steps + 1) / steps, np.zeros(2 * steps + 1)
     places = np.arange(correlations.shape[1]) - correlations.shape[1] // 2
@@ -143,13 +153,13 @@ def _drift(blocks: Array, bins: slice, size: int, block_samples: int) -> tuple[f
 
 
 def _phases(signal: Signal, start: int, frames: int, hop: int, bins: slice) -> Array:
-    spectra = _spectra(_padded_stretch(signal, start, start + (frames + 1) * hop), hop, 2 * hop)[:, bins]
+    spectra = spectra_of(_padded_stretch(signal, start, start + (frames + 1) * hop), hop, 2 * hop)[:, bins]
     return spectra * (1 / (np.abs(spectra) + _TINY))
 
 
 def _match(first: Signal, second: Signal, rate: int, runs: list[range], lags: list[int]) -> Match:
     """Compare each run of `first` with `second`, so many samples later."""
-    hop = next_fast_len(round(_HOP_SECONDS * rate), real=True)
+    hop = frame_size(_HOP_SECONDS * rate)
     size, block_samples = 2 * hop, _BLOCK * hop
     bins = slice(*(min(round(hertz * size / rate), hop) for hertz in BAND))
     if not runs or (count := len(runs[0]) // block_samples) < 2:
@@ -171,13 +181,13 @@ def _match(first: Signal, second: Signal, rate: int, runs: list[range], lags: li
     coherence = float(np.sort(coherences[frames > 0])[int(_GOOD_RUNS * np.count_nonzero(frames))])
     is_good = coherences >= coherence / 2
 
-    correlations = irfft(np.pad(sums, ((0, 0), (bins.start, 0))), size)
+    correlations = np.fft.irfft(np.pad(sums, ((0, 0), (bins.start, 0))), size)
     correlations = np.abs(np.fft.fftshift(correlations, axes=1))  # A microphone may be inverted.
     sharpness = correlations.max(axis=1) / (np.sqrt(np.mean(correlations**2, axis=1)) + _TINY)
     centres = np.array([run.start for run in runs]) + count * block_samples / 2
     offsets = lags + correlations.argmax(axis=1) - hop - drift * centres
-    clock = Clock(float(median_low(offsets[is_good])), drift)
-    return Match(clock, coherence, float(median_low(sharpness[is_good])), drift_gain)
+    clock = Clock(_median(offsets[is_good]), drift)
+    return Match(clock, coherence, _median(sharpness[is_good]), drift_gain)
 
 
 def match_in_place(first: Signal, second: Signal, rate: int) -> Match:

@@ -5,7 +5,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import next_fast_len, rfft
 
 from mdfront.arrays import Array, Signal, quantile
 from mdfront.spatial.clocks import (
@@ -13,11 +12,12 @@ from mdfront.spatial.clocks import (
     COHERENT,
     Clock,
     Match,
+    frame_size,
     match_by_onsets,
     match_in_place,
     on_reference_clock,
     onsets,
-    taper,
+    spectra_of,
 )
 
 _IN_STEP_SECONDS = 0.005  # A lag under this may be the way of the sound, and does no harm.
@@ -50,13 +50,13 @@ def amplitude_correlations(powers: Array) -> Array:
 
 def _sampled_powers(signals: Sequence[Signal], rate: int) -> Array:
     """Measure signals of one length in blocks that are spread over them, as (channels, blocks, frames)."""
-    length, size = len(signals[0]), next_fast_len(round(_FRAME_SECONDS * rate), real=True)
+    length, size = len(signals[0]), frame_size(_FRAME_SECONDS * rate)
     block, bins = _BLOCK_FRAMES * size, slice(*(round(hertz * size / rate) for hertz in BAND))
     starts = np.linspace(0, length - block, min(_MOST_BLOCKS, length // block)).astype(int)
     powers = np.zeros((len(signals), len(starts), _BLOCK_FRAMES))
-    for rows, signal in zip(powers, signals, strict=True):
-        frames = np.array([signal[start : start + block] for start in starts]).reshape(-1, size)
-        rows[:] = np.sum(np.abs(rfft(frames * taper(size))[:, bins]) ** 2, axis=1).reshape(rows.shape)
+    for rows, signal in zip(powers, signals, strict=True) if len(starts) else ():
+        samples = np.concatenate([signal[start : start + block] for start in starts])
+        rows[:] = np.sum(np.abs(spectra_of(samples, size, size)[:, bins]) ** 2, axis=1).reshape(rows.shape)
     return powers
 
 
