@@ -81,6 +81,8 @@ def lined_up(
         if len({sources[row] for row in rows}) == 1:
             raise InputError(f"{cause}, so they are not an array. Leave out --beamform, or rename them")
         log.warning("%s, so it is left out", cause)
+    if alignment.strays:
+        return lined_up({numbers[row]: channels[numbers[row]] for row in rows}, rate, reference, files)
     _log_clocks(alignment, rate, names, sources)
     rows.sort(key=lambda row: numbers[row] != reference)
     signals = [alignment.signals[row] for row in rows]

@@ -6,6 +6,7 @@ Onsets give the lag to within milliseconds. The drift is the rate at which the p
 
 import itertools
 import math
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ _RUN_SECONDS, _RUNS = 30, 6  # Of a long recording, only so many stretches are c
 _GOOD_RUNS = 0.7  # the quantile that speaks for them all, as a recorder may have been elsewhere for a time
 _OVERSAMPLING = 4
 _ONSET_SECONDS, _ONSET_BANDS, _MOST_RISE = 0.01, 12, 2.0  # the last in nats, so that no one click decides
+_MOST_RIVALS, _RIVAL_SHARE, _RIVAL_DEVIATIONS = 4, 0.6, 6  # of the best lag's score; over those of chance
 _FRAMES_AT_ONCE = 2000
 _TAPS, _PHASES, _KAISER = 32, 512, 8.0  # of the interpolation between samples
 _TINY = np.float32(1e-20)
@@ -115,15 +117,24 @@ def onsets(signal: Signal, rate: int) -> Array:
     return rises
 
 
-def _best_lag(first: Array, second: Array, lags: range) -> int:
-    """Find the frames by which the onsets come later in `second`. A short overlap has as fair a chance as a long."""
+def _best_lags(first: Array, second: Array, lags: range) -> Iterator[int]:
+    """Yield the frames by which the onsets may come later in `second`, the likeliest first.
+
+    There are several where a sound repeats. A short overlap has as fair a chance as a long.
+    """
     size = 1 << (first.shape[1] + second.shape[1]).bit_length()
     cross = np.zeros(size // 2 + 1, np.complex64)
     for early, late in zip(first, second, strict=True):
         cross += np.fft.rfft(as_float32(late), size) * np.fft.rfft(as_float32(early), size).conj()
     tried = np.arange(max(lags.start, 1 - first.shape[1]), min(lags.stop, second.shape[1]))
     overlaps = np.minimum(first.shape[1], second.shape[1] - tried) - np.maximum(0, -tried)
-    return int(tried[np.argmax(np.fft.irfft(cross, size)[tried] / np.sqrt(overlaps + 1 / _ONSET_SECONDS))])
+    scores = np.fft.irfft(cross, size)[tried] / np.sqrt(overlaps + 1 / _ONSET_SECONDS)
+    least = max(_RIVAL_SHARE * scores.max(), _RIVAL_DEVIATIONS * scores.std())
+    for _ in range(_MOST_RIVALS):
+        yield (lag := int(tried[scores.argmax()]))
+        scores[abs(tried - lag) < 1 / _ONSET_SECONDS] = 0
+        if scores.max() <= least:
+            return
 
 
 def _runs(start: int, stop: int, rate: int) -> list[range]:
@@ -196,22 +207,28 @@ def match_in_place(first: Signal, second: Signal, rate: int) -> Match:
     return _match(first, second, rate, runs, [0] * len(runs))
 
 
-def match_by_onsets(first: Signal, second: Signal, rate: int, first_onsets: Array, second_onsets: Array) -> Match:
-    """Compare two signals at the lag, of any size, at which their `onsets` agree best."""
+def _run_lag(first: Array, second: Array, frames: range, lag: int, reach: int) -> int:
+    """Find the lag of some frames' onsets, within `reach` of `lag`."""
+    start = max(0, frames.start + lag - reach)
+    expected = frames.start + lag - start
+    first, second = first[:, frames.start : frames.stop], second[:, start : frames.stop + lag + reach]
+    return lag - expected + next(_best_lags(first, second, range(expected - reach, expected + reach + 1)))
+
+
+def matches_by_onsets(
+    first: Signal, second: Signal, rate: int, first_onsets: Array, second_onsets: Array
+) -> Iterator[Match]:
+    """Compare two signals at the lags, of any size, at which their `onsets` agree best."""
     if not first_onsets.size or not second_onsets.size:
-        return _NO_MATCH
+        return
     hop = round(_ONSET_SECONDS * rate)
-    lag = _best_lag(first_onsets, second_onsets, range(-first_onsets.shape[1], second_onsets.shape[1]))
-    start, stop = max(0, -lag * hop), min(len(first), len(second) - lag * hop)
-    runs, reach, lags = _runs(start, stop, rate), int(MOST_DRIFT * (stop - start) / hop), []
-    for run in runs:  # Over an hour, the drift moves the lag by a third of a second.
-        low, high = run.start // hop, run.stop // hop + 1
-        near = max(0, low + lag - reach)
-        expected = low + lag - near
-        around = second_onsets[:, near : high + lag + reach]
-        found = _best_lag(first_onsets[:, low:high], around, range(expected - reach, expected + reach + 1))
-        lags.append((lag + found - expected) * hop)
-    return _match(first, second, rate, runs, lags)
+    for lag in _best_lags(first_onsets, second_onsets, range(-first_onsets.shape[1], second_onsets.shape[1])):
+        start, stop = max(0, -lag * hop), min(len(first), len(second) - lag * hop)
+        runs = _runs(start, stop, rate)
+        reach = int(MOST_DRIFT * (stop - start) / hop)  # Over an hour, the drift moves the lag by a third of a second.
+        frames = (range(run.start // hop, run.stop // hop + 1) for run in runs)
+        lags = [hop * _run_lag(first_onsets, second_onsets, stretch, lag, reach) for stretch in frames]
+        yield _match(first, second, rate, runs, lags)
 
 
 @cache

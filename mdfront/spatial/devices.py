@@ -1,6 +1,6 @@
 """Putting the channels of separate recorders on one clock, that of channel 0."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -13,14 +13,15 @@ from mdfront.spatial.clocks import (
     Clock,
     Match,
     frame_size,
-    match_by_onsets,
     match_in_place,
+    matches_by_onsets,
     on_reference_clock,
     onsets,
     spectra_of,
 )
 
 _IN_STEP_SECONDS = 0.005  # A lag under this may be the way of the sound, and does no harm.
+_ECHO_SECONDS = 0.5  # the longest on a telephone line
 _SHARP = 5.5  # A cross-correlation's peak stays under this where the lag is wrong.
 _CLEAR_GAIN = 2.0  # in coherence, for which channels that seem to be in step are moved all the same
 _FRAME_SECONDS, _BLOCK_FRAMES, _MOST_BLOCKS = 0.032, 16, 300  # in which levels are measured
@@ -72,16 +73,21 @@ def _is_in_step(match: Match, length: int, rate: int) -> bool:
     return lag < _IN_STEP_SECONDS * rate and match.drift_gain < _CLEAR_GAIN
 
 
-def _clock_between(first: Signal, second: Signal, rate: int, by_onsets: Callable[[], Match]) -> Clock | None:
+def _clock_between(first: Signal, second: Signal, rate: int, both_onsets: Sequence[Array]) -> Clock | None:
     """Measure the second signal's clock against the first's. Returns None if they have no sound in common."""
-    length, in_place, moved = min(len(first), len(second)), match_in_place(first, second, rate), by_onsets()
-    best = max(in_place, moved, key=lambda match: match.coherence)
+    length, in_place = min(len(first), len(second)), match_in_place(first, second, rate)
+    best = max([in_place, *matches_by_onsets(first, second, rate, *both_onsets)], key=lambda match: match.coherence)
     if best.coherence < COHERENT:
         return None
     is_clear = best.sharpness > _SHARP or best.coherence > _CLEAR_GAIN * in_place.coherence
     if not is_clear or _is_in_step(best, length, rate):
         return Clock()
-    return best.clock if abs(best.clock.drift) * length > 1 else Clock(best.clock.at(length / 2) - length / 2)
+    if abs(best.clock.drift) * length > 1:
+        return best.clock
+    clock = Clock(best.clock.at(length / 2) - length / 2)
+    # One side of a call may hold an echo of the other, and its own talker must stay in place.
+    may_be_echo = len(first) == len(second) and abs(clock.offset) < _ECHO_SECONDS * rate
+    return Clock() if may_be_echo and not _are_alike(first, on_reference_clock(second, clock, length), rate) else clock
 
 
 def _recorders(signals: Sequence[Signal], rate: int) -> list[list[int]]:
@@ -96,20 +102,9 @@ def _recorders(signals: Sequence[Signal], rate: int) -> list[list[int]]:
     return recorders
 
 
-def _find_clocks(signals: Sequence[Signal], rate: int, files: Sequence[object]) -> tuple[list[Clock], list[int]]:
+def _find_clocks(signals: Sequence[Signal], rate: int) -> tuple[list[Clock], list[int]]:
     """Return each channel's clock and group. A recorder may be tied to the first of its group through others."""
     onsets_of = cache(lambda n: onsets(signals[n], rate))
-
-    def measured(a: int, b: int) -> Clock | None:
-        first, second = signals[a], signals[b]
-        clock = _clock_between(
-            first, second, rate, lambda: match_by_onsets(first, second, rate, *map(onsets_of, (a, b)))
-        )
-        if clock in (None, Clock()) or files[a] != files[b]:
-            return clock
-        # One side of a call may hold a late echo of the other, and its own talker must stay in place.
-        return clock if _are_alike(first, on_reference_clock(second, clock, len(first)), rate) else Clock()
-
     clocks, groups, waiting = [Clock()] * len(signals), [0] * len(signals), _recorders(signals, rate)
     while waiting:
         placed = [(waiting.pop(0), Clock())]
@@ -117,7 +112,8 @@ def _find_clocks(signals: Sequence[Signal], rate: int, files: Sequence[object]) 
             for n in channels:
                 clocks[n], groups[n] = clock, placed[0][0][0]
             for other in list(waiting):
-                if (found := measured(channels[0], other[0])) is not None:
+                a, b = channels[0], other[0]
+                if (found := _clock_between(signals[a], signals[b], rate, (onsets_of(a), onsets_of(b)))) is not None:
                     placed.append((other, found.after(clock)))
                     waiting.remove(other)
     return clocks, groups
@@ -167,7 +163,7 @@ def align(signals: Sequence[Signal], rate: int, files: Sequence[object] | None =
     are in step, or that have no sound in common with any other, are not moved. Long signals are never in memory whole.
     """
     files = files or [None] * len(signals)
-    clocks, groups = _find_clocks(signals, rate, files)
+    clocks, groups = _find_clocks(signals, rate)
     length = _length(signals, clocks, files, rate)
     aligned = [on_reference_clock(signal, clock, length) for signal, clock in zip(signals, clocks, strict=True)]
     powers = _sampled_powers(aligned, rate)

@@ -74,6 +74,12 @@ def test_recorders_that_never_ran_together_are_tied_by_a_third():
     assert offsets == pytest.approx([0, -12, -2], abs=2e-3)
 
 
+def test_a_sound_that_repeats_does_not_mislead():
+    room = with_noise(heard(np.tile(talk(5, 4), 4), 0.5, 2), 10)
+    (_, clock) = align([room[0, : 18 * RATE], room[1, 6 * RATE :]], RATE, "ab").clocks
+    assert clock.offset / RATE == pytest.approx(-6, abs=2e-3)
+
+
 def test_a_tidy_array_is_left_as_it_is():
     signals = list(ROOM)
     assert all(after is before for after, before in zip(align(signals, RATE).signals, signals, strict=True))
