@@ -48,7 +48,8 @@ class _Spectra:
         self.starts = self.stft.hop * np.arange(1 - OVERLAP, -(-samples.shape[1] // self.stft.hop))
         self.frequencies = np.fft.rfftfreq(self.stft.size, 1 / window.rate)
         self.values = np.empty((len(self.frequencies), len(samples), len(self.starts)), np.complex64)
-        self.levels = as_float32([channel[channel != 0].std() + 1e-20 for channel in samples])
+        shares_on = np.count_nonzero(samples, axis=1) / samples.shape[1]
+        self.levels = as_float32(samples.std(axis=1) / np.sqrt(shares_on) + 1e-20)
         for n, channel in enumerate(samples):
             self.values[:, n] = self.stft.spectra(channel / self.levels[n], self.starts).T
 

@@ -106,6 +106,31 @@ def test_the_level_holds_while_the_loudest_recorder_is_off(window_seconds, monke
         assert 20 * np.log10(found[half].std() / (A + B)[half].std()) == pytest.approx(0, abs=4)
 
 
+def untidy(seed):
+    """Return a few short channels of any kind, of any gain, and off at any time; their rate; and some turns."""
+    rng = np.random.default_rng(seed)
+    length = rng.choice([4100, 9000, 24000])
+    kinds = [*ROOM, *ROOM, A, B, hiss(1)[0], TONE[0], SQUARE_WAVE[0], np.ones(LENGTH), np.arange(LENGTH) == 22000]
+    channels = np.array([kinds[n][20000:][:length] for n in rng.integers(len(kinds), size=rng.integers(2, 6))], float)
+    for channel in channels:
+        channel *= 10.0 ** rng.choice([0, 0, -2, -7])
+        if rng.random() < 0.4:
+            channel[slice(*np.sort(rng.integers(-length, 2 * length, 2).clip(0)))] = 0
+    rate = int(rng.choice([8000, RATE, 22050]))
+    spans = np.sort(rng.uniform(0, length / rate, (3, 2)))
+    return channels, rate, [(rng.integers(3), *span) for span in spans]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_any_channels_give_a_result_of_their_own_size(seed):
+    channels, rate, turns = untidy(seed)
+    beam = mdfront.beamform(channels, rate, reference=seed % 3 - 1 if seed % 3 else None)
+    assert len(beam) == channels.shape[1]
+    for found in beam, *mdfront.separate(channels, rate, turns):
+        assert np.abs(found).max(initial=0) <= 4 * np.abs(channels).max()
+
+
 def test_overlapping_turns_from_one_place_are_one_talkers():
     spans = [(name, start + step, start + step + 1) for name, start, _ in TURNS for step in (0, 0.5, 1)]
     unnamed = mdfront.separate(ROOM, RATE, [(n, start, end) for n, (_, start, end) in enumerate(spans)])
