@@ -20,7 +20,7 @@ from scipy.signal import oaconvolve
 
 from mdfront.arrays import Array
 
-MEETINGS, MOST_TALKERS = 24, 8
+MEETINGS, IN_BABBLE, MOST_TALKERS = 32, 8, 8  # The last meetings are in babble.
 POSTURES, SHIFT = 4, (0.06, 0.06, 0.02)  # of a talker who shifts; the standard deviations in metres
 NOISES = ("blanket-coffee-shop", "snsd-airconditioner", "music-cold-day", "snsd-copymachine", "blanket-rain")
 NOISE_SOURCES, LATE = 3, 320  # the second in samples, from which a response is diffuse
@@ -54,6 +54,10 @@ def responses(places: Array, shape: int, rng: np.random.Generator) -> Array:
     return np.array(padded, np.float32).swapaxes(0, 1)
 
 
+def read(path: Path) -> Array:
+    return soundfile.read(path, dtype="float32")[0]
+
+
 def trimmed(speech: Array) -> Array:
     """Keep from the first to the last frame within 30 dB of the loudest, at a standard deviation of 1."""
     powers = (speech[: len(speech) // 160 * 160].reshape(-1, 160) ** 2).mean(axis=1)
@@ -74,13 +78,20 @@ def conversation(
     for n, talker in enumerate(order):
         is_reply = n >= regulars and rng.random() < 0.4
         seconds = 2.5 if talker == regulars else rng.uniform(0.5, 1.5) if is_reply else rng.uniform(3, 9)
-        reading = trimmed(soundfile.read(readings[rng.integers(len(readings))], dtype="float32")[0])
+        reading = trimmed(read(readings[rng.integers(len(readings))]))
         speech = trimmed(reading[: round(seconds * RATE)])
         overlaps = talker < regulars and rng.random() < 0.4
         gap = rng.uniform(-2.5, -0.5) if overlaps else rng.uniform(0.1, 1.5)
         start = max(ends.max() + round(gap * RATE), ends[talker] + RATE // 2)
         ends[talker] = start + len(speech)
         yield int(talker), int(start), speech
+
+
+def babble(voices: int, readings: list[Path], rng: np.random.Generator) -> Array:
+    """Return half a minute in which so many voices read at once."""
+    chosen = rng.integers(len(readings), size=(voices, 3))
+    streams = [np.concatenate([trimmed(read(readings[n])) for n in row]) for row in chosen]
+    return np.sum([np.resize(stream, 30 * RATE) for stream in streams], axis=0)
 
 
 def noise_field(sources: Array, noise: Array, length: int, has_point: bool, rng: np.random.Generator) -> Array:
@@ -100,12 +111,13 @@ def noise_field(sources: Array, noise: Array, length: int, has_point: bool, rng:
 def meeting(n: int, data: Path) -> tuple[Array, list[tuple[str, float, float]]]:
     """Return meeting number `n`: its (microphones, samples), and each turn's talker, start and end."""
     rng, talkers, lap = np.random.default_rng(n), n % MOST_TALKERS + 1, n // MOST_TALKERS
-    shifts, in_rows, has_guest = (n + lap) % 2, (n // 2 + lap) % 2 == 1, talkers > 1 and n % 3 == lap
+    shifts, in_rows, has_guest = (n + lap) % 2, (n // 2 + lap) % 2 == 1, talkers > 1 and n % 3 == lap % 3
     postures = POSTURES if shifts else 1
     places = seats(talkers, in_rows, rng)[:, None] + rng.normal(0, SHIFT, (talkers, postures, 3)) * shifts
     corners = rng.choice((-1, 1), (NOISE_SOURCES, 3)) * rng.uniform((1, 1, 0), (2.2, 2.2, 0.6), (NOISE_SOURCES, 3))
     room = responses(np.concatenate([places.reshape(-1, 3), corners]), n % 3, rng)
-    turns = list(conversation(talkers, has_guest, sorted(data.glob("librispeech/train/*.opus")), rng))
+    readings = sorted(data.glob("librispeech/train/*.opus"))
+    turns = list(conversation(talkers, has_guest, readings, rng))
     length = max(start + len(speech) for _, start, speech in turns) + RATE
     channels = rng.standard_normal((room.shape[1], length), np.float32) / 10 ** (HISS_DB / 20)
     gains = 10 ** (rng.uniform(-4, 4, talkers) / 20)
@@ -113,7 +125,10 @@ def meeting(n: int, data: Path) -> tuple[Array, list[tuple[str, float, float]]]:
         response = room[talker * postures + rng.integers(postures)]
         wet = oaconvolve(speech[None], response / np.linalg.norm(response[0]), axes=1)
         channels[:, start : start + wet.shape[1]] += gains[talker] * wet
-    noise = soundfile.read(data / f"noise/train/{NOISES[n % len(NOISES)]}.opus", dtype="float32")[0]
+    if n < MEETINGS - IN_BABBLE:
+        noise = read(data / f"noise/train/{NOISES[n % len(NOISES)]}.opus")
+    else:
+        noise = babble(1 + n % 4, readings, rng)
     channels += noise_field(room[-NOISE_SOURCES:], noise, length, n % 4 == lap, rng) / 10 ** (rng.uniform(10, 25) / 20)
     return channels, [(f"t{talker}", start / RATE, (start + len(speech)) / RATE) for talker, start, speech in turns]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import nnls
-from scipy.signal import resample_poly
+from scipy.signal import fftconvolve, resample_poly
 
 from mdfront.arrays import LazySignal
 from mdfront.spatial.diarisation import find_turns, places
@@ -112,6 +112,21 @@ def test_knocks_from_one_place_are_no_talker():
     knocks = hiss(LENGTH, FIRST.std()) * 0.999 ** (np.arange(LENGTH) % 5000)
     wanted = [turn for turn in TURNS if turn[0] == 0]
     assert_turns(find_turns(with_noise(heard(TRACKS[0], 0.5) + heard(knocks, 2.3), 30), RATE), wanted)
+
+
+def test_faint_chatter_is_no_talker_unless_the_count_needs_it():
+    hall = hiss((6, 8000), 1, seed=1) * 0.9995 ** np.arange(8000)
+    chatter = fftconvolve(np.resize(SECOND, (1, LENGTH)), hall, axes=1)[:, :LENGTH]
+    speech = heard(TRACKS[0], 0.5)
+    channels = with_noise(speech + 0.25 * chatter * speech.std() / chatter.std(), 14)
+    assert_turns(find_turns(channels, RATE), [turn for turn in TURNS if turn[0] == 0])
+    assert {talker for talker, _, _ in find_turns(channels, RATE, 2)} == {0, 1}
+
+
+def test_a_quiet_talker_in_a_quiet_room_is_kept():
+    channels = heard(TRACKS[0], 0.5) + 0.1 * heard(TRACKS[1], 2.3, echo=1.5)
+    found = find_turns(with_noise(channels, 45), RATE)
+    assert [talker for talker, _, _ in found] == [0, 1, 0, 1]
 
 
 def test_the_last_turn_ends_with_the_recording():

@@ -9,13 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mdfront.arrays import Array, LazySignal, Signal
+from mdfront.arrays import LazySignal, Signal
 from mdfront.features.resampling import resample
-from mdfront.spatial.diarisation.activity import OnsetSharer, has_voice, prominence, spans_of
+from mdfront.spatial.diarisation.activity import Activity, OnsetSharer, prominence, spans_of
 from mdfront.spatial.diarisation.cues import BLOCK, Microphones
 from mdfront.spatial.diarisation.grouping import grouped, odds_of_one_talker
-from mdfront.spatial.diarisation.places import STRETCH, Places, merged, stretches_of, without_mixtures
+from mdfront.spatial.diarisation.places import STRETCH, Places, coherence_of, merged, stretches_of, without_mixtures
 from mdfront.spatial.diarisation.spectra import HOP, RATE
+from mdfront.spatial.diarisation.voices import talking_places
 
 _WINDOW = 30  # stretches
 
@@ -42,12 +43,10 @@ def _places(microphones: Microphones, windows: list[range]) -> Places:
     return known[0]
 
 
-def _onsets(microphones: Microphones, windows: list[range], places: Places) -> tuple[Array, Array]:
-    """Return the (blocks, places) counts of onsets, and each block's count of voiced frames."""
-    share = OnsetSharer(places)
-    parts = [(share(cues), cues.voiced) for cues in map(microphones.cues, windows)]
-    onsets, voiced = map(np.concatenate, zip(*parts, strict=True))
-    return onsets, voiced
+def _activity(microphones: Microphones, windows: list[range], places: Places) -> Activity:
+    """Find how much is heard from each place in each block."""
+    parts = map(OnsetSharer(places), map(microphones.cues, windows))
+    return Activity(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def find_turns(channels: Sequence[Signal], rate: int, talkers: int | None = None) -> list[tuple[int, float, float]]:
@@ -63,12 +62,12 @@ def find_turns(channels: Sequence[Signal], rate: int, talkers: int | None = None
     microphones = Microphones.among(channels, windows)
     if not microphones.channels or not len((places := _places(microphones, windows)).sums):
         return []
-    onsets, voiced = _onsets(microphones, windows, places)
-    if not (is_talker := has_voice(onsets, voiced)).any():
+    activity = _activity(microphones, windows, places)
+    if not len(talking := talking_places(activity, coherence_of(places), talkers or 1)):
         return []
-    seats, speech = places.rows(is_talker), onsets[:, is_talker]
+    seats, speech = places.rows(talking), activity.onsets[:, talking]
     members = grouped(odds_of_one_talker(seats, speech), seats.stretches, talkers)
-    heard = prominence(speech @ members, onsets.sum(axis=1))
+    heard = prominence(speech @ members, activity.onsets.sum(axis=1))
     spans = sorted(filter(None, map(spans_of, heard.T)))
     turns = [(talker, start, min(end, duration)) for talker, own in enumerate(spans) for start, end in own]
     return sorted(turns, key=lambda turn: turn[1])

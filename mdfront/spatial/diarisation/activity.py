@@ -1,5 +1,7 @@
 """When each place is heard, and the turns that this makes."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -15,8 +17,14 @@ _SPAN = 3  # blocks that are judged together
 _LEAST_ONSETS, _LEAST_SHARE = 10, 0.12  # of a talker who is heard in a block: so many, and this share of all others'
 _CLEARLY = 2  # times as many, which each run of such blocks must reach
 _LONGEST_PAUSE, _SHORTEST_TURN = 1.2, 0.4  # seconds
-_LEADING_ONSETS = 30  # with which a place leads in a block, if they are most of the block's
-_LEAST_VOICED, _VOICED_A_SECOND = 3, 2  # frames of a talker, while they lead
+
+
+class Activity(NamedTuple):
+    """What is heard in each block."""
+
+    onsets: Array  # (blocks, places): the count that comes from each
+    voiced: Array  # (blocks,), as in `Cues`
+    powers: Array
 
 
 class OnsetSharer:
@@ -30,26 +38,20 @@ class OnsetSharer:
         )
         self.grams = flat(bands @ bands.swapaxes(1, 2)) * (_BANDS / bins)
 
-    def __call__(self, cues: Cues) -> Array:
-        """Return the (blocks, places) counts of onsets."""
+    def __call__(self, cues: Cues) -> Activity:
         blocks, _, pairs = cues.counts.shape
         counts = uniform_filter1d(cues.counts.reshape(blocks, _BANDS, -1, pairs).sum(axis=2), _SPAN, axis=0)
         products = uniform_filter1d(flat(cues.sums) @ flat(self.means).T, _SPAN, axis=0)
         grams = (flat(counts) @ self.grams).reshape(blocks, len(self.means), -1)
         pull = _PULL * flat(counts).sum(axis=1, keepdims=True)
-        return least_squares(grams + pull[..., None], products + pull) * counts.sum(axis=1).max(axis=1, keepdims=True)
+        shares = least_squares(grams + pull[..., None], products + pull)
+        return Activity(shares * counts.sum(axis=1).max(axis=1, keepdims=True), cues.voiced, cues.powers)
 
 
 def prominence(onsets: Array, everyone: Array, span: int = _SPAN) -> Array:
     """Return how far (blocks, talkers) onsets stand out from all (blocks,). A talker is heard where it is over 1."""
     onsets, everyone = uniform_filter1d(onsets, span, axis=0), uniform_filter1d(everyone, span)
     return onsets / (_LEAST_ONSETS + _LEAST_SHARE * (everyone[:, None] - onsets))
-
-
-def has_voice(onsets: Array, voiced: Array) -> Array:
-    """Tell talkers from noises among (blocks, places) onsets, by each block's count of voiced frames."""
-    leads = (2 * onsets > onsets.sum(axis=1, keepdims=True)) & (onsets > _LEADING_ONSETS)
-    return voiced @ leads >= np.maximum(_LEAST_VOICED, _VOICED_A_SECOND * BLOCK_SECONDS * leads.sum(axis=0))
 
 
 def spans_of(heard: Array) -> list[tuple[float, float]]:

@@ -32,6 +32,7 @@ class Cues(NamedTuple):
     sums: Array  # (blocks, bins, pairs, 3), of their cues
     counts: Array  # (blocks, bins, pairs)
     voiced: Array  # (blocks,): the count of voiced frames
+    powers: Array  # (blocks,), of the mean channel that is on
 
 
 def squares(cues: Array) -> Array:
@@ -108,15 +109,19 @@ class Microphones:
     def cues(self, frames: range) -> Cues:
         """Measure the cues in a window of whole blocks."""
         spectra = np.zeros((self.rows, len(frames), len(FREQUENCIES)), np.complex64)
-        ratios, sounding = np.zeros(spectra.shape[1:], np.float32), np.zeros(len(frames), np.float32)
+        ratios, (powers, sounding) = np.zeros(spectra.shape[1:], np.float32), np.zeros((2, len(frames)), np.float32)
         for row, (channel, gain) in enumerate(zip(self.channels, self.gains, strict=True)):
             spectra[row] = spectra_of(channel, frames) * np.float32(gain)
             power = power_of(spectra[row])
             ratios += over_floor(power)
+            powers += power.mean(axis=1)
             sounding += power.any(axis=1)
-        ratios /= np.maximum(sounding, 1)[:, None]
+        sounding = np.maximum(sounding, 1)
+        ratios /= sounding[:, None]
         sums, counts = summed_cues(spectra, onsets_in(ratios), self.pairs, BLOCK)
         weights, totals = _weights(spectra, self.pairs), counts.sum(axis=0)
         weights *= totals.sum() / ((weights * totals).sum() + TINY)
         sums *= weights[..., None].repeat(3, axis=2)
-        return Cues(sums, counts * weights, voiced_in(ratios).reshape(-1, BLOCK).sum(axis=1, dtype=np.float32))
+        counts *= weights
+        voiced = voiced_in(ratios).reshape(-1, BLOCK).sum(axis=1, dtype=np.float32)
+        return Cues(sums, counts, voiced, (powers / sounding).reshape(-1, BLOCK).mean(axis=1))

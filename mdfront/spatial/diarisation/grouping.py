@@ -14,7 +14,7 @@ from mdfront.spatial.diarisation.places import STRETCH, Places, flat
 from mdfront.spatial.diarisation.spectra import FREQUENCIES
 
 _TRUSTED = 4  # onsets, with which a bin has half its full weight
-_DELAYS = np.arange(-320, 321) / 64000  # seconds
+_DELAYS = np.arange(-448, 449) / 64000  # seconds
 _LEAST_WIDTH, _LEAST_ANGLE = 1e-4, 0.1  # of an array, in seconds; in radians, within which directions are the same
 _ECHO_BINS, _ECHO_HERTZ = 15, 400  # over which the direct sound's cues are smooth; up to which a shift keeps the echo
 _FAINT_ECHO = 0.001  # a squared length, under which there is no pattern to compare

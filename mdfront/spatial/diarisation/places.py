@@ -71,23 +71,21 @@ def _likeness(a: _Terms, b: _Terms) -> Array:
     return 2 * _product(a, b) / (_coherence(a, b) + _coherence(b, a).T)
 
 
-def likeness_of(places: Places) -> Array:
-    """Compare each place with each: 1 is the same place, and 0 an unrelated one."""
+def coherence_of(places: Places) -> Array:
+    """Return the squared length of each place's mean cues: 1 for direct sound alone, and little for echo."""
     terms = _terms(places)
-    return _likeness(terms, terms)
+    products, product_counts = ((term * terms.counts).sum(axis=1) for term in (terms.products, terms.product_counts))
+    return products / (product_counts + TINY)
 
 
 def stretches_of(cues: Cues) -> Places:
     """Make a place of each stretch that has enough onsets, if they agree on where they come from."""
-    sums, counts, voiced = (
-        field.reshape(-1, _PARTS, STRETCH // _PARTS, *field.shape[1:]).sum(axis=2) for field in cues
-    )
+    shape = -1, _PARTS, STRETCH // _PARTS
+    sums, counts, voiced = (field.reshape(*shape, *field.shape[1:]).sum(axis=2) for field in cues[:3])
     fields = sums, counts, squares(sums), counts**2, np.full_like(voiced, 1 / _PARTS), voiced
     places = Places(*(field.sum(axis=1) for field in fields))
-    terms = _terms(places)
-    products, product_counts = ((term * terms.counts).sum(axis=1) for term in (terms.products, terms.product_counts))
     has_enough = places.counts.mean(axis=1).max(axis=1) > _LEAST_ONSETS
-    return places.rows(has_enough & (products > _LEAST_COHERENCE * product_counts))
+    return places.rows(has_enough & (coherence_of(places) > _LEAST_COHERENCE))
 
 
 def merged(*lists: Places) -> Places:
