@@ -5,6 +5,7 @@ import logging
 import re
 import shutil
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from mdfront.errors import InputError
 from mdfront.flags.declaring import converted, spelled
 from mdfront.flags.enhancing import EnhanceFlags
 from mdfront.flags.steps import EnhanceStepFlags
+from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.microphones import microphones_beside
 from mdfront.io.inputs import real_path
 from mdfront.io.kaldi.data_dir import DataDir
@@ -74,6 +76,22 @@ def _keys(data: DataDir, from_audio: bool, whole_recordings: bool) -> list[str]:
     if not data.tables.get(name):
         raise InputError(f"{data.folder / name} lists no utterance. Check the data directory")
     return sorted(data.tables[name], key=to_bytes)
+
+
+def _is_one_microphone(location: str) -> bool:
+    with suppress(InputError):  # A job will name the utterances that cannot be read.
+        return len(microphones_beside(location)) == 1 and Clip(location).form().channels == 1
+    return False
+
+
+def _require_array(data: DataDir) -> None:
+    """Refuse to beamform where no recording has two microphones, as a recipe would go on with the one."""
+    locations = list(data.tables.get("wav.scp", {}).values())
+    if locations and all(map(_is_one_microphone, locations)):
+        raise InputError(
+            f"every recording of {data.folder} has one channel, so there is nothing to beamform. "
+            f"Put the other microphones' files beside that of '{locations[0]}', or leave out --beamform"
+        )
 
 
 def _by_recording(data: DataDir, keys: list[str], jobs: int) -> list[list[str]]:
@@ -154,10 +172,11 @@ def _gathered_audio(data: DataDir, shares: list[_Share]) -> tuple[list[str], dic
 
 
 def _gathered_beams(data: DataDir, shares: list[_Share]) -> tuple[list[str], dict[str, bytes]]:
-    """Return the same where each utterance has become a recording, with its own talker alone."""
-    paths = _joined(shares, "wav.scp")
-    files = {name: text for name, text in data.files(paths, recut=True).items() if name != "wav.scp"}
-    return list(paths), files | {"wav.scp": format_keyed(paths)}
+    """Return the same where each utterance has its own talker alone, in a recording or on a track."""
+    names = [name for name in ("segments", "reco2file_and_channel", "wav.scp") if (shares[0].result / name).is_file()]
+    tables = {name: _joined(shares, name) for name in names}
+    keys = list(tables[names[0]])
+    return keys, data.recut_files(keys, tables)
 
 
 def _gathered_features(data: DataDir, shares: list[_Share]) -> tuple[list[str], dict[str, bytes]]:
@@ -208,6 +227,8 @@ def enhance_step(flags: EnhanceStepFlags) -> None:
     if flags.rttm and "segments" not in data.tables:
         data.cut_into(*as_segments(turns_in(data.tables.get("wav.scp", {}), flags.rttm)))
     keys = _keys(data, to_audio or job.beamform or job.input_type == "audio", to_audio and not job.beamform)
+    if job.beamform:
+        _require_array(data)
     words = spelled(job)
     named = [location for word in words for location in (f"{word} |", word.partition("=")[2])]  # in a pipe, or whole
     settings = fingerprint((__version__, words), named + source_files(job.mask, job.imputer))

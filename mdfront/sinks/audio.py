@@ -2,20 +2,26 @@
 
 import logging
 import os
+import tempfile
+from collections import defaultdict
 from pathlib import Path
 from urllib.parse import quote
 
 from mdfront import __version__
+from mdfront.arrays import stretch_of
 from mdfront.errors import InputError
 from mdfront.flags.enhancing import EnhanceFlags
 from mdfront.io.audio.clips import Clip
 from mdfront.io.audio.formats import SUFFIXES
 from mdfront.io.audio.microphones import microphones_beside
-from mdfront.io.audio.writer import FORMATS, own_digest
+from mdfront.io.audio.sound import Form
+from mdfront.io.audio.writer import FORMATS, own_digest, write_blocks
 from mdfront.io.inputs import digest_of, identity_of, real_path
-from mdfront.io.kaldi.data_dir import speaker_tables
+from mdfront.io.kaldi.data_dir import parse_segments, speaker_tables
 from mdfront.io.kaldi.mark import AUDIO_FOLDER, mark_for
+from mdfront.io.kaldi.tracks import Placed, blocks_of, tracks_of
 from mdfront.io.outputs import Output, Outputs
+from mdfront.io.spool import SpooledRows, spooled
 from mdfront.io.text import format_keyed, to_bytes
 from mdfront.methods.importing import source_files
 from mdfront.sinks.base import Sink
@@ -148,24 +154,73 @@ class AudioDirectory(AudioSink):
         if self.tables:
             self.tables.check_utterances(set(self.source.keys() or ()), self.source.name)
 
-    def write(self, draft: Draft) -> None:
-        self.paths[draft.key] = str(self.folder / AUDIO_FOLDER / f"{quote(to_bytes(draft.key), safe='')}.wav")
-        self._copy(draft, output := self.outputs.open(self.paths[draft.key]))
+    def _store(self, name: str, draft: Draft) -> None:
+        self.paths[name] = str(self.folder / AUDIO_FOLDER / f"{quote(to_bytes(name), safe='')}.wav")
+        output = self.outputs.open(self.paths[name])
+        for piece in draft.pieces():
+            output.write(piece)
         output.close()
+
+    def write(self, draft: Draft) -> None:
+        self._store(draft.key, draft)
+        self.tally.count(draft.frames)
+
+    def _files(self) -> dict[str, bytes]:
+        """Return the data directory's tables."""
+        if self.tables:
+            return self.tables.recut_files(self.paths, {"wav.scp": self.paths})
+        speakers = self.source.speakers
+        tables = speaker_tables({key: speakers.get(key, key) for key in self.paths}) if speakers else {}
+        return {name: format_keyed(table) for name, table in (tables | {"wav.scp": self.paths}).items()}
 
     def finish(self) -> None:
         super().finish()
-        files = self.tables.files(self.paths, recut=True) if self.tables else {}
-        if not self.tables and (speakers := self.source.speakers):
-            tables = speaker_tables({key: speakers.get(key, key) for key in self.paths})
-            files = {name: format_keyed(table) for name, table in tables.items()}
-        for name, data in (
-            files | self.source.found_turns() | mark_for(self.method) | {"wav.scp": format_keyed(self.paths)}
-        ).items():
+        for name, data in (self.source.found_turns() | mark_for(self.method) | self._files()).items():
             self.outputs.write(self.folder / name, data)
 
 
-AUDIO_SINKS: tuple[type[AudioSink], ...] = (Mirror, AudioFileSink, AudioDirectory)  # the first that takes an output
+class TrackDirectory(AudioDirectory):
+    """A new data directory whose beamformed utterances keep their times, by which they are scored."""
+
+    @staticmethod
+    def takes(name: str, source: Input) -> bool:
+        tables = source.flags.beamform and not source.flags.segments and source.data_dir()
+        return bool(tables and tables.is_timed)
+
+    def _open(self) -> None:
+        super()._open()
+        assert self.tables
+        self.segments, self.spool = parse_segments(self.tables.tables["segments"]), SpooledRows()
+        self.placed = defaultdict[tuple[str, Form], list[Placed]](list)
+
+    def write(self, draft: Draft) -> None:
+        audio, segment = Clip(draft.key, data=spooled(draft.pieces())).decode(), self.segments[draft.key]
+        first = len(self.spool.signal())
+        self.spool.append(audio.channels[0][:])
+        samples = stretch_of(self.spool.signal(), first, first + len(audio.channels[0]))
+        start = round(segment.start * audio.form.rate)
+        self.placed[segment.recording, audio.form].append(Placed(start, draft.key, samples))
+        self.tally.count(draft.frames)
+
+    def _files(self) -> dict[str, bytes]:
+        """Write the tracks, and return the data directory's tables."""
+        assert self.tables
+        old, segments, channels = self.tables.tables, {}, {}
+        for (recording, form), utterances in self.placed.items():
+            for number, track in enumerate(tracks_of(utterances), 1):
+                name = f"{recording}-{number}"
+                with tempfile.TemporaryDirectory() as scratch:
+                    write_blocks(path := Path(scratch, "track"), blocks_of(track), form, "WAV")
+                    self._store(name, Draft(name, path, 0))
+                segments |= {key: " ".join([name, *old["segments"][key].split()[1:3]]) for _, key, _ in track}
+                if recording in old["reco2file_and_channel"]:
+                    channels[name] = old["reco2file_and_channel"][recording]
+        tables = {"segments": segments, "reco2file_and_channel": channels, "wav.scp": self.paths}
+        return self.tables.recut_files(segments, tables)
+
+
+# The first that takes an output writes it.
+AUDIO_SINKS: tuple[type[AudioSink], ...] = (Mirror, AudioFileSink, TrackDirectory, AudioDirectory)
 
 
 def require_room_for_tree(flags: EnhanceFlags) -> None:

@@ -134,12 +134,23 @@ class DataDir:
                 tables[name] = {key: table[key] for key in kept if key in table}
         return tables
 
-    def files(self, keys: Collection[str], recut: bool = False) -> dict[str, bytes]:
-        """What still holds of these utterances when their features change, or if `recut` their recordings."""
+    @property
+    def is_timed(self) -> bool:
+        """Say whether the utterances are scored by their times in the recordings, as against an `stm`."""
+        return "segments" in self.tables and "reco2file_and_channel" in self.tables
+
+    def files(self, keys: Collection[str]) -> dict[str, bytes]:
+        """Return what still holds of these utterances when their features change."""
         whole = {name: (self.folder / name).read_bytes() for name in _WHOLE if (self.folder / name).is_file()}
-        files = whole | {name: format_keyed(table) for name, table in self.subset(keys).items()}
-        stale = ("segments", *_BY_RECORDING, *_WHOLE) if recut and "segments" in self.tables else ()
-        return {name: data for name, data in files.items() if name not in stale}
+        return whole | {name: format_keyed(table) for name, table in self.subset(keys).items()}
+
+    def recut_files(self, keys: Collection[str], recordings: dict[str, dict[str, str]]) -> dict[str, bytes]:
+        """Return the files for these utterances in new recordings, which those tables describe. They come last."""
+        stale = ["wav.scp"]
+        if "segments" in self.tables:
+            stale += ["segments", *_BY_RECORDING, *(() if "segments" in recordings else _WHOLE)]
+        files = {name: data for name, data in self.files(keys).items() if name not in stale}
+        return files | {name: format_keyed(table) for name, table in recordings.items()}
 
 
 def feature_files(frames: dict[str, int], config: FeatureConfig, audio: AudioRules) -> dict[str, bytes]:
