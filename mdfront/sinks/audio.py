@@ -205,7 +205,7 @@ class TrackDirectory(AudioDirectory):
     def _files(self) -> dict[str, bytes]:
         """Write the tracks, and return the data directory's tables."""
         assert self.tables
-        old, segments, channels = self.tables.tables, {}, {}
+        old, segments, channels = self.tables.tables, dict[str, str](), dict[str, str]()
         for (recording, form), utterances in self.placed.items():
             for number, track in enumerate(tracks_of(utterances), 1):
                 name = f"{recording}-{number}"
