@@ -23,7 +23,7 @@ from mdfront.io.kaldi.mark import AUDIO_FOLDER
 from mdfront.io.kaldi.mark import MARK as ENHANCED_BY
 from mdfront.io.outputs import Outputs
 from mdfront.io.resuming import exclusive, fingerprint
-from mdfront.io.rttm import as_segments, turns_in
+from mdfront.io.rttm import as_segments, format_rttm, read_rttm, turns_in
 from mdfront.io.text import format_keyed, read_keyed, to_bytes
 from mdfront.jobs.launcher import MDFRONT, Launcher, why_failed
 from mdfront.jobs.pool import even_shares
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 MARK = ".mdfront"  # A data directory with this file is the step's own, and may be written again.
 _LEAST_SHARE = 0.95  # of the utterances; with fewer, Kaldi's feature steps fail too
-_STALE = ("cmvn.scp", "vad.scp", "conf", "frame_shift", ENHANCED_BY, *DataDir.NAMES)
+_STALE = ("cmvn.scp", "vad.scp", "conf", "frame_shift", "rttm", ENHANCED_BY, *DataDir.NAMES)
 _LOG_FOLDER = re.compile(r"make_(mfcc|fbank|plp|hires)\w*|log")
 _FEATURE_FOLDER = re.compile(r"(mfcc|fbank|plp)\w*")
 
@@ -190,6 +190,14 @@ def _gathered_features(data: DataDir, shares: list[_Share]) -> tuple[list[str], 
     return keys, files | {name: format_keyed(table) for name, table in tables.items()}
 
 
+def _gathered_turns(data: DataDir, shares: list[_Share]) -> dict[str, bytes]:
+    """Return the file of the turns that the jobs found, and make those the utterances where there were no segments."""
+    turns = {name: spoken for share in shares for name, spoken in read_rttm(share.result / "rttm").items()}
+    if "segments" not in data.tables:
+        data.cut_into(*as_segments(turns))
+    return {"rttm": format_rttm(turns)}
+
+
 def _tidy(work: Path, shares: list[_Share]) -> None:
     """Remove what failed runs left. Finished results stay: .backup and copied directories may point to them."""
     older = set(work.iterdir()) - {share.folder for share in shares}
@@ -239,9 +247,10 @@ def enhance_step(flags: EnhanceStepFlags) -> None:
     with exclusive(out):
         (out / MARK).touch()
         _run_missing(shares, launcher, log_dir, f"enhance_{real_path(out).name}")
+        turns = _gathered_turns(data, shares) if flags.diarise else {}
         done, files = gather(data, shares)
         _require_most(data, len(done), len(keys))
-        _publish(out, {ENHANCED_BY: (shares[0].result / ENHANCED_BY).read_bytes()} | files)
+        _publish(out, {ENHANCED_BY: (shares[0].result / ENHANCED_BY).read_bytes()} | turns | files)
         _tidy(work, shares)
     following = "Kaldi's step for features on" if to_audio else "steps/compute_cmvn_stats.sh"
     log.info("enhanced %d utterances. Before decoding, run %s %s", len(done), following, out)

@@ -54,13 +54,22 @@ def test_the_files_that_are_named_are_one_meetings_recorders(cli):
     assert_true_turns(read_rttm("out/rttm")["phone"])
 
 
-@pytest.mark.parametrize("command", [["enhance"]], ids=lambda words: words[0])
+@pytest.mark.parametrize("command", [["enhance"], ["enhance-step", "--nj=2"]], ids=lambda words: words[0])
 def test_a_data_directory_gets_an_utterance_for_each_turn(cli, command):
     cli(*command, *QUICK, "--diarise", "data", "out")
     assert_true_turns(read_rttm("out/rttm")["m"])
     segments, speakers = read_keyed("out/segments"), read_keyed("out/utt2spk")
     assert list(read_table("scp:out/feats.scp")) == list(segments) == list(speakers)
     assert sorted(speakers.values()) == ["m-talker1", "m-talker1", "m-talker2"]
+
+
+def test_the_step_joins_the_turns_that_its_jobs_find(cli):
+    Path("data/wav.scp").write_text("m team sync.wav\nn team sync.wav\n")
+    Path("data/utt2spk").write_text("m m\nn n\n")
+    cli("enhance-step", *QUICK, "--diarise", "--nj=2", "--output=audio", "data", "out")
+    assert list(read_rttm("out/rttm")) == ["m", "n"]
+    assert list(read_keyed("out/spk2utt")) == ["m-talker1", "m-talker2", "n-talker1", "n-talker2"]
+    assert list(read_keyed("out/wav.scp")) == list(read_keyed("out/utt2spk"))
 
 
 def test_a_segment_with_two_talkers_turns_keeps_both(cli):
