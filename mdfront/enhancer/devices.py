@@ -11,7 +11,6 @@ from mdfront.errors import InputError
 from mdfront.io.rttm import SpeakerTurn
 from mdfront.spatial.clocks import Clock
 from mdfront.spatial.devices import Alignment, align
-from mdfront.spatial.diarisation import find_turns
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +32,8 @@ class Microphones(NamedTuple):
 
     def turns(self, talkers: int | None = None) -> list[SpeakerTurn]:
         """Find who speaks when, to a millisecond. `talkers` is their count, if that is known."""
+        from mdfront.spatial.diarisation import find_turns  # SciPy's filters would slow every command's start.
+
         if len(self.signals) == 1:
             raise InputError("one channel cannot tell talkers apart. Run a diariser, and give its turns with --rttm")
         found = find_turns(self.signals, self.rate, talkers)
