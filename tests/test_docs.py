@@ -10,7 +10,6 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,7 +18,6 @@ import soundfile
 import mdfront
 from mdfront.commands.main import COMMANDS, main
 from mdfront.corpora.manifests import encode_manifest, recording_of
-from mdfront.features import kind_table
 from mdfront.methods import table as methods
 from mdfront.sources.input import AUDIO_SOURCES
 from tests.conftest import lacking
@@ -152,12 +150,19 @@ def test_the_contributors_methods_plug_in(monkeypatch, noisy):
     np.testing.assert_allclose(found, np.where(noisy > np.median(noisy, axis=0), noisy, noisy.min(axis=0)), atol=1e-5)
 
 
-def test_the_contributors_kind_plugs_in(monkeypatch, cli, noisy):
-    exec("\n".join(blocks(ROOT / "CONTRIBUTING.md", "python")), names := {})
-    monkeypatch.setitem(sys.modules, "mdfront.features.kinds.roots", SimpleNamespace(**names))
-    monkeypatch.setitem(kind_table.KINDS, "roots", kind_table.Entry("roots:CubeRoots", ()))
-    cli("features", "--type=roots", "--dither=0", DEMO, "ark:roots")
-    cli("enhance", "--input-type=roots", "ark:roots", "ark:out")
+def test_the_contributors_kind_plugs_in(cli, noisy):
+    """It runs in a process of its own, since the flags list the kinds as they are imported."""
+    plugging = f"""
+import sys
+from mdfront.features import kind_table
+sys.modules["mdfront.features.kinds.roots"] = sys.modules[__name__]
+kind_table.KINDS["roots"] = kind_table.Entry("roots:CubeRoots", ())
+from mdfront.commands.main import main
+assert main(["features", "--type=roots", "--dither=0", {str(DEMO)!r}, "ark:roots"]) == 0
+assert main(["enhance", "--input-type=roots", "ark:roots", "ark:out"]) == 0
+"""
+    script = "\n".join([*blocks(ROOT / "CONTRIBUTING.md", "python")[:2], plugging])
+    subprocess.run([sys.executable, "-c", script], check=True)
     np.testing.assert_allclose(3 * np.log(read_table("ark:out")["noisy"]), mdfront.enhance(noisy), atol=0.05)
 
 
