@@ -27,6 +27,7 @@ _RUN_SECONDS, _RUNS = 30, 6  # Of a long recording, only so many stretches are c
 _GOOD_RUNS = 0.7  # the quantile that speaks for them all, as a recorder may have been elsewhere for a time
 _OVERSAMPLING = 4
 _ONSET_SECONDS, _ONSET_BANDS, _MOST_RISE = 0.01, 12, 2.0  # the last in nats, so that no one click decides
+_NOISE_QUANTILE = 0.2
 _MOST_RIVALS, _RIVAL_SHARE, _RIVAL_DEVIATIONS = 4, 0.6, 6  # of the best lag's score; over those of chance
 _FRAMES_AT_ONCE = 2000
 _TAPS, _PHASES, _KAISER = 32, 512, 8.0  # of the interpolation between samples
@@ -100,8 +101,11 @@ def _median(values: Array) -> float:
     return float(np.sort(values)[len(values) // 2])
 
 
-def onsets(signal: Signal, rate: int) -> Array:
-    """Return how much the level rises in each (band, frame), less its mean. Gain and distance change that little."""
+def onsets(signal: Signal, rate: int, floor: float) -> Array:
+    """Return how much the level rises in each (band, frame), less its mean. Gain and distance change that little.
+
+    `floor` times the noise is added to each band first, which hides the noise's own onsets, and faint ones.
+    """
     hop = round(_ONSET_SECONDS * rate)
     size = frame_size(3 * hop)
     edges = np.geomspace(*BAND, _ONSET_BANDS + 1) * size / rate
@@ -111,7 +115,8 @@ def onsets(signal: Signal, rate: int) -> Array:
     for first in range(0, rises.shape[1], _FRAMES_AT_ONCE):
         part = rises[:, first : first + _FRAMES_AT_ONCE]
         samples = _padded_stretch(signal, (first - 2) * hop, (first + part.shape[1] - 1) * hop + size)
-        levels = np.log(bands @ np.abs(spectra_of(samples, hop, size)).T ** 2 + _TINY)
+        powers = bands @ np.abs(spectra_of(samples, hop, size)).T ** 2
+        levels = np.log(powers + floor * quantile(powers.T, _NOISE_QUANTILE)[:, None] + _TINY)
         rise = (levels[:, 2:] - levels[:, :-2]).clip(0, _MOST_RISE)
         part[:] = rise - rise.mean(axis=1, keepdims=True)
     return rises

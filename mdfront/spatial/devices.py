@@ -1,6 +1,6 @@
 """Putting the channels of separate recorders on one clock, that of channel 0."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from mdfront.spatial.clocks import (
 
 _IN_STEP_SECONDS = 0.005  # A lag under this may be the way of the sound, and does no harm.
 _ECHO_SECONDS = 0.5  # the longest on a telephone line
+_FLOORS = 10, 0  # for `onsets`: first the clear ones, and then all, as of a talker in another's microphone
 _SHARP = 5.5  # A cross-correlation's peak stays under this where the lag is wrong.
 _CLEAR_GAIN = 2.0  # in coherence, for which channels that seem to be in step are moved all the same
 _FRAME_SECONDS, _BLOCK_FRAMES, _MOST_BLOCKS = 0.032, 16, 300  # in which levels are measured
@@ -73,11 +74,20 @@ def _is_in_step(match: Match, length: int, rate: int) -> bool:
     return lag < _IN_STEP_SECONDS * rate and match.drift_gain < _CLEAR_GAIN
 
 
-def _clock_between(first: Signal, second: Signal, rate: int, both_onsets: Sequence[Array]) -> Clock | None:
+def _is_plainly_in_step(match: Match, length: int, rate: int) -> bool:
+    return match.coherence > COHERENT and match.sharpness > _SHARP and _is_in_step(match, length, rate)
+
+
+def _clock_between(first: Signal, second: Signal, rate: int, both_onsets: Iterable[list[Array]]) -> Clock | None:
     """Measure the second signal's clock against the first's. Returns None if they have no sound in common."""
     length, in_place = min(len(first), len(second)), match_in_place(first, second, rate)
-    best = max([in_place, *matches_by_onsets(first, second, rate, *both_onsets)], key=lambda match: match.coherence)
-    if best.coherence < COHERENT:
+    if _is_plainly_in_step(in_place, length, rate):
+        return Clock()
+    for pair in both_onsets:
+        best = max([in_place, *matches_by_onsets(first, second, rate, *pair)], key=lambda match: match.coherence)
+        if best.coherence > COHERENT:
+            break
+    else:
         return None
     is_clear = best.sharpness > _SHARP or best.coherence > _CLEAR_GAIN * in_place.coherence
     if not is_clear or _is_in_step(best, length, rate):
@@ -95,7 +105,7 @@ def _recorders(signals: Sequence[Signal], rate: int) -> list[list[int]]:
     recorders = [[0]]
     for n in range(1, len(signals)):
         match = match_in_place(signals[n - 1], signals[n], rate)
-        if match.coherence > COHERENT and match.sharpness > _SHARP and _is_in_step(match, len(signals[n]), rate):
+        if _is_plainly_in_step(match, len(signals[n]), rate):
             recorders[-1].append(n)
         else:
             recorders.append([n])
@@ -104,7 +114,7 @@ def _recorders(signals: Sequence[Signal], rate: int) -> list[list[int]]:
 
 def _find_clocks(signals: Sequence[Signal], rate: int) -> tuple[list[Clock], list[int]]:
     """Return each channel's clock and group. A recorder may be tied to the first of its group through others."""
-    onsets_of = cache(lambda n: onsets(signals[n], rate))
+    onsets_of = cache(lambda n, floor: onsets(signals[n], rate, floor))
     clocks, groups, waiting = [Clock()] * len(signals), [0] * len(signals), _recorders(signals, rate)
     while waiting:
         placed = [(waiting.pop(0), Clock())]
@@ -113,7 +123,8 @@ def _find_clocks(signals: Sequence[Signal], rate: int) -> tuple[list[Clock], lis
                 clocks[n], groups[n] = clock, placed[0][0][0]
             for other in list(waiting):
                 a, b = channels[0], other[0]
-                if (found := _clock_between(signals[a], signals[b], rate, (onsets_of(a), onsets_of(b)))) is not None:
+                pairs = ([onsets_of(a, floor), onsets_of(b, floor)] for floor in _FLOORS)
+                if (found := _clock_between(signals[a], signals[b], rate, pairs)) is not None:
                     placed.append((other, found.after(clock)))
                     waiting.remove(other)
     return clocks, groups

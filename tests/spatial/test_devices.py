@@ -80,6 +80,12 @@ def test_a_sound_that_repeats_does_not_mislead():
     assert clock.offset / RATE == pytest.approx(-6, abs=2e-3)
 
 
+def test_a_faint_bleed_is_enough():
+    tracks = HALVES * [talk(20, 0), talk(20, 1)]
+    channels = tracks + 0.02 * tracks[::-1] + np.random.default_rng(0).normal(0, 0.003 * tracks.std(), tracks.shape)
+    assert align([channels[0], channels[1, 3 * RATE :]], RATE, "ab").clocks[1].offset == pytest.approx(-3 * RATE, abs=2)
+
+
 def test_a_tidy_array_is_left_as_it_is():
     signals = list(ROOM)
     assert all(after is before for after, before in zip(align(signals, RATE).signals, signals, strict=True))
