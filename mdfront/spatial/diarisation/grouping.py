@@ -18,6 +18,7 @@ _DELAYS = np.arange(-448, 449) / 64000  # seconds
 _LEAST_WIDTH, _LEAST_ANGLE = 1e-4, 0.1  # of an array, in seconds; in radians, within which directions are the same
 _ECHO_BINS, _ECHO_HERTZ = 15, 400  # over which the direct sound's cues are smooth; up to which a shift keeps the echo
 _FAINT_ECHO = 0.001  # a squared length, under which there is no pattern to compare
+_WELL_KNOWN = 8  # stretches, beyond which a place is known no better
 _CLEARLY = 2.5  # the prominence at which a place counts as heard at once with another
 
 # The weights in the log odds, from a logistic regression. The fourth was then doubled, which made fewer errors.
@@ -70,7 +71,7 @@ def odds_of_one_talker(places: Places, onsets: Array) -> Array:
         + _ANGLE * angles
         + _DISTANCE * distances
         + _AT_ONCE * np.sqrt(_heard_at_once(onsets))
-        + _BRIEF / np.sqrt(np.minimum.outer(places.stretches, places.stretches))
+        + _BRIEF / np.sqrt(np.minimum.outer(places.stretches, places.stretches).clip(max=_WELL_KNOWN))
         + _BIAS
     )
 
