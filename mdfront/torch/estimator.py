@@ -34,6 +34,12 @@ def _graph_of(settings: Settings) -> SubbandGraph:
     return graph.requires_grad_(False)
 
 
+def _rename_stored_weights(module: nn.Module, weights: dict[str, Tensor], prefix: str, *_: object) -> None:
+    """Let users' checkpoints load that hold the network's weights under the name `graph`."""
+    for name in [name for name in weights if name.startswith(f"{prefix}graph.")]:
+        weights[f"{prefix}network" + name.removeprefix(f"{prefix}graph")] = weights.pop(name)
+
+
 def _joined(windows: Tensor, frames: Tensor, lengths: Tensor) -> Tensor:
     """Pick the `frames` from (examples, windows, frames, columns), as `Network.predict` does."""
     flat, width = windows.flatten(1, 2), windows.shape[2]
@@ -53,14 +59,16 @@ class Estimator(nn.Module):
     def __init__(self, settings: Settings, config: MelConfig | None = None) -> None:
         super().__init__()
         self.config, self.options = config or settings.config, settings.options
-        self.graph, self.units, self.finishing = _graph_of(settings), Units(self.config), Finishing(settings)
+        self.network = _graph_of(settings)  # A module from `torch.export` has a `graph` of its own.
+        self.register_load_state_dict_pre_hook(_rename_stored_weights)
+        self.units, self.finishing = Units(self.config), Finishing(settings)
         self.grid = Grid(adapter_for(settings.config), self.options.causal)
         self.fine_spectra, self.voicing = FineSpectra(self.config), Voicing()
         self.mean_kind = 3 if settings.neural_mean or settings.blends_features else 0  # among the graph's outputs
 
     def predict(self, channels: Tensor, noisy: Tensor) -> Tensor:
         """Return the mean, the variance and the mask side by side, from the graph's channels and the log powers."""
-        outputs = self.graph.outputs(channels, self.options.dereverberate is not False) @ self.grid.back
+        outputs = self.network.outputs(channels, self.options.dereverberate is not False) @ self.grid.back
         mean = self.grid.below_bound(outputs[self.mean_kind], noisy)
         return torch.cat([mean, outputs[1].exp(), outputs[2].sigmoid()], dim=2)
 
@@ -79,7 +87,7 @@ class Estimator(nn.Module):
             magnitudes = at_frames(self.fine_spectra(audio, frames // 2 + 1), places[:, ::2] // 2)
             voicing = self.voicing(magnitudes.view(-1, width // 2, FINE_BINS))
         patches = self.grid.patches(self.grid.inputs(windows, valid))
-        channels = self.graph(Inputs(patches, self.grid.setting, voicing, valid[:, ::STRIDE]))
+        channels = self.network(Inputs(patches, self.grid.setting, voicing, valid[:, ::STRIDE]))
         predicted = self.predict(channels, windows).view(examples, count, width, -1)
         return _joined(predicted, torch.arange(frames, device=device), lengths)
 

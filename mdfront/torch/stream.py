@@ -47,7 +47,7 @@ class FeatureStep(nn.Module):
         if math.isfinite(estimator.units.depth):
             raise InputError("these features have a floor that follows the whole recording. Stream natural logs")
         self.estimator, self.delay = estimator, _DELAY
-        bands, sizes = estimator.config.num_mel_bins, estimator.graph.sizes
+        bands, sizes = estimator.config.num_mel_bins, estimator.network.sizes
         measured = memory_frames(estimator.config.frame_shift) if estimator.finishing.blends else 1
         self.shapes: list[tuple[int, ...]] = [
             (_PAST, bands + 1),  # the input, and whether each frame is valid
@@ -74,7 +74,7 @@ class FeatureStep(nn.Module):
         steps = valid[:, HISTORY::STRIDE]
         # The first step only gives the convolutions their past, and the last their future.
         memory = Memory(True, steps & (torch.arange(steps.shape[1], device=steps.device) > 0), first)
-        channels = estimator.graph(Inputs(patches, grid.setting, voicing, steps), memory)
+        channels = estimator.network(Inputs(patches, grid.setting, voicing, steps), memory)
         predicted = estimator.predict(channels, noisy[:, HISTORY:])[:, _NETWORK_DELAY:-_NETWORK_DELAY]
         return predicted, [states[:, -2 * _NETWORK_DELAY // STRIDE] for states in memory.states]
 

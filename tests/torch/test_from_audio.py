@@ -132,12 +132,11 @@ class Holder(torch.nn.Module):
         self.module, self.gain = module, torch.nn.Parameter(torch.tensor(2.0))
 
     def forward(self, *inputs):
-        found = self.module(*inputs)
-        return self.gain * (found[0] if isinstance(found, tuple) else found)
+        return self.gain * self.module(*inputs)
 
 
-@pytest.mark.parametrize("name", modules.__all__)
-def test_torch_exports_a_model_that_holds_one(audio, name):
+@pytest.mark.parametrize(("name", "is_held"), [*((name, False) for name in modules.__all__), ("Enhancer", True)])
+def test_torch_exports_each_module_and_a_model_that_holds_one(audio, name, is_held):
     def inputs(first, lengths):
         samples = np.stack([audio[first : first + 8000], audio[first + 9000 : first + 17000]])
         batch = torch.tensor(samples), torch.tensor(lengths)
@@ -145,7 +144,27 @@ def test_torch_exports_a_model_that_holds_one(audio, name):
             return batch
         return torch.tensor(np.stack(list(map(mdfront.log_mel, samples)))), (batch[1] - 240) // 160, *batch
 
-    model = Holder(getattr(modules, name)(model=one_block_model()))
+    module = getattr(modules, name)(model=one_block_model())
+    model = Holder(module) if is_held else module
     exported = torch.export.export(model, inputs(0, [8000, 8000])).module()
     other = inputs(20000, [3000, 8000])
     torch.testing.assert_close(exported(*other), model(*other))
+
+
+@pytest.mark.long
+def test_torch_exports_with_an_open_batch_and_length(audio):
+    def inputs(lengths):
+        return torch.tensor(np.resize(audio, (len(lengths), max(lengths)))), torch.tensor(lengths)
+
+    module, any_size = modules.AudioToAudio(model=one_block_model()), torch.export.Dim.DYNAMIC
+    shapes = {0: any_size, 1: any_size}, {0: any_size}
+    exported = torch.export.export(module, inputs([8000, 8000]), dynamic_shapes=shapes).module()
+    other = inputs([3000, 12345, 0])
+    torch.testing.assert_close(exported(*other), module(*other))
+
+
+def test_a_checkpoint_with_the_networks_earlier_name_loads():
+    model = Holder(modules.Enhancer(model="fast"))
+    stored = {name.replace("module.network.", "module.graph."): 2 * x for name, x in model.state_dict().items()}
+    model.load_state_dict(stored)
+    assert torch.equal(model.module.network.stem.bias, stored["module.graph.stem.bias"])
