@@ -103,10 +103,13 @@ def test_the_safe_blend_of_a_stream_is_that_of_the_whole(audio):
 
 
 @pytest.mark.parametrize("start", [0, 16000], ids=["at first", "later"])
-@pytest.mark.parametrize("mute", MUTES.values(), ids=MUTES)
-@pytest.mark.parametrize("is_audio", [False, True], ids=["frames", "audio"])
-def test_after_a_mute_it_removes_as_much_as_without(is_audio, mute, start):
-    config = MelConfig.lhotse()
+@pytest.mark.parametrize(
+    ("is_audio", "name"),
+    [(is_audio, name) for is_audio in (False, True) for name in MUTES if is_audio or name != "A-law"],
+)
+def test_after_a_mute_it_removes_as_much_as_without(is_audio, name, start):
+    """In log-mels, an idle A-law line cannot be told from a quiet room."""
+    config, mute = MelConfig.lhotse(), MUTES[name]
 
     def removed(samples):
         noisy = mdfront.log_mel(samples, config)
