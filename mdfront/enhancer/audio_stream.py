@@ -14,7 +14,7 @@ from mdfront.enhancer.enhancer import Enhancer
 from mdfront.enhancer.live_audio import ChainedAudio, LiveAudio
 from mdfront.enhancer.live_settings import KEPT, live_enhancer, rehearsal
 from mdfront.enhancer.muting import Gate, SampleMutes
-from mdfront.enhancer.steps.running import SteppedAudio, has_steps
+from mdfront.enhancer.steps.running import SteppedAudio, has_audio_steps
 from mdfront.errors import InputError
 from mdfront.features.config import FULL_SCALE, MelConfig
 from mdfront.features.extract import as_samples
@@ -51,7 +51,7 @@ def _unused_pipeline(enhancer: Enhancer, rate: int) -> LiveAudio:
     if not enhancer.settings.options.bounded:
         raise InputError("live audio cannot fill in missing bands. Use enhance_audio, or another mask")
     resynthesis = enhancer.resynthesis(_bands_at(enhancer, rate))
-    pipeline = SteppedAudio(resynthesis) if has_steps(enhancer.settings) else ChainedAudio(resynthesis)
+    pipeline = SteppedAudio(resynthesis) if has_audio_steps(resynthesis.chain.settings) else ChainedAudio(resynthesis)
     _gated(pipeline).push(rehearsal(rate, 2 * pipeline.delay))
     return pipeline
 

@@ -16,7 +16,7 @@ from mdfront.enhancer.steps.running import SteppedAudio
 from mdfront.io.model_file import encode_model
 from mdfront.waveform.stft import audio_config
 from tests.enhancer.mutes import MUTES, NOISY
-from tests.helpers import CLEAN, mix, read_audio, run_process, si_sdr
+from tests.helpers import CLEAN, ROOT, mix, read_audio, run_process, si_sdr
 from tests.network.helpers import random_model
 
 
@@ -203,6 +203,14 @@ def test_no_push_loads_or_compiles_anything():
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "0\n" * 4
 
 
+def test_the_last_bit_does_not_depend_on_what_ran_before(audio):
+    program = "import sys, mdfront; from tests.helpers import *; x = read_audio(DEMO)"
+    program += "; sys.stdout.buffer.write(mdfront.AudioStream().push(x).tobytes())"
+    mdfront.enhance_audio(audio, 16000)
+    wanted = mdfront.AudioStream().push(audio).tobytes()
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, cwd=ROOT).stdout == wanted
+
+
 def test_a_model_file_is_read_again_only_when_it_changes(tmp_path, audio, monkeypatch):
     path, reads = tmp_path / "model.mdf", []
     monkeypatch.setattr(live_settings, "load_model", lambda name: reads.append(name) or mdfront.load_model(name))
@@ -230,3 +238,15 @@ def test_the_kernels_blend_as_the_chain_does(audio, recogniser):
     resynthesis = live_settings.live_enhancer(None, model, None, None, options).resynthesis(audio_config(16000))
     found, wanted = (streamed(kind(resynthesis), audio[:40000]) for kind in (SteppedAudio, ChainedAudio))
     assert si_sdr(wanted, found) > 40
+
+
+@pytest.mark.parametrize("shift", [2.5, 8, 16, 50])
+def test_a_model_with_frames_of_its_own_streams_as_it_enhances_files(audio, shift):
+    """The last samples show whether the rings are long enough."""
+    config = mdfront.MelConfig(num_mel_bins=40, frame_shift=shift, frame_length=max(25, shift), snip_edges=False)
+    choice = {"model": replace(mdfront.load_model(), config=config, general=False)}
+    choice["options"] = mdfront.Options(causal=True, strength=0.7, contrast=0)
+    stream, enhancer = mdfront.AudioStream(**choice), mdfront.Enhancer(**choice)
+    for length in range(24000, 25000, 250):
+        wanted, found = mdfront.enhance_audio(audio[:length], 16000, enhancer)[0], streamed(stream, audio[:length])
+        assert si_sdr(wanted, found) > 15 and si_sdr(wanted[-4000:], found[-4000:]) > 15

@@ -18,11 +18,17 @@ from mdfront.waveform.dry_wet import DryWet
 from mdfront.waveform.stft import OVERLAP
 
 _NOTHING = np.empty((0, 0), np.float32)
+_AUDIO_SHIFTS = 8, 16  # ms between frames, at which the rings hold all the frames and windows of a step
 
 
 def has_steps(settings: Settings) -> bool:
     """Say whether the kernels do what the settings ask: the network's own estimate, under its own mask."""
     return settings.is_networks_own and settings.options.threshold is None and settings.options.soft is not False
+
+
+def has_audio_steps(settings: Settings) -> bool:
+    """Say whether the kernels can also make the audio."""
+    return has_steps(settings) and _AUDIO_SHIFTS[0] <= settings.config.frame_shift <= _AUDIO_SHIFTS[1]
 
 
 class SteppedFrames(LiveFrames):
