@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import inspect
 import re
 from concurrent.futures import ProcessPoolExecutor
 from graphlib import TopologicalSorter
@@ -62,6 +63,9 @@ def test_no_module_is_in_an_import_cycle():
 
 
 def test_the_private_names_of_other_packages_are_still_there():
+    from numba.core.codegen import CPUCodeLibrary
+
+    assert "_final_module" in inspect.getsource(CPUCodeLibrary._optimize_final_module)
     assert tighten_limits(1000)
     with ProcessPoolExecutor(1) as pool:
         assert release(pool)
