@@ -89,6 +89,8 @@ def mended(source: IO[bytes]) -> tuple[IO[bytes], list[str]]:
         return source, []
     held, largest = size - chunk.start, (1 << 8 * chunk.field.size) - 1
     head = header[: chunk.start - chunk.field.size] + chunk.field.pack(min(held + chunk.counted, largest))
+    if header.startswith(b"FORM"):  # AIFF also counts its frames, and libsndfile trusts that of coded ones.
+        head = re.sub(rb"(?s)(?<=COMM.{6}).{4}", MAX_SAMPLES.to_bytes(4, "big"), head, count=1)
     view: Any = View(source, 0, size, head)
     return view, _more_than_claimed(chunk.claimed, held)
 

@@ -134,6 +134,15 @@ def test_a_stale_header_loses_nothing_beside_unused_tracks(kind, subtype, used, 
         )
 
 
+@pytest.mark.parametrize("kind", ["AIFF", "WAV", "W64"])
+@pytest.mark.parametrize("subtype", ["GSM610", "IMA_ADPCM"])
+def test_a_stale_count_of_frames_loses_nothing(heard, kind, subtype):
+    whole, early = encoded(SAMPLES, kind, subtype), encoded(SAMPLES[:2000], kind, subtype)
+    header = early.index(b"SSND" if kind == "AIFF" else b"data") + {"AIFF": 16, "WAV": 8, "W64": 24}[kind]
+    wanted = heard(whole)[0]
+    assert np.array_equal(heard(early[:header] + whole[header:])[0][: len(wanted)], wanted)
+
+
 @pytest.mark.parametrize("codec", ["adpcm_ima_wav", "g722"])
 def test_a_stale_header_loses_nothing_whatever_the_codec(made, heard, codec):
     data = made(f"{codec}.wav", f"-codec:a {codec}").read_bytes()
