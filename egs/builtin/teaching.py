@@ -15,9 +15,12 @@ from mdfront.network.training.loop import Plan
 from mdfront.network.training.loss import Targets
 from mdfront.network.training.trainer import Trainer
 
+# A pupil matches its teacher so closely on easy examples that, with less, they would outweigh the hard ones.
+_LEAST_AUDIO_ERROR = 1e-3
+
 
 class TaughtTrainer(Trainer):
-    """Trains `graph` towards the means and the mask of `teacher`. Its variance is still fitted to the clean speech."""
+    """Trains `graph` towards the means and the mask of `teacher`, and its variance plus the distance between them."""
 
     NEAR_BABBLE_SHARE = 0.35
 
@@ -37,9 +40,14 @@ class TaughtTrainer(Trainer):
     def _targets(self, batch: Batch) -> list[Targets]:
         dry_and_wet, grid = self._outputs(self.teacher, batch)
         taught = []
-        for outputs, targets in zip(dry_and_wet, super()._targets(batch), strict=True):
-            depth, _, logit, audio_depth = outputs.float() @ grid.back
-            mean = grid.below_bound(depth, targets.noisy)
-            audio_mean = grid.below_bound(audio_depth, targets.noisy)
-            taught.append(targets._replace(mean=mean, audio_mean=audio_mean, reliability=logit.sigmoid()))
+        for outputs, clean in zip(dry_and_wet, super()._targets(batch), strict=True):
+            depth, log_variance, logit, audio_depth = outputs.float() @ grid.back
+            targets = clean._replace(
+                mean=grid.below_bound(depth, clean.noisy),
+                audio_mean=grid.below_bound(audio_depth, clean.noisy),
+                reliability=logit.sigmoid(),
+                variance=log_variance.exp(),
+                least_audio_error=_LEAST_AUDIO_ERROR,
+            )
+            taught.append(targets)
         return taught

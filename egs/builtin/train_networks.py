@@ -29,7 +29,7 @@ from mdfront.priors.parts import NETWORKS
 
 ONCE = ("cv", "so762")  # the names of Common Voice's speakers, and of the children
 PLAN = Plan(steps=60000, learning_rate=3e-3, variety=1, room_share=0.35, causal=False, config=None, seed=0)
-CONTINUING = replace(PLAN, steps=2500, learning_rate=5e-4)  # from weights that are already trained
+CONTINUING = replace(PLAN, steps=2000, learning_rate=5e-4)  # from weights that are already trained
 NETWORK_SIZES = SIZES | {"causal": replace(SIZES["default"], blocks=5)}
 
 

@@ -19,7 +19,7 @@ RECIPE = ROOT / "egs/builtin"
 TAUGHT = {"causal-network.mdf": "causal-network", "fast/network.mdf": "network"}
 
 
-def test_a_pupils_means_and_mask_are_the_teachers_own_estimates(audio, short_training, monkeypatch):
+def test_a_pupils_targets_are_the_teachers_own_estimates(audio, short_training, monkeypatch):
     monkeypatch.syspath_prepend(RECIPE)
     monkeypatch.setattr("mdfront.network.training.loop._has_bfloat16", lambda device: False)
     from teaching import TaughtTrainer
@@ -32,16 +32,13 @@ def test_a_pupils_means_and_mask_are_the_teachers_own_estimates(audio, short_tra
     plan = Plan(1, 0.01, 0.5, 0.5, causal=True, config=config, seed=0)
     corpus = Corpus([audio], [np.random.default_rng(0).normal(size=20000)])
     trainer = TaughtTrainer(plan, graph_for(plan, random_weights("subband", True)), teacher, corpus, [audio])
-    batch = trainer.validation[0]
-    for targets, clean, dereverberate in zip(
-        trainer._targets(batch), (batch.dry, batch.wet), (True, False), strict=True
-    ):
-        assert np.array_equal(targets.clean[0], clean[0])
+    for targets, dereverberate in zip(trainer._targets(trainer.validation[0]), (True, False), strict=True):
         noisy = targets.noisy[-1].numpy()  # The last examples have no audio.
         plain, neural = (model.network(config, False, dereverberate, kind).predict(noisy, config) for kind in (0, 1))
         np.testing.assert_allclose(targets.mean[-1], plain.mean, atol=0.02)
         np.testing.assert_allclose(targets.audio_mean[-1], neural.mean, atol=0.02)
         np.testing.assert_allclose(targets.reliability[-1], plain.reliability, atol=0.02)
+        np.testing.assert_allclose(targets.variance[-1], plain.variance, rtol=0.02, atol=0.02)
 
 
 def small_data(data, folder):

@@ -27,14 +27,15 @@ WET_EVERY = 4  # Few users keep the reverberation, so those outputs are trained 
 
 
 class Targets(NamedTuple):
-    """What the dry or the wet outputs are trained towards. All but `level` are (examples, frames, bands)."""
+    """What the dry or the wet outputs are trained towards. Cells are (examples, frames, bands)."""
 
     noisy: Tensor
     level: Tensor
-    clean: Tensor  # The variance is of the distance from this, whatever the means are trained on.
     mean: Tensor
     audio_mean: Tensor
     reliability: Tensor
+    variance: Tensor | float = 0.0  # of the clean cells around `mean`, where that is only an estimate
+    least_audio_error: float = 1e-5  # mean square; examples that are nearer than this count for no more
 
 
 def clean_targets(batch: Batch, device: torch.device) -> list[Targets]:
@@ -43,7 +44,7 @@ def clean_targets(batch: Batch, device: torch.device) -> list[Targets]:
     for every, *truth in ((1, batch.dry, batch.dry_reliable), (WET_EVERY, batch.wet, batch.wet_reliable)):
         arrays = batch.noisy, batch.level, *truth
         noisy, level, clean, reliable = (torch.from_numpy(array[::every]).to(device) for array in arrays)
-        targets.append(Targets(noisy, level, clean, mean=clean, audio_mean=clean, reliability=reliable))
+        targets.append(Targets(noisy, level, mean=clean, audio_mean=clean, reliability=reliable))
     return targets
 
 
@@ -66,10 +67,11 @@ def _recogniser_view(log_mel: Tensor, config: MelConfig) -> Tensor:
     return torch.cat([cepstra[:, 4:-4], deltas[:, 2:-2], _slope(deltas)], dim=2)
 
 
-def _audio_loss(estimate: Tensor, target: Tensor, level: Tensor) -> Tensor:
+def _audio_loss(estimate: Tensor, targets: Targets) -> Tensor:
     """Weigh the errors of loud cells most, since neural recognisers mind damaged speech more than leftover noise."""
+    target, level = targets.audio_mean, targets.level[..., None]
     error = torch.exp(_COMPRESSION * (estimate - level)) - torch.exp(_COMPRESSION * (target - level))
-    compressed = (error.square().mean(dim=(1, 2)) + 1e-5).sqrt().mean()
+    compressed = (error.square().mean(dim=(1, 2)) + targets.least_audio_error).sqrt().mean()
     return _COMPRESSED_WEIGHT * compressed + _AUDIO_CELL_WEIGHT * functional.smooth_l1_loss(estimate, target)
 
 
@@ -87,7 +89,7 @@ class Loss:
         depth, log_variance, logit, audio_depth = outputs.float() @ grid.back
         mean = grid.below_bound(depth, targets.noisy)
         cepstral = (_recogniser_view(mean - targets.mean, config) / self.spread).square().mean(dim=2)
-        squared_error = (mean.detach() - targets.clean).square()
+        squared_error = (mean.detach() - targets.mean).square() + targets.variance
         surprise = log_variance + (squared_error + _LEAST_VARIANCE) * torch.exp(-log_variance)
         audio_mean = grid.below_bound(audio_depth, targets.noisy)
         return (
@@ -95,7 +97,7 @@ class Loss:
             + _CEPSTRAL_WEIGHT * (cepstral + _LEAST_VARIANCE).sqrt().mean()
             + _VARIANCE_WEIGHT * surprise.mean() / 2
             + _MASK_WEIGHT * functional.binary_cross_entropy_with_logits(logit, targets.reliability)
-            + _audio_loss(audio_mean, targets.audio_mean, targets.level[..., None])
+            + _audio_loss(audio_mean, targets)
         )
 
     def __call__(self, outputs: Sequence[Tensor], targets: Sequence[Targets], grid: Grid, config: MelConfig) -> Tensor:
