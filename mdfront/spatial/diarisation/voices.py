@@ -10,7 +10,7 @@ _LEADING_ONSETS = 30  # with which a place leads in a block, if they are most of
 _LEAST_VOICED, _VOICED_A_SECOND = 3, 2  # frames of a talker, while they lead
 _FLOOR_SHARE, _LOUD_SHARE = 0.05, 0.75  # the quantiles of power: of all blocks, and of those in which a place leads
 _FAINT_DB, _FAINT_SHARE = 12, 0.56  # of chatter's level over the floor; that share of the usual talker's
-_DIRECT = 0.5  # the coherence from which a voice is near, however faint
+_DIRECT = 0.6  # the coherence from which a voice is near, however faint
 
 
 def _is_chatter(powers: Array, leads: Array, coherence: Array) -> Array:
