@@ -1,5 +1,7 @@
 """Whatever the microphones, each talker comes out at about their level at the best of them."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -121,9 +123,9 @@ def untidy(seed):
     return channels, rate, [(rng.integers(3), *span) for span in spans]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(12))
 def test_any_channels_give_a_result_of_their_own_size(seed):
+    warnings.simplefilter("ignore", UserWarning)  # Most have a channel that is left out.
     channels, rate, turns = untidy(seed)
     beam = mdfront.beamform(channels, rate, reference=seed % 3 - 1 if seed % 3 else None)
     assert len(beam) == channels.shape[1]
