@@ -69,7 +69,7 @@ def test_in_babble_it_is_within_three_decibels_on_average(gaps_in_babble):
     assert max(gaps_in_babble) < 3.5
 
 
-@pytest.mark.xfail(strict=True, reason="the causal network keeps a babble's voices: 3 of 13 are 3.2 to 3.4 dB behind")
+@pytest.mark.xfail(strict=True, reason="the causal network keeps a babble's voices: 2 of 13 are 3.1 to 3.2 dB behind")
 def test_in_babble_no_sentence_is_three_decibels_behind(gaps_in_babble):
     assert max(gaps_in_babble) < 3
 
