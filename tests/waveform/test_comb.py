@@ -13,13 +13,13 @@ def plain_teeth(speech, low):
     salience = ((speech / envelope - 1) * loudness) @ teeth.T / loudness.sum(axis=1, keepdims=True)
     salience[1:-1] = 0.4 * salience[1:-1] + 0.3 * (salience[:-2] + salience[2:])
     best = salience.max(axis=1, keepdims=True)
-    weights = np.exp(comb._CERTAINTY * (salience - best))
+    weights = np.exp(comb.CERTAINTY * (salience - best))
     return best * weights / weights.sum(axis=1, keepdims=True) @ teeth
 
 
 def plain_shift(gain, teeth):
-    kept = gain**comb._OWN_WEIGHT * np.exp(comb._OFFSET + comb._COMB_WEIGHT * teeth)
-    return kept / (kept + (1 - gain) ** comb._OWN_WEIGHT)
+    kept = gain**comb.GAIN_WEIGHT * np.exp(comb.OFFSET + comb.COMB_WEIGHT * teeth)
+    return kept / (kept + (1 - gain) ** comb.GAIN_WEIGHT)
 
 
 @pytest.mark.parametrize(("rate", "size"), [(16000, 512), (8000, 256), (44100, 1440), (6000, 192)])
