@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from lhotse import CutSet, Fbank, Features, MonoCut
-from lhotse.cut import Cut, MixedCut, MultiCut, PaddingCut
+from lhotse.cut import Cut, MixedCut, PaddingCut
 from lhotse.features.io import default_features_storage_backend
 
 from mdfront.arrays import Array, as_float32
@@ -58,7 +58,7 @@ def _oracle_parts(cut: Any, extractor: EnhancedFbank) -> dict[str, Array]:
 
 
 def _enhanced_matrix(cut: Any, extractor: EnhancedFbank, use_audio: bool) -> Array:
-    if isinstance(cut, MultiCut):
+    if array_in(cut):
         raise InputError(
             "it has several channels. Join them with beamform=True or --beamform, or split it with to_mono()"
         )

@@ -73,6 +73,12 @@ def test_cuts_that_were_trimmed_with_context_stay_whole(cut, tmp_path, direction
         assert (after.id, after.duration, len(after.supervisions)) == (before.id, 2, 2)
 
 
+@pytest.mark.parametrize("seconds", [2, 2.5], ids=["plain", "padded"])
+def test_several_channels_are_refused_without_beamforming(cut, tmp_path, seconds):
+    with pytest.raises(mdfront.InputError, match="several channels"):
+        enhance_cuts([cut.truncate(duration=2).pad(seconds)], tmp_path / "feats")
+
+
 def test_a_padded_cut_is_beamformed(cut, tmp_path):
     padded = cut.drop_supervisions().truncate(duration=2).pad(2.5, direction="both")
     (found,) = enhance_cuts([padded], tmp_path / "feats", beamform=True)
