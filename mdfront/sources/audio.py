@@ -12,9 +12,9 @@ from mdfront.io.audio.clips import RUNS, AudioTable, Clip, fetch
 from mdfront.io.audio.microphones import arrays_among, microphones_beside, without_headset
 from mdfront.io.audio.tree import list_tree
 from mdfront.io.kaldi.data_dir import Segment
-from mdfront.io.kaldi.mark import is_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier, parse_rspecifier
 from mdfront.sources.base import Context, Source, Utterance
+from mdfront.sources.table import TableSource
 
 
 class AudioSource(Source):
@@ -108,7 +108,7 @@ class AudioTree(AudioSource):
         return (path for leaf in self.leaves.values() for path in leaf.files)
 
 
-class WavTable(AudioSource):
+class WavTable(TableSource[AudioTable], AudioSource):
     """The recordings behind an rspecifier: a wav.scp, or an archive."""
 
     @staticmethod
@@ -116,8 +116,7 @@ class WavTable(AudioSource):
         return is_specifier(name)
 
     def __init__(self, name: str, context: Context) -> None:
-        self.table: AudioTable = context.stack.enter_context(AudioTable(name))
-        super().__init__(self.table.name, context)
+        super().__init__(AudioTable(name), context)
         context.tally.skip_bad |= "p" in self.table.spec.flags and name == context.flags.input
 
     def clip(self, key: str) -> Clip:
@@ -128,15 +127,6 @@ class WavTable(AudioSource):
 
     def __iter__(self) -> Iterator[Utterance]:
         return (self._utterance(key, clip) for key, clip in self.table.records(self.context.tally.bad))
-
-    def keys(self) -> list[str] | None:
-        return self.table.keys()
-
-    def files(self) -> Iterable[str]:
-        return self.table.files()
-
-    def is_enhanced(self) -> bool:
-        return is_enhanced(self.table.places())
 
 
 class Segments(AudioSource):

@@ -1,7 +1,7 @@
 """The sources of stored features: a Kaldi table, and a .npy file."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from mdfront.errors import InputError
 from mdfront.features.kind_table import KALDI_KINDS, KINDS
@@ -9,14 +9,14 @@ from mdfront.features.options import merged
 from mdfront.features.units import WHISPER_BANDS, has_bands_first
 from mdfront.flags.inputs import InputFlags
 from mdfront.io.audio.clips import holds_audio
-from mdfront.io.kaldi.mark import is_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.kaldi.tables import LazyMatrixTable, MatrixTable
 from mdfront.io.npy import is_npy, read_matrices
 from mdfront.sources.base import Context, Source, Utterance
+from mdfront.sources.table import TableSource
 
 
-class FeatureTable(Source):
+class FeatureTable(TableSource[MatrixTable]):
     """The matrices behind an rspecifier."""
 
     @staticmethod
@@ -26,21 +26,11 @@ class FeatureTable(Source):
         return bool(flags.input_type or flags.folder) or not holds_audio(name)
 
     def __init__(self, name: str, context: Context) -> None:
-        self.table = context.stack.enter_context((LazyMatrixTable if context.lazily else MatrixTable)(name))
-        super().__init__(self.table.name, context)
+        super().__init__((LazyMatrixTable if context.lazily else MatrixTable)(name), context)
         context.tally.skip_bad |= "p" in self.table.spec.flags
 
     def __iter__(self) -> Iterator[Utterance]:
         return (Utterance(key, self.name, matrix) for key, matrix in self.table.records(self.context.tally.bad))
-
-    def keys(self) -> list[str] | None:
-        return self.table.keys()
-
-    def files(self) -> Iterable[str]:
-        return self.table.files()
-
-    def is_enhanced(self) -> bool:
-        return is_enhanced(self.table.places())
 
 
 class NpyFile(Source):
