@@ -101,13 +101,14 @@ class Network(ABC):
     def predict(self, noisy: Array, config: MelConfig, audio: Signal | None = None) -> Prediction:
         """Predict each cell of (frames, bands) log powers."""
         adapter, result = adapter_for(config), np.empty((3, *noisy.shape), np.float32)
-        window = predicted = np.empty(0)
+        earlier = predicted = np.empty(0)
         for start in range(0, max(1, len(noisy) - CONTEXT), BLOCK):
             frames = range(len(noisy))[start : start + WINDOW]
-            if not np.array_equal(window, window := noisy[start : frames.stop]):  # Digital silence is predicted once.
+            window = noisy[start : frames.stop]
+            if not np.array_equal(window, earlier):  # Digital silence is predicted once.
                 harmonics = None if audio is None else self.harmonic_inputs(audio, frames, config)
                 predicted = self._predict_window(window, harmonics, adapter)
-            outputs = predicted
+            earlier, outputs = window, predicted
             if start:
                 start, outputs = start + CONTEXT, outputs[:, CONTEXT:].copy()
                 _fade_in(outputs, result[:, start : start + FADE])
