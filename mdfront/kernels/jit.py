@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 import numba.extending
 import platformdirs
@@ -22,6 +23,11 @@ _FAST_MATHS = {"nnan", "ninf", "nsz", "contract", "reassoc"}
 # Kernels are serial: threads inside a pool of processes slow it or abort it.
 _OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATHS, "error_model": "numpy", "nogil": True}
 _LOCK_SECONDS = 10
+
+# Where arrays may overlap, LLVM runs a scalar form of a loop, which rounds otherwise than the vector form. Since
+# version 18 it checks that once for a nest of loops, on ranges that can reach into a neighbour on the heap. The last
+# bit would then depend on where the arrays lie. An LLVM without this option ignores it.
+llvmlite.binding.set_option("mdfront", "-hoist-runtime-checks=false")
 
 
 class _CacheGuard(event.Listener):

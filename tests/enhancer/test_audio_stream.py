@@ -85,6 +85,15 @@ def test_the_cuts_make_no_difference(audio, length, cuts, mask):
     assert np.array_equal(streamed(stream, samples, cuts), whole)
 
 
+def test_where_the_arrays_lie_in_memory_makes_no_difference(audio):
+    rng, clutter, stream = np.random.default_rng(0), [], mdfront.AudioStream()
+    wanted = streamed(stream, audio[20000:24000])
+    for _ in range(300):
+        clutter += [np.empty(size, np.float32) for size in rng.integers(1, 6000, 8)]
+        clutter = [array for array in clutter if rng.random() < 0.85]
+        assert np.array_equal(streamed(stream, audio[20000:24000]), wanted)
+
+
 def test_an_offset_makes_no_difference_and_no_strength_changes_nothing(audio):
     wanted = streamed(mdfront.AudioStream(), audio / 8)
     assert si_sdr(wanted, streamed(mdfront.AudioStream(), audio / 8 + 0.2)) > 30
