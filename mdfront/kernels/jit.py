@@ -21,7 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATHS = {"nnan", "ninf", "nsz", "contract", "reassoc"}
 
 # Kernels are serial: threads inside a pool of processes slow it or abort it.
-_OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATHS, "error_model": "numpy", "nogil": True}
+_OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATHS, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _LOCK_SECONDS = 10
 
 # Where arrays may overlap, LLVM runs a scalar form of a loop, which rounds otherwise than the vector form. Since
@@ -102,5 +102,5 @@ def intrinsic(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper into the loop that calls it, so that the loop still vectorises."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a helper into the loop that calls it, so that the loop still vectorises. Only kernels call it."""
+    return cast(Function, numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -17,10 +17,14 @@ _TOLERANCE = 0.02  # nats; a sweep that moves no cell further ends the search
 _OVERSHOOT = 1.5  # over-relaxation: neighbouring bands are so alike that plain sweeps crawl
 
 
-@inline
-def span(count: int) -> range:
+@intrinsic
+def span(context: Any, count: Any) -> Any:
     """Return `range(count)`, unsigned. Numba then skips the test for a negative index, which blocks SIMD."""
-    return range(u64(count))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_function(range, signature)(builder, args)
+
+    return types.unsigned_range_state64_type(types.uint64), emit
 
 
 @inline

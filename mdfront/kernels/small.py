@@ -1,15 +1,11 @@
 """What NumPy does to a few rows, for kernels that must not return to Python. Matrices are float32."""
 
-from typing import Any
-
 import numpy as np
 
 from mdfront.arrays import Array, as_float32
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.special import f32, u64
-
-i64: Any = np.int64  # for a constant argument; Numba would compile a kernel again for each one of Python's
 
 
 @kernel

@@ -5,7 +5,7 @@ import numpy as np
 from mdfront.arrays import Array
 from mdfront.kernels.jit import inline, kernel
 from mdfront.kernels.linear import span
-from mdfront.kernels.special import f32, u64
+from mdfront.kernels.special import f32, i64, u64
 
 SIDE_WEIGHT = 0.2  # of each neighbour
 
@@ -33,5 +33,10 @@ def smooth(values: Array, passes: int) -> Array:
         for d in span(bands + 2):
             padded[0, d], padded[frames + 1, d] = padded[1, d], padded[frames, d]
         _mix(padded.ravel(), scratch.ravel(), bands + 2)
-        _mix(scratch.ravel(), padded.ravel(), 1)
-    return padded[1:-1, 1:-1].copy()
+        _mix(scratch.ravel(), padded.ravel(), i64(1))
+    result = np.empty((frames, bands), np.float32)
+    for t in span(frames):
+        row = padded[t + u64(1), 1:]
+        for d in span(bands):
+            result[t, d] = row[d]
+    return result

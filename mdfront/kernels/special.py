@@ -14,6 +14,7 @@ from mdfront.kernels.jit import inline, intrinsic
 
 f32: Any = np.float32
 i32: Any = np.int32
+i64: Any = np.int64  # for a constant argument; Numba would compile a kernel again for each one of Python's
 u64: Any = np.uint64
 
 LN2 = 0.6931471805599453

@@ -8,7 +8,8 @@ import numpy as np
 from mdfront.arrays import Array, aligned
 from mdfront.kernels.dense import ALIKE, Layer, dense
 from mdfront.kernels.jit import kernel
-from mdfront.kernels.small import columns_of, i64
+from mdfront.kernels.small import columns_of
+from mdfront.kernels.special import i64
 from mdfront.kernels.tiles import PANEL
 
 

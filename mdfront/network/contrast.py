@@ -13,7 +13,7 @@ from mdfront.features.filterbank import band_edges, white_response
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.smoothing import smooth
-from mdfront.kernels.special import f32
+from mdfront.kernels.special import f32, i64
 from mdfront.network.prediction import Prediction
 
 REACH = 7  # frames on each side
@@ -53,7 +53,11 @@ def add_contrast(noisy: Array, mean: Array, reliability: Array, detail: Array, t
         for i in span(len(out)):
             out[i] += tap * shifted[i]
     # A smoother gain lets some of the observation's own texture through.
-    gain, y, x, trust = smooth(mean - noisy, 1).ravel(), noisy.ravel(), mean.ravel(), reliability.ravel()
+    y, x, trust, change = noisy.ravel(), mean.ravel(), reliability.ravel(), np.empty((frames, bands), np.float32)
+    gain = change.ravel()
+    for i in span(len(gain)):
+        gain[i] = x[i] - y[i]
+    gain = smooth(change, i64(1)).ravel()
     for i in span(len(out)):
         out[i] = min(x[i] + f32(amount) * (y[i] + gain[i] - x[i] + (f32(1) - trust[i]) * out[i]), y[i])
     return detail

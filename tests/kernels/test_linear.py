@@ -5,14 +5,15 @@ from scipy.optimize import lsq_linear
 
 from mdfront.kernels.linear import bounded_map, eliminate, relaxations, system_of
 from tests.helpers import random_mixture
+from tests.kernels.helpers import compiled
 
 
 @given(st.integers(0, 999), st.integers(0, 9))
 def test_elimination_gives_the_conditional_covariance(seed, known):
     covariance = random_mixture(np.random.default_rng(seed), 1, 9, full=True).covariances[0]
-    system = system_of(9)
+    system = compiled(system_of)(9)
     system[:, :9] = covariance
-    eliminate(system, known, 9)
+    compiled(eliminate)(system, known, 9)
     cross = covariance[:known, known:]
     wanted = covariance[known:, known:] - cross.T @ np.linalg.solve(covariance[:known, :known], cross)
     np.testing.assert_allclose(np.triu(system[known:, known:9]), np.triu(wanted), atol=1e-4)

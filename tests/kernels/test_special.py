@@ -5,6 +5,7 @@ from scipy import special as reference
 from scipy.stats import truncnorm
 
 from mdfront.kernels import special
+from tests.kernels.helpers import compiled
 
 
 def looped(function):
@@ -38,7 +39,7 @@ def test_equals_scipy_far_into_the_tails(name, exact, points, rtol, atol):
 
 @pytest.mark.parametrize("bound", [-40, -7, -5.5, -2, 0, 1, 4, 30])
 def test_truncated_moments(bound):
-    mean, variance = special.truncated_moments(np.float32(bound))
+    mean, variance = compiled(special.truncated_moments)(np.float32(bound))
     assert mean == pytest.approx(truncnorm.mean(-np.inf, bound), rel=1e-4, abs=1e-6)
     assert variance == pytest.approx(truncnorm.var(-np.inf, bound), rel=0.03)
 

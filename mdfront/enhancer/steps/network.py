@@ -13,8 +13,8 @@ from mdfront.kernels.extremes import erosion, trailing_mean
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
 from mdfront.kernels.linking import keep_callees_private
-from mdfront.kernels.small import add_to, i64, picked, product, recall, store
-from mdfront.kernels.special import f32
+from mdfront.kernels.small import add_to, picked, product, recall, store
+from mdfront.kernels.special import f32, i64
 from mdfront.kernels.stack import Stack, Use, run, stack_of
 from mdfront.network.base import STRIDE
 from mdfront.network.grid import BANDS, adapter_for, loudness_of
