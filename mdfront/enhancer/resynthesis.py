@@ -25,7 +25,7 @@ class Resynthesis:
         settings.model.require_fit(config)
         self.config, self.options, self.use_audio = config, settings.options, use_audio
         settings, self.denoising = replace(settings, config=config), None
-        if settings.denoises_first:  # It is a pass of its own, so that it has the default's blend and refiner.
+        if settings.denoises_first:  # It is a pass of its own, so that it has the default's blend.
             self.denoising = Resynthesis(settings.for_denoising(), config, use_audio)
             settings = replace(settings, options=replace(self.options, subtract=False))
         whole_change = replace(settings, options=replace(settings.options, strength=1), neural_mean=True)
@@ -37,7 +37,7 @@ class Resynthesis:
         settings, options = self.chain.settings, self.options
         refiner, dry_wet = None, None
         if settings.is_networks_own:
-            refiner = settings.model.refiner()
+            refiner = replace(settings, options=options).refiner()
             if options.strength is None:
                 dry_wet = DryWet(self.config, bold=options.recogniser == "clean-trained", refined=refiner is not None)
         strength = 1.0 if options.strength is None else options.strength

@@ -60,6 +60,11 @@ class Options:
     pass_low: float = _option(300.0, "band: the lower edge of the pass band in Hz", 0, 10**6)
     pass_high: float = _option(3400.0, "band: its upper edge", 0, 10**6)
 
+    @property
+    def safe_blend(self) -> bool:
+        """Whether a third or more of the input is to stay, for a recogniser that has heard noise."""
+        return self.strength is None and self.recogniser == "any"
+
     def __post_init__(self) -> None:
         for option in fields(self):
             value, (low, high) = getattr(self, option.name), option.metadata["range"]

@@ -14,6 +14,7 @@ from mdfront.methods.table import IMPUTERS, MASKS, Choice, Method, look_up
 from mdfront.models.model import Model, why_not_general
 from mdfront.network.base import Network
 from mdfront.priors.parts import NETWORKS
+from mdfront.waveform.refiner.layers import Refiner
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +46,10 @@ class Settings:
             )
         return network
 
+    def refiner(self) -> Refiner | None:
+        """Build the refiner for audio out. Under the safe blend no recogniser gains from it, so there is none."""
+        return None if self.options.safe_blend else self.model.refiner()
+
     @property
     def methods(self) -> tuple[Method, Method]:
         """The table's entries for the mask and the imputer."""
@@ -58,9 +63,8 @@ class Settings:
     @property
     def blends_features(self) -> bool:
         """Whether features get the safe blend. All but Kaldi's own mostly go to neural recognisers."""
-        is_wanted = self.options.strength is None and self.options.recogniser == "any"
         is_denoised = self.mask == self.imputer == "learned" or self.denoises_first
-        return is_wanted and self.config.scale != "kaldi" and is_denoised
+        return self.options.safe_blend and self.config.scale != "kaldi" and is_denoised
 
     @property
     def denoises_first(self) -> bool:

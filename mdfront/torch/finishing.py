@@ -48,7 +48,7 @@ class Finishing(nn.Module):
         self.contrast, self.strength, self.blends = options.contrast, options.strength, settings.blends_features
         self.causal = options.causal and not settings.neural_mean  # Audio is made from whole recordings.
         self.bold = options.recogniser == "clean-trained"
-        bold_scale = dry_wet.DryWet(settings.config, refined=settings.model.refiner() is not None).bold_scale
+        bold_scale = dry_wet.DryWet(settings.config, refined=settings.refiner() is not None).bold_scale
         across, white, taps = contrast_filters(settings.config)
         keep_tables(self, across=across, white=white, taps=taps.reshape(1, 1, -1, 1), bold_scale=bold_scale)
 

@@ -96,7 +96,7 @@ class AudioToAudio(nn.Module):
         self.config, self.options = config, settings.options
         self.resampler = None if config.sample_frequency == rate else Resampler(rate, round(config.sample_frequency))
         self.estimator, self.filterbank = Estimator(settings), Filterbank(config)
-        self.synthesis = Synthesis(rate, config, settings.model.refiner())
+        self.synthesis = Synthesis(rate, config, settings.refiner())
 
     def _enhanced(self, audio: Audio) -> Tensor:
         """Analyse, estimate and synthesise."""

@@ -62,13 +62,14 @@ def test_pieces_of_features_give_what_the_whole_gives(cli, audio, small_pieces, 
         assert_tables_close(read_table(f"ark:pieces.{kind}"), read_table(f"ark:whole.{kind}"), atol=0.1)
 
 
-@pytest.mark.parametrize("rate", [16000, 22050])
-def test_pieces_of_audio_give_what_the_whole_gives(cli, audio, small_pieces, rate):
+@pytest.mark.parametrize(("rate", "recogniser"), [(16000, "any"), (22050, "any"), (16000, "clean-trained")])
+def test_pieces_of_audio_give_what_the_whole_gives(cli, audio, small_pieces, rate, recogniser):
+    command = "enhance", f"--recogniser={recogniser}"
     soundfile.write("in.wav", np.tile(audio, 20)[:-77], rate)
-    cli("enhance", "in.wav", "whole.wav")
+    cli(*command, "in.wav", "whole.wav")
     small_pieces(blocks=2)  # Like a real piece, it holds a whole number of the refiner's steps.
-    cli("enhance", "in.wav", "pieces.wav")
-    cli("enhance", "--jobs=2", "in.wav", "shared.wav")
+    cli(*command, "in.wav", "pieces.wav")
+    cli(*command, "--jobs=2", "in.wav", "shared.wav")
     assert np.array_equal(read_audio("shared.wav"), read_audio("pieces.wav"))
     assert si_sdr(read_audio("whole.wav"), read_audio("pieces.wav")) > (50 if rate == 16000 else 25)
 

@@ -19,6 +19,8 @@ from tests.enhancer.mutes import MUTES, NOISY
 from tests.helpers import CLEAN, ROOT, mix, read_audio, run_process, si_sdr
 from tests.network.helpers import random_model
 
+REFINED = mdfront.Options(recogniser="clean-trained")
+
 
 def streamed(stream, samples, cuts=()):
     return np.concatenate([*map(stream.push, np.split(samples, sorted(cuts))), stream.finish()])
@@ -76,17 +78,19 @@ def test_in_babble_no_sentence_is_three_decibels_behind(gaps_in_babble):
 
 @settings(max_examples=15)
 @given(
-    length=st.integers(0, 9000), cuts=st.lists(st.integers(0, 9000), max_size=9), mask=st.sampled_from([None, "snr"])
+    length=st.integers(0, 9000),
+    cuts=st.lists(st.integers(0, 9000), max_size=9),
+    choice=st.sampled_from([{}, {"options": REFINED}, {"mask": "snr"}]),
 )
-def test_the_cuts_make_no_difference(audio, length, cuts, mask):
-    stream, samples = mdfront.AudioStream(mask=mask), audio[20000 : 20000 + length]
+def test_the_cuts_make_no_difference(audio, length, cuts, choice):
+    stream, samples = mdfront.AudioStream(**choice), audio[20000 : 20000 + length]
     whole = streamed(stream, samples)
     assert len(whole) == length
     assert np.array_equal(streamed(stream, samples, cuts), whole)
 
 
 def test_where_the_arrays_lie_in_memory_makes_no_difference(audio):
-    rng, clutter, stream = np.random.default_rng(0), [], mdfront.AudioStream()
+    rng, clutter, stream = np.random.default_rng(0), [], mdfront.AudioStream(options=REFINED)
     wanted = streamed(stream, audio[20000:24000])
     for _ in range(300):
         clutter += [np.empty(size, np.float32) for size in rng.integers(1, 6000, 8)]

@@ -138,9 +138,11 @@ def test_a_stream_of_audio_gives_what_the_whole_does(cli, audio):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:tests")  # Some rows are short.
-def test_from_audio_to_audio_at_another_rate(cli, audio):
-    session, _, _ = exported(cli, "--output=audio", "--sample-frequency=22050", "out.onnx")
-    enhancer = mdfront.Enhancer(model="one.mdf")
+def test_from_audio_to_refined_audio_at_another_rate(cli, audio):
+    session, _, _ = exported(
+        cli, "--output=audio", "--sample-frequency=22050", "--recogniser=clean-trained", "out.onnx"
+    )
+    enhancer = mdfront.Enhancer(model="one.mdf", options=mdfront.Options(recogniser="clean-trained"))
     for rows in batches_of_audio(np.float32(resample_poly(audio, 22050, 16000)), 22050):
         (batch,) = run_on_audio(session, rows)
         assert batch.shape == (len(rows), max(map(len, rows)))

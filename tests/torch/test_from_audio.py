@@ -156,7 +156,8 @@ def test_torch_exports_with_an_open_batch_and_length(audio):
     def inputs(lengths):
         return torch.tensor(np.resize(audio, (len(lengths), max(lengths)))), torch.tensor(lengths)
 
-    module, any_size = modules.AudioToAudio(model=one_block_model()), torch.export.Dim.DYNAMIC
+    module = modules.AudioToAudio(model=one_block_model(), options=Options(strength=1))
+    any_size = torch.export.Dim.DYNAMIC
     shapes = {0: any_size, 1: any_size}, {0: any_size}
     exported = torch.export.export(module, inputs([8000, 8000]), dynamic_shapes=shapes).module()
     other = inputs([3000, 12345, 0])

@@ -144,6 +144,7 @@ def test_the_built_in_one_beats_the_comb(audio, rate, config):
     ("choice", "refined"),
     [
         ({}, True),
+        ({"options": Options()}, False),
         ({"options": Options(causal=True, strength=0.5)}, True),
         ({"model": replace(random_model("subband"), fallback=mdfront.load_model())}, True),
         ({"model": replace(random_model("unet"), fallback=mdfront.load_model())}, False),
@@ -152,7 +153,8 @@ def test_the_built_in_one_beats_the_comb(audio, rate, config):
         ({"imputer": "cluster"}, False),
     ],
 )
-def test_it_follows_a_subband_networks_own_estimate_alone(choice, refined):
+def test_it_follows_a_subband_networks_own_estimate_alone_and_not_the_safe_blend(choice, refined):
+    choice = {"options": Options(recogniser="clean-trained")} | choice
     assert (mdfront.Enhancer(CONFIG, **choice).resynthesis(CONFIG).synthesiser.refiner is not None) == refined
 
 
