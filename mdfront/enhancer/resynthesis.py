@@ -14,7 +14,7 @@ from mdfront.features.resampling import resample
 from mdfront.methods.chain import Chain
 from mdfront.methods.observation import Enhanced
 from mdfront.methods.settings import Settings
-from mdfront.waveform.dry_wet import DryWet
+from mdfront.waveform.dry_wet import SAFE_FILL, DryWet
 from mdfront.waveform.synthesis import Synthesiser
 
 
@@ -40,7 +40,8 @@ class Resynthesis:
             refiner = replace(settings, options=options).refiner()
             if options.strength is None:
                 dry_wet = DryWet(self.config, bold=options.recogniser == "clean-trained", refined=refiner is not None)
-        strength = 1.0 if options.strength is None else options.strength
+        usual = SAFE_FILL if self.denoising and options.safe_blend else 1.0
+        strength = usual if options.strength is None else options.strength
         return Synthesiser(self.config, strength, options.bounded, dry_wet, refiner)
 
     def estimate(self, samples: Signal, rate: int, seed: int, sides: Mapping[str, Array]) -> tuple[Array, Enhanced]:

@@ -12,7 +12,7 @@ from mdfront.methods.masks.threshold import subtract_noise
 from mdfront.methods.observation import Enhanced, Evidence, Mask, Observation
 from mdfront.methods.settings import Settings
 from mdfront.methods.table import is_custom
-from mdfront.waveform.dry_wet import DryWet, mixed
+from mdfront.waveform.dry_wet import SAFE_FILL, DryWet, mixed
 
 
 def _joined(results: list[Enhanced]) -> Enhanced:
@@ -46,6 +46,8 @@ class Chain:
             assert variance is not None
             dry_wet, running = DryWet(self.config, causal=settings.options.causal), observation.past.frame_shares
             return mixed(noisy, mean, dry_wet.shares(noisy, mean, variance, running(noisy, mean) if running else None))
+        if settings.blends_features and settings.denoises_first:  # The pass band has had its blend.
+            return np.minimum(mean, mixed(noisy, mean, SAFE_FILL))
         return mean if strength in (None, 1) else mixed(noisy, mean, strength)
 
     def apply(self, noisy: Array, observation: Observation, mask: Array | None = None) -> Enhanced:

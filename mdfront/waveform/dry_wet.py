@@ -19,6 +19,7 @@ DB = 10 / np.log(10)  # in one nat
 # Dry shares, chosen by the losses of whisper-small, Parakeet and wav2vec 2.0 on the development sets.
 SAFE_DRY, SAFE_DRY_IN_NOISE, SAFE_DRY_IN_DOUBT = 0.35, 0.15, 0.1
 BOLD_DRY, BOLD_DRY_IN_DOUBT = 0.07, 0.3
+SAFE_FILL = 0.2  # the wet share of restored bands; Whisper has heard telephones, and makes more errors with them whole
 _REFINED_SCALE, _RISE_HERTZ = 0.3, (700, 1900)  # on the bold shares where the refiner works; where it rises to 1
 
 WINDOW_SECONDS = 1.0  # over which a frame's surroundings are averaged: about one short turn

@@ -66,6 +66,22 @@ def test_audio_loses_as_much_noise_as_by_default(speech, call):
     assert restored > denoised - 0.5 > 7
 
 
+def high_band_db(samples):
+    return 10 * np.log10(sosfiltfilt(butter(8, 4500, "highpass", fs=16000, output="sos"), samples).var())
+
+
+def test_a_recogniser_that_has_heard_noise_gets_the_lost_bands_faintly(speech):
+    """At a fifth of their magnitude, which is 14 dB down."""
+    narrow, options = np.float32(resample_poly(speech, 1, 2)), (Options(), Options(recogniser="clean-trained"))
+    enhancers = (Enhancer(audio_config(16000), mask="band", options=each) for each in options)
+    safe, bold = (high_band_db(mdfront.enhance_audio(narrow, 8000, enhancer)[0]) for enhancer in enhancers)
+    assert safe - bold == pytest.approx(-14, abs=2)
+
+    noisy = mdfront.log_mel(sosfiltfilt(TELEPHONE, speech), config := MelConfig.lhotse())
+    safe, bold = (np.exp(Enhancer(config, mask="band", options=each)(noisy).log_mel[:, -10:]) for each in options)
+    assert 10 * np.log10(safe.sum() / bold.sum()) == pytest.approx(-14, abs=2)
+
+
 def test_a_stream_removes_the_noise_as_the_causal_network_does(call):
     noisy, plain = mdfront.log_mel(call), Options(causal=True, contrast=0)  # A stream cuts the contrast's reach short.
     stream = mdfront.Stream(mask="band", options=plain)
