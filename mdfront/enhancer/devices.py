@@ -14,7 +14,7 @@ from mdfront.spatial.devices import Alignment, align
 
 log = logging.getLogger(__name__)
 
-_NOTABLE_SECONDS = 1.0  # of a recorder's start, whose loss gets a warning
+_NOTABLE_SECONDS = 1.0  # of a recorder's start, whose loss matters
 
 
 class Microphones(NamedTuple):
@@ -25,6 +25,7 @@ class Microphones(NamedTuple):
     rate: int
     is_fixed: bool  # whether the first is the reference for every talker
     makeup: Array  # the gain of each that makes up for louder ones, while those are off
+    earliest: int  # the number of a channel that starts well before the first; else the first's
 
     def recording(self, wanted: Sequence[Turn], turns: Sequence[Turn] = ()) -> ArrayRecording:
         """Ask for some utterances of these channels."""
@@ -42,7 +43,7 @@ class Microphones(NamedTuple):
         ]
 
 
-def _log_clocks(alignment: Alignment, rate: int, names: list[str], files: list[str]) -> None:
+def _log_clocks(alignment: Alignment, rate: int, names: list[str], files: list[str], is_final: bool) -> None:
     """Say for each recorder how it was moved."""
     for row, (clock, group) in enumerate(zip(alignment.clocks, alignment.groups, strict=True)):
         if row == group and files[row] not in files[:row] and row:
@@ -52,9 +53,9 @@ def _log_clocks(alignment: Alignment, rate: int, names: list[str], files: list[s
         seconds = clock.inverse().offset / rate
         start = f"{abs(seconds):.3f} s {'after' if seconds > 0 else 'before'} {names[group]}"
         log.info("%s starts %s, and its clock drifts by %+.1f ppm; aligned", names[row], start, 1e6 * clock.drift)
-        if -seconds > _NOTABLE_SECONDS:
+        if -seconds > _NOTABLE_SECONDS and is_final:
             log.warning(
-                "the result starts with %s, and so lacks the first %.1f s of %s. To keep them, name that first",
+                "the result keeps the times of %s, and so lacks the first %.1f s of %s. To keep them, name that first",
                 names[group],
                 -seconds,
                 names[row],
@@ -62,11 +63,16 @@ def _log_clocks(alignment: Alignment, rate: int, names: list[str], files: list[s
 
 
 def lined_up(
-    channels: Mapping[int, Signal], rate: int, reference: int | None = None, files: Mapping[int, str] | None = None
+    channels: Mapping[int, Signal],
+    rate: int,
+    reference: int | None = None,
+    files: Mapping[int, str] | None = None,
+    is_final: bool = True,
 ) -> Microphones:
     """Put channels, given by their numbers, on the clock of the first, and log how they were moved.
 
     `files` names each channel's file, if there are several. One that does not belong is left out, or else refused.
+    If the first channel `is_final` as the start, a warning says what the others heard before it.
     """
     require_few_microphones(len(channels))
     numbers = list(channels)
@@ -83,10 +89,12 @@ def lined_up(
             raise InputError(f"{cause}, so they are not an array. Leave out --beamform, or rename them")
         log.warning("%s, so it is left out", cause)
     if alignment.strays:
-        return lined_up({numbers[row]: channels[numbers[row]] for row in rows}, rate, reference, files)
-    _log_clocks(alignment, rate, names, sources)
+        return lined_up({numbers[row]: channels[numbers[row]] for row in rows}, rate, reference, files, is_final)
+    _log_clocks(alignment, rate, names, sources, is_final)
+    leads = [-clock.inverse().offset / rate for clock in alignment.clocks]
+    earliest = numbers[leads.index(max(leads)) if max(leads) > _NOTABLE_SECONDS else 0]
     rows.sort(key=lambda row: numbers[row] != reference)
     signals = [alignment.signals[row] for row in rows]
     return Microphones(
-        signals, [numbers[row] for row in rows], rate, numbers[rows[0]] == reference, alignment.gains[rows]
+        signals, [numbers[row] for row in rows], rate, numbers[rows[0]] == reference, alignment.gains[rows], earliest
     )

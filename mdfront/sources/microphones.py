@@ -10,7 +10,7 @@ from mdfront.enhancer.windows import require_few_microphones
 from mdfront.errors import InputError
 from mdfront.features.resampling import resample
 from mdfront.io.audio.clips import MAX_OVERSHOOT, Audio, Clip, channels_of
-from mdfront.sources.audio import AudioSource
+from mdfront.sources.audio import AudioFile, AudioSource
 from mdfront.sources.base import Utterance
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,8 @@ class MicrophoneReader:
             raise InputError(f"there is no channel {beyond[0]}. Choose among 0..{len(files) - 1}")
         return signals, files
 
-    def _read(self, recording: str, clip: Clip) -> ArrayAudio:
+    def _read(self, recording: str, clip: Clip, is_final: bool) -> ArrayAudio:
+        """Decode and align the microphones. They start with `clip` if that `is_final`, or else with the earliest."""
         locations = [clip.location] if clip.data is not None else self.recordings.microphones(recording)
         if len(locations) > 1:
             log.info("recording %s: joining %s", recording, ", ".join(locations))
@@ -58,16 +59,21 @@ class MicrophoneReader:
         first = next(n for n in (clip.channel, listed, *self.flags.channels) if n in signals)
         numbers, rate = sorted(signals, key=first.__ne__), files[listed].form.rate
         channels = {n: resample(signals[n], files[n].form.rate, rate) for n in numbers}
-        microphones = lined_up(channels, rate, self.flags.reference, {n: files[n].location for n in numbers})
+        microphones = lined_up(channels, rate, self.flags.reference, {n: files[n].location for n in numbers}, is_final)
+        if not is_final and microphones.earliest != first:
+            log.info("%s starts first, so the result keeps its times", files[microphones.earliest].location)
+            return self._read(recording, replace(clip, location=files[microphones.earliest].location), True)
         return ArrayAudio(files[listed]._replace(channels=microphones.signals), microphones)
 
     def __call__(self, utterance: Utterance) -> ArrayAudio:
-        """Decode the whole of an utterance's recording. The listed file sets its clock and its rate."""
+        """Decode the whole of an utterance's recording."""
         assert isinstance(utterance.audio, Clip)
         identity = utterance.recording or utterance.key, utterance.audio.channel
         if identity not in self._last:
             self._last.clear()
-            self._last[identity] = self._read(identity[0], utterance.audio)
+            are_named = isinstance(self.recordings, AudioFile) and self.flags.more_inputs
+            has_times = bool(self.flags.rttm or self.flags.segments or not are_named)  # A table may get some later.
+            self._last[identity] = self._read(identity[0], utterance.audio, is_final=has_times)
         return self._last[identity]
 
     def rate_of(self, utterance: Utterance) -> int:

@@ -142,6 +142,19 @@ def test_separate_recorders_are_aligned_and_the_first_keeps_its_clock(cli):
     assert len(second) == round(4.4 * RATE)
 
 
+def test_recorders_without_given_times_lose_nothing_in_any_order(cli):
+    save("phone.wav", MEETING[:2, 2 * RATE : 7 * RATE])
+    save("laptop.wav", MEETING[2:, : 6 * RATE])
+    log = cli(*LINEAR, "phone.wav", "laptop.wav", "late.wav").err
+    assert "laptop.wav starts first" in log and "lacks" not in log
+    cli(*LINEAR, "laptop.wav", "phone.wav", "early.wav")
+    assert len(read_audio("late.wav")) == pytest.approx(7 * RATE, abs=50)
+    assert si_sdr(read_audio("early.wav"), read_audio("late.wav")) > 40
+    cli(*LINEAR, "--diarise", "--output=audio", "phone.wav", "laptop.wav", "turns")
+    (turns,) = read_rttm("turns/rttm").values()
+    assert turns[0].start < 1.5 and max(turn.end for turn in turns) > 6
+
+
 def test_a_file_for_each_talker(cli):
     save_each("call_ch{}.wav", [np.pad(SPEECH, (0, len(SPEECH))), np.pad(SECOND[:30000], (len(SPEECH), 0))])
     assert "taken to start together" in cli(*LINEAR, "call_ch1.wav", "out.wav").err
