@@ -20,11 +20,15 @@ HOMES = {
         "torch/",
         "corpora/extractor.py",
         "waveform/refiner/graph.py",
-        "waveform/refiner/trainer.py",
         "commands/train.py",
     ),
     "matplotlib": "pictures/",
     "lhotse": "corpora/",
+    "transformers": "commands/tune/transcribers.py",
+    "faster_whisper": "commands/tune/transcribers.py",
+    "whisper_normalizer": "decoder/normalising.py",
+    "av": ("io/audio/ffmpeg.py", "io/audio/amr.py"),
+    "webvtt": "io/subtitles.py",
 }
 
 

@@ -1,4 +1,7 @@
-"""How a run that can be resumed keeps others out of its folder, and knows which of its results are still current."""
+"""How a run that can be resumed keeps others out of its folder, and knows which of its results are still current.
+
+A mirrored folder of recordings needs neither, as each file appears whole and carries a digest of its input.
+"""
 
 import hashlib
 import logging

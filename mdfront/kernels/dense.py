@@ -3,6 +3,7 @@
 An utterance gives products of only a few dozen rows, where BLAS spends a third of its time packing
 the weights anew. Here they are packed once, and x86 multiplies twice as many 16-bit integers as
 floats in a cycle. Values keep 11 bits, about what the stored weights have.
+With 8 bits, a mere change of gain would move a cell by 0.2 nats, against 0.006.
 """
 
 from typing import NamedTuple

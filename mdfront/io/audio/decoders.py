@@ -1,4 +1,7 @@
-"""Choosing a decoder by a file's content."""
+"""Choosing a decoder by a file's content: libsndfile for plain PCM and SPHERE, and PyAV for all else.
+
+A new container needs its name in `ffmpeg`, and its suffix in `formats`.
+"""
 
 from contextlib import ExitStack, suppress
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""SPHERE files in the shorten coding. This is the only use of desphere's private names."""
+"""SPHERE files in shorten, whose μ-law FFmpeg cannot decode. This is the only use of desphere's private names."""
 
 import struct
 
