@@ -26,8 +26,9 @@ _LOCK_SECONDS = 10
 
 # Where arrays may overlap, LLVM runs a scalar form of a loop, which rounds otherwise than the vector form. Since
 # version 18 it checks that once for a nest of loops, on ranges that can reach into a neighbour on the heap. The last
-# bit would then depend on where the arrays lie. An LLVM without this option ignores it.
-llvmlite.binding.set_option("mdfront", "-hoist-runtime-checks=false")
+# bit would then depend on where the arrays lie. An older LLVM would take the option for -h, and exit.
+if llvmlite.binding.llvm_version_info >= (18,):
+    llvmlite.binding.set_option("mdfront", "-hoist-runtime-checks=false")
 
 
 class _CacheGuard(event.Listener):
