@@ -22,8 +22,9 @@ def untidy_rows(audio, rate=16000):
     """Plain; with digital silence; of a few frames, with an offset; of under a frame; and empty.
 
     The second has a mean of zero. Otherwise its silence would become a constant, whose log-mels are rounding errors.
+    Its samples have 16 bits, so that their sum is exact in single precision too.
     """
-    second = audio[rate // 2 :][:rate]
+    second = np.round(32768 * audio[rate // 2 :][:rate]) / np.float32(32768)
     muted = np.concatenate([second[: rate // 2], np.zeros(rate // 3, np.float32), -second[: rate // 2]])
     return [audio[: 2 * rate + 1], muted, second[: rate // 15] + np.float32(0.1), second[:30], second[:0]]
 
