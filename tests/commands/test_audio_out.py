@@ -20,7 +20,7 @@ def test_a_stereo_recording_keeps_its_form(cli, audio, rate, subtype, out):
     cli("enhance", "in.wav", out)
     info, found = soundfile.info(out), read_audio(out)
     assert (info.samplerate, info.frames, info.channels, info.subtype) == (rate, len(mixture), 2, subtype)
-    assert si_sdr(speech, found[:, 0]) > si_sdr(speech, mixture) + 2.5
+    assert si_sdr(speech, found[:, 0]) > si_sdr(speech, mixture) + 2.2
     assert not found[:, 1].any()
     np.testing.assert_allclose(found, mdfront.enhance_audio(read_audio("in.wav"), rate)[0], atol=1e-4)
 

@@ -65,8 +65,10 @@ def test_a_lazy_signal_has_the_same_frames(audio, length, snip):
     assert np.array_equal(analyse(lazy(audio[:length]), config).log_mel, analyse(audio[:length], config).log_mel)
 
 
-def test_the_demo_comes_closer_to_its_speech(audio):
-    assert si_sdr(read_audio(CLEAN), mdfront.enhance_audio(audio, 16000)[0]) > si_sdr(read_audio(CLEAN), audio) + 2.5
+@pytest.mark.parametrize(("recogniser", "gain"), [("any", 2.2), ("clean-trained", 4)])
+def test_the_demo_comes_closer_to_its_speech(audio, recogniser, gain):
+    enhanced, _ = mdfront.enhance_audio(audio, 16000, mdfront.Enhancer(options=Options(recogniser=recogniser)))
+    assert si_sdr(read_audio(CLEAN), enhanced) > si_sdr(read_audio(CLEAN), audio) + gain
 
 
 @pytest.mark.parametrize("strength", [0, 0.3])
