@@ -233,7 +233,7 @@ def enhance_step(flags: EnhanceStepFlags) -> None:
     data, job = DataDir(Path(flags.input), features=True), _job_flags(flags)
     data.check_segments()
     if flags.rttm and "segments" not in data.tables:
-        data.cut_into(*as_segments(turns_in(data.tables.get("wav.scp", {}), flags.rttm)))
+        data.cut_into(*as_segments(turns_in(data.tables.get("wav.scp", {}), read_rttm(flags.rttm), flags.rttm)))
     keys = _keys(data, to_audio or job.beamform or job.input_type == "audio", to_audio and not job.beamform)
     if job.beamform:
         _require_array(data)

@@ -28,6 +28,9 @@ class SpeakerTurn(NamedTuple):
     end: float
 
 
+Turns = dict[str, list[SpeakerTurn]]  # by recording
+
+
 def _fields(words: list[str]) -> tuple[str, float, float, list[str]]:
     """Return a line's recording, start and duration, and the words from the talker's name on.
 
@@ -66,7 +69,7 @@ def _parse(where: str, line: str, has_scores: bool) -> tuple[str, SpeakerTurn]:
     return recording, SpeakerTurn(talker, max(start, 0.0), start + duration)
 
 
-def read_rttm(path: Path | str) -> dict[str, list[SpeakerTurn]]:
+def read_rttm(path: Path | str) -> Turns:
     """Read the turns of each recording. Comments, other types of line and turns of no length are passed over.
 
     Spaces in a name become underscores, as in the key of a file.
@@ -85,9 +88,8 @@ def read_rttm(path: Path | str) -> dict[str, list[SpeakerTurn]]:
     return dict(turns)
 
 
-def turns_in(recordings: Collection[str], path: Path | str) -> dict[str, list[SpeakerTurn]]:
-    """Read the turns of these recordings alone, and warn of any that has none."""
-    turns = read_rttm(path)
+def turns_in(recordings: Collection[str], turns: Turns, path: Path | str) -> Turns:
+    """Keep the turns of these recordings alone, and warn of any that has none. They were read from `path`."""
     missing = [name for name in recordings if name not in turns]
     if len(missing) == len(recordings):
         raise InputError(f"{path} has {min(turns)}, but no turn in {min(missing, default='')}. Give both one name")
@@ -96,7 +98,7 @@ def turns_in(recordings: Collection[str], path: Path | str) -> dict[str, list[Sp
     return {name: turns[name] for name in recordings if name in turns}
 
 
-def format_rttm(turns: dict[str, list[SpeakerTurn]]) -> bytes:
+def format_rttm(turns: Turns) -> bytes:
     """Format the turns of each recording as an RTTM file."""
     lines = (
         f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {talker} <NA> <NA>\n"
@@ -106,7 +108,7 @@ def format_rttm(turns: dict[str, list[SpeakerTurn]]) -> bytes:
     return to_bytes("".join(lines))
 
 
-def as_segments(turns: dict[str, list[SpeakerTurn]]) -> tuple[dict[str, str], dict[str, str]]:
+def as_segments(turns: Turns) -> tuple[dict[str, str], dict[str, str]]:
     """Make an utterance of each turn. Returns the tables `segments` and `utt2spk`.
 
     A diariser's names hold only within a recording, so a speaker is RECORDING-NAME. A key adds the times, in ms.

@@ -21,7 +21,7 @@ from mdfront.io.kaldi.mark import lists_enhanced
 from mdfront.io.kaldi.specifiers import is_specifier
 from mdfront.io.kaldi.text_tables import read_speakers
 from mdfront.io.outputs import Outputs
-from mdfront.io.rttm import as_segments, format_rttm, read_rttm
+from mdfront.io.rttm import Turns, as_segments, format_rttm, read_rttm
 from mdfront.jobs.pool import Result, ordered_map
 from mdfront.jobs.progress import Tally, progress_bar
 from mdfront.sources.ahead import ReadAhead
@@ -32,7 +32,7 @@ from mdfront.sources.features import FeatureTable, NpyFile
 from mdfront.sources.lookups import read_matrices, read_warps
 from mdfront.sources.microphones import MicrophoneReader
 from mdfront.sources.sides import Completed, with_side
-from mdfront.sources.turns import Talkers, Turns, turns_of
+from mdfront.sources.turns import Talkers, turns_of
 
 log = logging.getLogger(__name__)
 
@@ -98,11 +98,13 @@ class Input(Wrapper):
             segments = segments or str(flags.in_folder("segments") or "")
         kind = next(kind for kind in AUDIO_SOURCES if kind.takes(name, flags))
         are_files = flags.more_inputs and all(map(os.path.isfile, (name, *flags.more_inputs)))
-        if are_files and (flags.diarise or (flags.rttm and len(read_rttm(flags.rttm)) == 1)):
+        given = read_rttm(flags.rttm) if flags.rttm else {}
+        if are_files and (flags.diarise or len(given) == 1):
             kind = AudioFile  # They are one meeting's recorders.
         whole, listed = kind(name, self.context), read_segments(segments) if segments else {}
         self.microphones = MicrophoneReader(whole)
-        self.turns = turns_of(self.microphones, list(dict.fromkeys(segment.recording for segment in listed.values())))
+        named = list(dict.fromkeys(segment.recording for segment in listed.values()))
+        self.turns = turns_of(self.microphones, named, given)
         if self.turns and not segments:
             self.cut = as_segments(self.turns)
             return Segments(whole, parse_segments(self.cut[0]), flags.rttm or name)

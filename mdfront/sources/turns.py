@@ -10,13 +10,12 @@ import numpy as np
 from mdfront.enhancer.windows import Turn
 from mdfront.errors import InputError, NothingDoneError, blaming
 from mdfront.io.kaldi.data_dir import Segment
-from mdfront.io.rttm import SpeakerTurn, read_rttm, turns_in
+from mdfront.io.rttm import SpeakerTurn, Turns, turns_in
 from mdfront.sources.audio import AudioFile, AudioSource
 from mdfront.sources.microphones import MicrophoneReader
 
 log = logging.getLogger(__name__)
 
-Turns = dict[str, list[SpeakerTurn]]  # by recording
 _NO_NAMES = "waveform", "<NA>"  # pyannote's, for audio that it was given in memory
 _OWN_TURN_SECONDS = 1.0  # Less may be a diariser's loose boundary.
 
@@ -57,14 +56,14 @@ class Talkers:
         return best.talker
 
 
-def _read(rttm: str, recordings: AudioSource, keys: list[str]) -> Turns:
-    if isinstance(recordings, AudioFile) and len(turns := read_rttm(rttm)) == 1:
+def _matched(turns: Turns, rttm: str, recordings: AudioSource, keys: list[str]) -> Turns:
+    if isinstance(recordings, AudioFile) and len(turns) == 1:
         (name,) = turns  # One file and one recording belong together, whatever their names.
         stems = ["_".join(Path(file).stem.split()) for file in recordings.microphones(name)]
         if name not in _NO_NAMES and not any(stem.startswith(Path(name).stem) for stem in stems):
             log.warning("%s has the turns of %s, which are taken for those of %s", rttm, name, recordings.name)
         return turns
-    return turns_in(keys, rttm)
+    return turns_in(keys, turns, rttm)
 
 
 def _found(read: MicrophoneReader, keys: list[str]) -> Turns:
@@ -85,15 +84,15 @@ def _found(read: MicrophoneReader, keys: list[str]) -> Turns:
     return found
 
 
-def turns_of(read: MicrophoneReader, named: list[str] | None) -> Turns | None:
-    """Return the turns that --rttm or --diarise gives, of the `named` recordings or else of all."""
+def turns_of(read: MicrophoneReader, named: list[str], given: Turns) -> Turns | None:
+    """Return the turns `given` by --rttm, or found by --diarise, of the `named` recordings or else of all."""
     recordings, flags = read.recordings, read.recordings.context.flags
     if not (flags.rttm or flags.diarise):
         return None
     if flags.rttm and named:
-        return turns_in(named, flags.rttm)
+        return turns_in(named, given, flags.rttm)
     if (keys := named or recordings.keys()) is None:
         raise InputError(
             f"turns need recordings that can be looked up, and {recordings.name} is an archive. Give an scp"
         )
-    return _read(flags.rttm, recordings, keys) if flags.rttm else _found(read, keys)
+    return _matched(given, flags.rttm, recordings, keys) if flags.rttm else _found(read, keys)

@@ -1,5 +1,6 @@
 """--beamform, with channels as corpora store them."""
 
+import os
 import re
 import shlex
 import sys
@@ -177,6 +178,19 @@ def test_an_rttm_file_of_another_name_that_runs_past_the_end(cli):
     assert "m.rttm has the turns of board" in log
     assert "starts after the end" in log
     assert [len(read_audio(path)) / RATE for path in read_keyed("out/wav.scp").values()] == [1, 1.5]
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="needs a shell's process substitution")
+@pytest.mark.parametrize(("recordings", "files"), [("1", ["1.wav", "2.wav"]), ("xy", ["x.wav"])])
+def test_an_rttm_file_may_be_a_pipe(cli, recordings, files):
+    save_each("{}.wav")
+    save("x.wav", ARRAY)
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        pipe.writelines(f"SPEAKER {name} 1 0 1 <NA> <NA> a <NA> <NA>\n" for name in recordings)
+    with open(reading):
+        cli(*LINEAR, f"--rttm=/dev/fd/{reading}", "--output=audio", *files, "out")
+    assert [len(read_audio(path)) for path in read_keyed("out/wav.scp").values()] == [RATE]
 
 
 def test_what_is_refused(cli, archive):
