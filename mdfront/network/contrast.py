@@ -43,23 +43,19 @@ def contrast_filters(config: MelConfig) -> tuple[Array, Array, Array]:
 def add_contrast(noisy: Array, mean: Array, reliability: Array, detail: Array, taps: Array, amount: float) -> Array:
     """Add contrast to the mean. `detail` comes with that across the bands, and leaves as the result."""
     frames, bands = mean.shape
-    padded, out = np.empty((frames + 2 * REACH, bands), np.float32), detail.ravel()
-    for t in range(len(padded)):
-        source = mean[min(max(t - REACH, 0), frames - 1)]
+    change = np.empty((frames, bands), np.float32)
+    for t in range(frames):
+        for lag in range(len(taps)):
+            near = min(max(t + lag - REACH, 0), frames - 1)
+            for band in span(bands):
+                detail[t, band] += taps[lag] * mean[near, band]
         for band in span(bands):
-            padded[t, band] = source[band]
-    for lag, tap in enumerate(taps):
-        shifted = padded[lag:].ravel()
-        for i in span(len(out)):
-            out[i] += tap * shifted[i]
-    # A smoother gain lets some of the observation's own texture through.
-    y, x, trust, change = noisy.ravel(), mean.ravel(), reliability.ravel(), np.empty((frames, bands), np.float32)
-    gain = change.ravel()
-    for i in span(len(gain)):
-        gain[i] = x[i] - y[i]
-    gain = smooth(change, i64(1)).ravel()
-    for i in span(len(out)):
-        out[i] = min(x[i] + f32(amount) * (y[i] + gain[i] - x[i] + (f32(1) - trust[i]) * out[i]), y[i])
+            change[t, band] = mean[t, band] - noisy[t, band]
+    gain = smooth(change, i64(1))  # A smoother gain lets some of the observation's own texture through.
+    for t in span(frames):
+        for band in span(bands):
+            y, x, doubt = noisy[t, band], mean[t, band], f32(1) - reliability[t, band]
+            detail[t, band] = min(x + f32(amount) * (y + gain[t, band] - x + doubt * detail[t, band]), y)
     return detail
 
 

@@ -51,13 +51,10 @@ def adapter_for(config: MelConfig) -> Adapter:
 @kernel
 def loudness_of(grid: Array, peak: float) -> Array:
     """Each frame's log mean power."""
-    flat = grid.ravel()
-    powers, loudness = np.empty_like(flat), np.empty(len(grid), np.float32)
-    for i in span(len(flat)):
-        powers[i] = exp(flat[i] - peak)
-    for t, row in enumerate(powers.reshape(grid.shape)):
+    loudness = np.empty(len(grid), np.float32)
+    for t in span(len(grid)):
         total = f32(0)
-        for band in span(len(row)):
-            total += row[band]
-        loudness[t] = peak + log(total / f32(len(row)))
+        for band in span(grid.shape[1]):
+            total += exp(grid[t, band] - peak)
+        loudness[t] = peak + log(total / f32(grid.shape[1]))
     return loudness
