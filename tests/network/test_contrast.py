@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
@@ -25,3 +28,16 @@ def test_equals_its_plain_form(noisy, frames, amount):
     full = noisy + smooth(mean - noisy, 1) + (1 - reliability) * detail
     found = with_contrast(Prediction(mean, mean, reliability), noisy, config, amount)
     np.testing.assert_allclose(found, np.minimum(mean + amount * (full - mean), noisy), atol=1e-4)
+
+
+def test_the_last_bit_does_not_depend_on_what_ran_before():
+    script = """
+import sys, numpy as np
+from mdfront.network.contrast import add_contrast, smooth
+cells = np.random.default_rng(0).normal(size=(4, 100, 80)).astype(np.float32)
+if sys.argv[1] == "smoothing":
+    smooth(cells[0], 1)
+sys.stdout.buffer.write(add_contrast(*cells, np.ones(15, np.float32), 1.0).tobytes())
+"""
+    first, second = (subprocess.check_output([sys.executable, "-c", script, ran]) for ran in ("smoothing", "nothing"))
+    assert len(first) == 4 * 100 * 80 and first == second
