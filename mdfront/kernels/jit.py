@@ -14,6 +14,8 @@ import numba.extending
 import platformdirs
 from numba.core import event
 
+from mdfront.kernels.linking import ClosedCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fast maths, but for estimated reciprocals and roots. Their last bit differs between processors: with AVX2 a sigmoid
@@ -86,7 +88,7 @@ def _cache_folder() -> str | None:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache the result on disk if that can be done."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=ClosedCompiler, **_OPTIONS)(function)
     if folder := _cache_folder():
         config: Any = numba.config
         usual_folder = config.CACHE_DIR  # Other packages' kernels keep it.

@@ -3,29 +3,26 @@
 from typing import Any
 
 from llvmlite.binding import Linkage
-from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
-from mdfront.kernels.jit import intrinsic
+
+class _ClosedLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:  # A Numba without this name never calls it.
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and "mdfront" in function.name:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
 
 
-@intrinsic
-def keep_callees_private(context: Any) -> Any:
-    """Make the calling kernel always run its own copies of the kernels that it calls.
+class ClosedCompiler(Compiler):
+    """Compiles a kernel so that it always runs its own copies of the kernels that it calls.
 
     Numba links in copies and optimises them again, which may reorder their sums. It then prefers an original that is
     loaded already, so the last bit would depend on what ran before. It has no public way to say otherwise.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        library = context.active_code_library
-
-        def optimise() -> None:
-            for function in library._final_module.functions:
-                if function.linkage == Linkage.linkonce_odr and "mdfront" in function.name:
-                    function.linkage = Linkage.internal
-            type(library)._optimize_final_module(library)
-
-        library._optimize_final_module = optimise  # A Numba without this name never calls it.
-        return context.get_dummy_value()
-
-    return types.void(), emit
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _ClosedLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)

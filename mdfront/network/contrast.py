@@ -12,7 +12,6 @@ from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import band_edges, white_response
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
-from mdfront.kernels.linking import keep_callees_private
 from mdfront.kernels.smoothing import smooth
 from mdfront.kernels.special import f32, i64
 from mdfront.network.prediction import Prediction
@@ -43,7 +42,6 @@ def contrast_filters(config: MelConfig) -> tuple[Array, Array, Array]:
 @kernel
 def add_contrast(noisy: Array, mean: Array, reliability: Array, detail: Array, taps: Array, amount: float) -> Array:
     """Add contrast to the mean. `detail` comes with that across the bands, and leaves as the result."""
-    keep_callees_private()
     frames, bands = mean.shape
     change = np.empty((frames, bands), np.float32)
     for t in range(frames):

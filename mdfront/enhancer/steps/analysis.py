@@ -11,7 +11,6 @@ from mdfront.features.harmonics import FINE_BINS, WINDOW_SECONDS
 from mdfront.features.spectrum import cut_array, power_of, taper_frames, window
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
-from mdfront.kernels.linking import keep_callees_private
 from mdfront.kernels.small import add_to, product, spectra_of, unit_roots
 from mdfront.kernels.special import f32
 
@@ -73,7 +72,6 @@ def analyse_step(tables: AnalysisTables, samples: Array, start: int, count: int,
 
     The samples are mirrored at their ends. `dither` is added to the frames, unless it has no rows.
     """
-    keep_callees_private()
     size, fine_size = len(tables.window), len(tables.fine_window)
     frames = cut_array(samples, spaced(start, count, tables.shift), size, tables.scale)
     if len(dither):

@@ -10,7 +10,6 @@ from mdfront.features.config import MelConfig
 from mdfront.features.filterbank import live_bands
 from mdfront.kernels.jit import inline, kernel
 from mdfront.kernels.linear import span
-from mdfront.kernels.linking import keep_callees_private
 from mdfront.kernels.small import add_to, product, recall, store
 from mdfront.kernels.special import f32
 from mdfront.network.contrast import REACH, add_contrast, contrast_filters
@@ -115,7 +114,6 @@ def finish_step(
 
     `log_mel` holds the frames that follow the `seen` ones. The last cells are provisional, and are made again.
     """
-    keep_callees_private()
     store(rings.log_mel, seen, log_mel)
     first = max(0, done - REACH)
     noisy, mean = recall(noisy_ring, first, predicted, predicted), recall(predictions[0], first, predicted, predicted)

@@ -12,7 +12,6 @@ from mdfront.kernels.dense import NORMALISED
 from mdfront.kernels.extremes import erosion, trailing_mean
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
-from mdfront.kernels.linking import keep_callees_private
 from mdfront.kernels.small import add_to, picked, product, recall, store
 from mdfront.kernels.special import f32, i64
 from mdfront.kernels.stack import Stack, Use, run, stack_of
@@ -212,7 +211,6 @@ def predict_step(
     The last `HELD` predictions are provisional. Unless the input has `ended`, the frames end `NEEDED` after a step.
     `magnitudes` has no columns without audio.
     """
-    keep_callees_private()
     layers, none = tables.layers, np.empty((0, 0), np.float32)
     two, subbands, width = i64(2), i64(SUBBANDS), tables.setting.shape[1]
     known, start = seen + len(log_mel), max(0, seen - NEEDED)

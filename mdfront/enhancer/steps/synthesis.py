@@ -11,7 +11,6 @@ from mdfront.features.spectrum import cut_array
 from mdfront.kernels.dense import BY_ROW, NORMALISED
 from mdfront.kernels.jit import kernel
 from mdfront.kernels.linear import span
-from mdfront.kernels.linking import keep_callees_private
 from mdfront.kernels.small import add_to, frames_of, product, recall, spectra_of, store, unit_roots
 from mdfront.kernels.stack import Stack, Use, run, stack_of
 from mdfront.waveform.comb import period_votes, ripple_of, shifted_gains
@@ -96,7 +95,6 @@ def synthesise_step(
         cells: the rings of `finish_step`, which have `frames` so far.
         samples: the latest, from the number `origin` on.
     """
-    keep_callees_private()
     layers, none, size = tables.layers, np.empty((0, 0), np.float32), len(tables.window)
     hop = size // OVERLAP
     new = cut_array(samples, spaced((transformed + 1) * hop - size - origin, windows - transformed, hop), size, 1.0)
